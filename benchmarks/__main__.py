@@ -17,6 +17,7 @@ from elm.study.tables import as_markdown
 
 PARTS = (
     "accuracy",
+    "tournament",
     "default",
     "coverage",
     "calibration",

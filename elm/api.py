@@ -23,6 +23,7 @@ from elm.fits import HazardFit, RegressionFit, SpectrumFit
 from elm.inputs import Data, numbers, read_censored, read_columns
 from elm.search import Search
 from elm.search.names import as_search
+from elm.search.tempering import solve_tempered
 from elm.search.workers import workers
 from elm.spaces import Space
 from elm.spaces.automatic import Automatic
@@ -101,7 +102,7 @@ def fit(
     )
     search = search.completed(cache(lambda: default_members(family, space, sample)))
     with workers(n_jobs or 1, progress):
-        estimate, *others = search.solve(family, space, sample, generator)
+        estimate, *others = solve_tempered(search, family, space, sample, generator)
     if search.chooses_flexibility:
         doubts += autocorrelation_doubts(family, sample, estimate)
     result = family.present([estimate.annotated(notes, doubts), *others], data, sample)
@@ -137,7 +138,7 @@ def regression(
     return cast(RegressionFit, fit(family, x, y, **keywords))
 
 
-def density(x: Any, *, bounds: Any = None, **keywords: Any) -> Any:
+def density(x: Any, *, bounds: Any = None, atoms: Any = "auto", **keywords: Any) -> Any:
     """Estimate the density of one variable, or of two.
 
     Parameters
@@ -147,6 +148,9 @@ def density(x: Any, *, bounds: Any = None, **keywords: Any) -> Any:
         `counts` and `weights` then follow the bins from left to right.
     bounds : (float or None, float or None), optional
         The support, with None for an open end; for two variables, such a pair for each.
+    atoms : "auto" or sequence of float
+        The values of one variable that hold mass of their own, such as a zero or a top code, or
+        `()` for none. By default they are found. See `DensityFit.atoms`.
     **keywords
         `space`, `search`, `counts`, `weights`, `nan_policy`, `rng`, `n_jobs` and `progress`, as
         for `fit`.
@@ -165,7 +169,7 @@ def density(x: Any, *, bounds: Any = None, **keywords: Any) -> Any:
     if type(x).__name__ == "CensoredData":
         has_rows = any(keywords.get(name) is not None for name in ("counts", "weights"))
         x, limits = read_censored(x, has_rows)
-    return fit(families.LogDensity(bounds), x, limits, **keywords)
+    return fit(families.LogDensity(bounds, atoms=atoms), x, limits, **keywords)
 
 
 def hazard(time: Any, event: Any = None, *, entry: Any = None, **keywords: Any) -> HazardFit:

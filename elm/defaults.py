@@ -1,26 +1,30 @@
 """The members of the default stack, for each kind of problem.
 
 Penalties win on smooth truths and free knots on rough ones, so every stack has both if it can.
-Chains are short, because the stack needs a good average and not the whole posterior. The lower a
-spline's degree, the sooner its chain finds a kink or a jump, and the more its score is distrusted.
+Real data have clumps, gaps and far points, so it also has a tame member, which shrinks to a
+constant on an axis halfway between x and its rank. Chains are short, because the stack needs a
+good average and not the whole posterior.
 """
 
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import replace
 from typing import Any
 
 from elm.families.base import Family, Purpose
+from elm.families.gaussian import Gaussian
 from elm.families.log_hazard import LogHazard
 from elm.inputs import Sample
 from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty
 from elm.search.stack import Member
-from elm.spaces import Additive, BSpline, Tensor, Triogram
+from elm.spaces import Additive, BSpline, Linear, Tensor, Triogram
 from elm.spaces.automatic import Automatic, is_surface
 from elm.spaces.base import AdaptableDesign, Design, Space
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.placement import has_long_gap
+from elm.spaces.spline.ranked import RankedSpline
 
 _FEWEST_ROWS = 20  # for each term, if a chain is to be run on more than least squares of a curve
 _ROW_STEPS = 3e6  # rows × steps that the chains may cost if each step passes over the rows
@@ -43,13 +47,14 @@ _SECOND, _THIRD = BSpline(penalty_order=2), BSpline(penalty_order=3)
 _UNIT = {"coefficients": "unit-information"}
 _ADAPTIVE = Member(AdaptivePenalty(), None, "adaptive penalty", prior=1.0)
 _ADAPTIVE_SECOND = Member(_SecondOrder(), None, "adaptive, second differences", prior=1.0)
-_FREE_KNOTS = Member(_chain(3000, **_UNIT), None, "free knots", prior=1.0)
+_FREE_KNOTS = Member(_chain(1500), None, "free knots", prior=1.0)
+_TAME = RankedSpline(1, penalty_order=1)
 _CURVE = (
     Member(AdaptivePenalty(), _THIRD, "adaptive, third differences", prior=1.5),
-    _ADAPTIVE_SECOND,
     _FREE_KNOTS,
     Member(_chain(1000, **_UNIT), BSpline(1), "broken line", caution=1.35, prior=0.15),
-    Member(_chain(300, **_UNIT), BSpline(0), "steps", caution=4.0, prior=0.02),
+    Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.15),
+    Member(GlobalPenalty(), _TAME, "towards a constant", prior=0.15),
 )
 # Where the smoothest density is right, as a normal one often is, anything added to it is noise.
 _DENSITY_KNOTS = (
@@ -65,16 +70,19 @@ _DENSITY = (
 _HAZARD = (Member(GlobalPenalty(), None, "global penalty"), *_DENSITY_KNOTS)
 _TRIOGRAM = Member(_chain(2000, size_prior="poisson"), None, "triogram", caution=1.4, prior=0.25)
 _DENSITY_TRIOGRAM = _TRIOGRAM._replace(search=_chain(600, size_prior="poisson"))
+_R = RankedSpline(2, penalty_order=1)
 _SURFACE = (
-    Member(GlobalPenalty(), Tensor(_SECOND, _SECOND), "tensor, second differences", prior=1.5),
-    Member(GlobalPenalty(), Tensor(_THIRD, _THIRD), "tensor, third differences", prior=1.0),
-    Member(AdaptivePenalty(), Tensor(_SECOND, _SECOND), "adaptive tensor"),
-    Member(AdaptivePenalty(), Additive(), "additive", prior=0.05),
-    _TRIOGRAM,
+    Member(GlobalPenalty(), Tensor(_SECOND, _SECOND), "tensor", prior=1),
+    Member(GlobalPenalty(), Tensor(_THIRD, _THIRD), "tensor, third differences"),
+    Member(AdaptivePenalty(), Additive(), "additive"),
+    Member(GlobalPenalty(), Tensor(_R, _R), "tame tensor"),
+    Member(GlobalPenalty(), Additive([_R, _R]), "tame additive"),
+    Member(GlobalPenalty(), Linear(), "plane"),
+    _TRIOGRAM._replace(search=_chain(1000, size_prior="poisson"), prior=.1),
 )
 _BIVARIATE_DENSITY = (
     Member(GlobalPenalty(), Tensor(), "tensor"),
-    _SURFACE[2],
+    Member(AdaptivePenalty(), Tensor(_SECOND, _SECOND), "adaptive tensor"),
     _DENSITY_TRIOGRAM,
 )
 

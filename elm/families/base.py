@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from elm.families.likelihood import Likelihood
 from elm.fits import Fit
 from elm.fits.estimate import Estimate
 from elm.inputs import Data, Sample
+from elm.inputs.copies import discounted
 from elm.numerics import Array
 from elm.spaces.base import Design, Space
 from elm.spaces.sites import Sites, Support
@@ -31,6 +35,18 @@ class Prepared(NamedTuple):
     notes: dict[str, str]
     warnings: tuple[str, ...] = ()
 
+    def discounted(self, preamble: str = "") -> Prepared:
+        """With copies of rows counted as one, unless the user vouched for them."""
+        is_vouched = self.data.counts is not None or not self.family.tempered
+        if is_vouched or (sample := discounted(self.sample)) is self.sample:
+            return self
+        doubt = (
+            f"{preamble}the {self.data.n:,.0f} rows hold only {len(sample.x):,} distinct ones, far "
+            "fewer than rounding and chance explain (a join, or a bootstrap sample?), so copies "
+            "were not counted as new observations; if they are, pass counts=1"
+        )
+        return self._replace(sample=sample, warnings=(*self.warnings, doubt))
+
 
 class Family(ABC):
     """Families are small immutable settings. Most need only be a `RowFamily`."""
@@ -38,6 +54,7 @@ class Family(ABC):
     has_saturated_model = False  # whether a perfect fit has a deviance of zero
     open_ended = False  # whether y may be infinite
     penalty_orders = (2, 3)  # the lowest and the highest that a default penalty may have
+    tempered = True  # whether to allow for a score that varies more than the likelihood says
 
     @property
     def dispersion(self) -> float | None:
@@ -66,6 +83,14 @@ class Family(ABC):
     def evidence(self, sample: Sample) -> Array:
         """How many observations in each row could justify a knot there."""
         return sample.counts
+
+    def states_variance(self, sample: Sample) -> bool:
+        """Whether the likelihood fixes how much y varies, in a way that the data could refute."""
+        return False
+
+    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        """The score and the information of one observation in each row, about the estimate."""
+        return np.ones(len(sample.x)), np.ones(len(sample.x))
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         """A space for each function that the family has, given the first one's."""
@@ -99,3 +124,18 @@ class Family(ABC):
         likelihood = self.bind(space.bind(self.sites(sample, purpose)), sample)
         likelihood.space = space
         return likelihood
+
+
+@dataclass(frozen=True, repr=False)
+class Temperable:
+    """Gives a family the keyword `tempered`.
+
+    It shows only when it is off, because a study's journal knows a method by its text.
+    """
+
+    tempered: bool = field(default=True, repr=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        names = [own.name for own in fields(self) if own.repr] + ["tempered"] * (not self.tempered)
+        settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"{type(self).__qualname__}({settings})"

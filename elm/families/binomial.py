@@ -10,14 +10,14 @@ import numpy as np
 from elm.errors import InputError
 from elm.families.glm import UNSEEN, GLMFamily
 from elm.families.rows import require_all
-from elm.inputs import Data, read_columns
+from elm.inputs import Data, Sample, read_columns
 from elm.numerics import Array
 from elm.numerics.links import LINKS, expit
 
 _DIVERGED = 100.0  # a linear predictor that only an estimate on its way to infinity reaches
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Binomial(GLMFamily):
     """The probability of a success.
 
@@ -64,6 +64,9 @@ class Binomial(GLMFamily):
     def _counts(y: Array) -> tuple[Array, Array | float]:
         """The successes and the trials."""
         return (y, 1.0) if y.ndim == 1 else (y[:, 0], y[:, 0] + y[:, 1])
+
+    def states_variance(self, sample: Sample) -> bool:
+        return bool(np.max(self._counts(sample.y)[1]) > 1)  # a single trial has no other variance
 
     def observed(self, y: Array) -> Array:
         successes, trials = self._counts(y)

@@ -128,7 +128,7 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
         predicted[wide] = np.maximum(high - low, 1e-16)
         if leave_out:
             variances = leave_out * _log_variances(estimate, cumulative, sample.y[wide])
-            fall = np.minimum(variances * sample.unit_mass[wide], MOST_LEFT_OUT)
+            fall = np.minimum(variances * sample.influence[wide], MOST_LEFT_OUT)
             predicted[wide] *= np.exp(-fall)
         return predicted
 

@@ -21,10 +21,6 @@ class DensityLikelihood(ExponentialLikelihood):
     normalisers = 1
 
     @cached_property
-    def _total(self) -> float:
-        return float(self.sample.mass.sum())
-
-    @cached_property
     def constant(self) -> float:  # type: ignore[override]
         jacobian = self.design.frame.log_jacobian(self.sample.x)
         events = self._events()
@@ -67,7 +63,7 @@ class DensityLikelihood(ExponentialLikelihood):
             return [logs, leave_out * variances]
 
         logs, variances = Curve(estimate, self.sample.x, LOG).along(log_density)
-        return np.exp(logs - np.minimum(variances * self.sample.unit_mass, MOST_LEFT_OUT))
+        return np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
 
     def losses(self, predicted: Array) -> Array:
         return -2 * np.log(np.maximum(predicted, 1e-300))

@@ -15,7 +15,7 @@ from elm.numerics import Array
 from elm.numerics.links import LINKS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class FixedGamma(GLMFamily):
     """The gamma family with a known shape: 1 for a periodogram, ½ for squared residuals."""
 
@@ -59,7 +59,7 @@ class FixedGamma(GLMFamily):
         return rng.gamma(self.shape, np.abs(self.mean(eta)) / self.shape)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Gamma(FixedGamma):
     """Positive responses whose standard deviation is proportional to their mean.
 

@@ -19,7 +19,7 @@ from elm.numerics.banded import symmetric_product
 from elm.spaces.base import Additions, Basis, Design, Sums
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Gaussian(GLMFamily):
     """Normal noise of constant variance. Weights are relative precisions.
 
@@ -48,6 +48,9 @@ class Gaussian(GLMFamily):
 
     def check(self, y: Array) -> None:
         require_vector(y, "Gaussian")
+
+    def states_variance(self, sample: Sample) -> bool:
+        return False  # an `sd` that the user gives is taken at its word
 
     def variance(self, mean: Array) -> Array:
         return np.ones_like(mean)

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from elm.errors import require_choice
+from elm.families.base import Temperable
 from elm.families.rows import RowFamily
 from elm.numerics import Array
 from elm.numerics.links import LINKS
@@ -13,7 +14,7 @@ from elm.numerics.links import LINKS
 UNSEEN = 3.0  # the rule of three: so many events may be expected where none was seen
 
 
-class GLMFamily(RowFamily):
+class GLMFamily(Temperable, RowFamily):
     links: ClassVar[tuple[str, ...]]
     has_saturated_model = True
 

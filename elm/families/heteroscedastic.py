@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError, require_choice
-from elm.families.base import Family, Prepared
+from elm.families.base import Family, Prepared, Temperable
 from elm.families.gamma import FixedGamma
 from elm.families.gaussian import Gaussian
 from elm.families.likelihood import Likelihood
@@ -25,8 +25,8 @@ _FEWEST = 30  # observations for a variance function
 _MOST_LEVERAGE = 0.9
 
 
-@dataclass(frozen=True)
-class Heteroscedastic(Family):
+@dataclass(frozen=True, repr=False)
+class Heteroscedastic(Temperable, Family):
     """Normal noise whose log variance is a smooth function of x; see `RegressionFit.sd`.
 
     Given the variance, the mean is a weighted least-squares problem. Given the mean, the squared
@@ -52,17 +52,20 @@ class Heteroscedastic(Family):
         return Gaussian().response(y)
 
     def prepare(self, data: Data) -> Prepared:
-        constant = Gaussian(self.link).prepare(data)
+        constant = Gaussian(self.link, tempered=self.tempered).prepare(data)
         if data.n >= _FEWEST:
             return constant._replace(family=self)
         doubt = (
             f"{data.n:g} observations are too few for a variance function ({_FEWEST} are needed), "
             "so the noise is taken as constant"
         )
-        return constant._replace(warnings=(doubt,))
+        return constant._replace(warnings=(*constant.warnings, doubt))
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         return Gaussian(self.link).bind(design, sample)
+
+    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        return Gaussian(self.link).scores(sample, estimate)
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         return space, self.space or Automatic()
@@ -84,18 +87,20 @@ class Heteroscedastic(Family):
         """The sample to which the log variance is fitted."""
         link = LINKS[self.link]
         eta, eta_variance = mean[0] + sample.offset, mean[1]
-        squares = (sample.y - link.mean(eta)) ** 2 * sample.unit_mass
+        weights = sample.unit_mass * (sample.counts.sum() / sample.mass.sum())
+        squares = (sample.y - link.mean(eta)) ** 2 * weights
         # Residuals of exactly zero would drive the log variance to −∞.
         mean_square = np.average(squares, weights=sample.counts)
         floor = 1e-6 * mean_square + (1e-13 * np.abs(sample.y).max()) ** 2 + 1e-100
         # A residual keeps 1 − leverage of its variance, and of its degree of freedom.
-        explained = link.slope(eta) ** 2 * eta_variance * sample.unit_mass
+        explained = link.slope(eta) ** 2 * eta_variance * weights
         if log_variance is None:
             noise = mean_square + np.average(explained, weights=sample.counts) + floor
         else:
             noise = LOG.mean(log_variance[0])
         kept = 1 - np.minimum(explained / noise, _MOST_LEVERAGE)
-        return replace(sample, y=squares / kept + floor, offset=0.0, mass=sample.counts * kept)
+        y, mass = squares / kept + floor, sample.counts * kept
+        return replace(sample, y=y, offset=0.0, mass=mass, overdispersion=1.0)
 
     def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
         mean, log_variance = estimates

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -117,8 +118,13 @@ class Likelihood(ABC):
     def __init__(self, family: Family, design: Design, sample: Sample) -> None:
         self.family, self.design, self.sample = family, design, sample
         self.n = sample.n
-        self.dispersion = family.dispersion  # None if it is estimated with the fit
+        # None if it is estimated with the fit; the sample's smaller n then does the tempering.
+        self.dispersion = family.dispersion and family.dispersion * sample.overdispersion
         self.space: Space | None = None  # what `design` came from
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.sample.mass.sum())
 
     @abstractmethod
     def fit(
@@ -156,7 +162,7 @@ class Likelihood(ABC):
 
     def typical_information(self) -> float:
         """Roughly, the information about a constant g. It sets the scale of a first λ."""
-        return self.n
+        return self._total
 
     def rao(self, state: State, additions: Additions) -> Array:
         """For each candidate, the fall in deviance that one Newton step would bring."""
@@ -223,6 +229,10 @@ class Likelihood(ABC):
         """The likelihood with whatever is not β estimated again; itself if nothing changes."""
         return self
 
+    def settled_at(self, estimate: Estimate) -> Self:
+        """The likelihood with whatever is not β estimated about a finished estimate."""
+        return self
+
     def exact(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
         """Where `fit` only approximates: the β that minimises deviance + Σ weights |rows @ β|."""
         return None
@@ -252,7 +262,7 @@ class Likelihood(ABC):
             self.scale(state.deviance, spent),
             state.factor,
             edf_shares=shares if state.is_penalised else None,
-            normaliser_variance=self.normalisers / self.n,
+            normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
         )
 
     def doubts(self, state: State) -> list[str]:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from elm.errors import InputError
 from elm.families import ties
-from elm.families.base import Family, Prepared
+from elm.families.base import Family, Prepared, Temperable
 from elm.families.censored import CensoredLikelihood
 from elm.families.density_likelihood import DensityLikelihood
+from elm.families.heaps import Tally, levelled, without
 from elm.families.likelihood import Likelihood
 from elm.fits import BivariateDensityFit, DensityFit, Fit
 from elm.fits.estimate import Estimate
@@ -22,75 +23,49 @@ from elm.numerics import Array
 from elm.spaces.base import Design
 from elm.spaces.sites import Support
 
-_NOTABLE_ATOM = 0.03  # the share of the data from which one repeated value earns a warning
+_LOOKS_DISCRETE = "x looks discrete, and a smooth density describes only where its values lie: "
 
 
-@dataclass(frozen=True)
-class LogDensity(Family):
+@dataclass(frozen=True, repr=False)
+class LogDensity(Temperable, Family):
     """The family behind `elm.density`. A y, if any, holds the limits of censored observations.
 
     Parameters
     ----------
     bounds : (float or None, float or None), optional
         The support; for two variables, such a pair for each.
+    atoms : "auto" or sequence of float
+        The values that hold mass of their own. By default they are found.
     """
 
     bounds: Any = None
+    atoms: Any = field(default="auto", kw_only=True)
+    found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
 
     open_ended = True
     penalty_orders = (3, 3)  # so that the smoothest density is a normal one
 
+    def __post_init__(self) -> None:
+        if not (isinstance(self.atoms, str) and self.atoms == "auto"):
+            object.__setattr__(self, "atoms", _checked_atoms(self.atoms))
+
     def prepare(self, data: Data) -> Prepared:
         _require_numbers(data)
         bounds = _checked_bounds(self.bounds, data)
-        family = replace(self, bounds=bounds)
-        sample = data.sample()
-        values, counts = sample.x[:, 0], sample.counts
-        if data.weights is not None or data.y is not None or len(bounds) > 1:  # rows may tie in x
-            values, index = np.unique(values, return_inverse=True)
-            counts = np.bincount(index, counts)
-        if len(values) < 3:
-            found = "x has only 2 distinct values"
-            if len(values) == 1:
-                found = "all values of x are equal"
+        family, sample = replace(self, bounds=bounds), data.sample()
+        if (distinct := len(_tally(sample).values)) < 3:
+            found = "all values of x are equal" if distinct == 1 else "x has only 2 distinct values"
             raise InputError(f"{found}, and a density needs at least 3 distinct ones")
-        if len(bounds) > 1:
-            return Prepared(family, data, sample, {})
-        if data.y is not None:
+        is_plain = len(bounds) == 1 and data.y is None
+        if not is_plain and self.atoms not in ("auto", ()):
+            raise InputError("atoms are for one column of exact values; leave them out")
+        if len(bounds) == 1 and data.y is not None:
             censored = np.count_nonzero(data.y[:, 0] < data.y[:, 1])
-            data, sample = _within(data, bounds[0])
-            return Prepared(family, data, sample, {"censored": f"{censored:,} rows"})
-        return family._prepare_exact(data, sample, values, counts)
-
-    def _prepare_exact(self, data: Data, sample: Sample, values: Array, counts: Array) -> Prepared:
-        """Notice rounding, atoms and sharp edges among the distinct values of one column."""
-        (bounds,) = self.bounds
-        notes = {}
-        step, atoms = 0.0, np.zeros(0, int)
-        if counts.max() > 1:
-            step, atoms = ties.rounding_step(values, counts), ties.atoms(counts)
-        rounded = f"x is rounded to multiples of {step:.6g}"
-        if ties.is_coarse(step, values, counts):
-            notes["rounding"] = f"{rounded}, and is fitted as bins of that width"
-            data, sample = _within(replace(data, y=data.x + step * np.array([-0.5, 0.5])), bounds)
-        else:
-            if step:
-                notes["rounding"] = f"{rounded}; no knots are closer than that"
-            interquartile = values[3 * len(values) // 4] - values[len(values) // 4]
-            width = max(interquartile / 200, step)
-            for value in values[atoms]:
-                sample = ties.spread_out(sample, value, width, bounds)
-        edges = zip(ties.sharp_edges(values, counts), bounds, values[[0, -1]], strict=True)
-        if abrupt := [f"{end:.4g}" for sharp, bound, end in edges if sharp and math.isinf(bound)]:
-            notes["suggestion"] = (
-                f"the data stop abruptly at {' and '.join(abrupt)}; "
-                "if the support ends there, pass bounds"
-            )
-        shares = zip(values[atoms], counts[atoms] / data.n, strict=True)
-        notable = [(value, share) for value, share in shares if share >= _NOTABLE_ATOM]
-        doubts = tuple(ties.atom_warning(value, share) for value, share in notable)
-        return Prepared(replace(self, step=step), data, sample, notes, doubts)
+            data = replace(data, y=np.clip(data.y, *bounds[0]))
+            return Prepared(family, data, data.sample(), {"censored": f"{censored:,} rows"})
+        prepared = Prepared(family, data, sample, {}).discounted(_LOOKS_DISCRETE)
+        return _as_recorded(_with_atoms(prepared)) if is_plain else prepared
 
     def support(self, sample: Sample) -> Support:
         is_binned = sample.y is not None and (sample.y[:, 0] < sample.y[:, 1]).all()
@@ -106,7 +81,7 @@ class LogDensity(Family):
     def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
         if len(self.bounds) > 1:
             return BivariateDensityFit(estimates[0], data)
-        return DensityFit(estimates[0], data, self.bounds[0])
+        return DensityFit(estimates[0], data, self.bounds[0], self.found)
 
 
 def _require_numbers(data: Data) -> None:
@@ -149,8 +124,83 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
     return bounds
 
 
-def _within(data: Data, bounds: tuple[float, float]) -> tuple[Data, Sample]:
-    """Cut the intervals at the bounds."""
-    assert data.y is not None
-    data = replace(data, y=np.clip(data.y, *bounds))
-    return data, data.sample()
+def _checked_atoms(given: Any) -> tuple[float, ...]:
+    try:
+        values = np.array(np.nan if isinstance(given, str | bool) else given, float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError(f"atoms must be 'auto', some values of x, or () for none, not {given!r}")
+    return tuple(np.unique(values).tolist())
+
+
+def _tally(sample: Sample) -> Tally:
+    """Of the first column."""
+    values = sample.x[:, 0]
+    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    if len(starts) == len(values) and sample.counts.max() <= 1:
+        return Tally(values, sample.counts, 0.0)
+    values, counts = values[starts], np.add.reduceat(sample.counts, starts)
+    return Tally(values, counts, ties.rounding_step(values, counts))
+
+
+def _with_atoms(prepared: Prepared) -> Prepared:
+    """Move the atoms from the sample to the family. One at an end bounds the smooth part."""
+    family, sample = cast(LogDensity, prepared.family), prepared.sample
+    tally = _tally(sample)
+    if family.atoms == "auto":
+        found = tally.atoms() if tally.counts.max() > 1 else np.zeros(0, int)
+    elif absent := [value for value in family.atoms if value not in tally.values]:
+        raise InputError(f"atoms: x never has the value {absent[0]!r}; leave it out")
+    else:
+        found = np.searchsorted(tally.values, family.atoms)
+    if not len(found):
+        return prepared
+    if len(tally.values) - len(found) < 3:
+        raise InputError("atoms leave fewer than 3 distinct values for the smooth part; name fewer")
+    values, is_end = tally.values[found], np.isin(found, (0, len(tally.values) - 1))
+    # On a grid, some of the smooth part is rounded to the same value.
+    smooth = np.minimum(tally.expected[found] / tally.counts[found], 0.5)
+    shares = 1 - np.where(is_end | (tally.step == 0), 0.0, smooth)
+    masses = shares * [sample.mass[sample.x[:, 0] == value].sum() for value in values]
+    ((low, high),) = family.bounds
+    if found[0] == 0:
+        low = float(values[0] + min(tally.step, tally.values[1] - values[0]) / 2)
+    if found[-1] == len(tally.values) - 1:
+        high = float(values[-1] - min(tally.step, values[-1] - tally.values[-2]) / 2)
+    pairs = tuple(zip(values.tolist(), (masses / sample.mass.sum()).tolist(), strict=True))
+    family = replace(family, bounds=((low, high),), found=pairs)
+    return prepared._replace(family=family, sample=without(sample, values, shares))
+
+
+def _as_recorded(prepared: Prepared) -> Prepared:
+    """Allow for rounding and heaps, and notice sharp edges."""
+    family, data, sample, _, doubts = prepared
+    assert isinstance(family, LogDensity)
+    (bounds,), tally, notes = family.bounds, _tally(sample), {}
+    values, counts, step = tally.values, tally.counts, tally.step
+    rounded = f"x is rounded to multiples of {step:.6g}"
+    if ties.is_coarse(step, values, counts):
+        notes["rounding"] = f"{rounded}, and is fitted as bins of that width"
+        cell = step * np.array([-0.5, 0.5])
+        data = replace(data, y=np.clip(data.x + cell, *bounds))
+        sample = replace(sample, y=np.clip(sample.x + cell, *bounds))
+    elif counts.max() > 1:
+        if step:
+            notes["rounding"] = f"{rounded}; no knots are closer than that"
+        if len(heaps := tally.heaps()):
+            notes["heaps"] = f"x is heaped at {len(heaps)} values, and is fitted as if it were not"
+            sample = levelled(sample, tally, heaps)
+        else:  # at a lone spike the likelihood would grow without limit
+            width = max((values[3 * len(values) // 4] - values[len(values) // 4]) / 200, step)
+            for value in values[tally.exceeds(8.0)]:
+                sample = ties.spread_out(sample, value, width, bounds)
+        if family.tempered and (ratio := tally.overdispersion(heaps)) > 1:
+            sample = sample.tempered(ratio * sample.overdispersion)
+    edges = zip(ties.sharp_edges(values, counts), bounds, values[[0, -1]], strict=True)
+    if abrupt := [f"{end:.4g}" for sharp, bound, end in edges if sharp and math.isinf(bound)]:
+        notes["suggestion"] = (
+            f"the data stop abruptly at {' and '.join(abrupt)}; "
+            "if the support ends there, pass bounds"
+        )
+    return Prepared(replace(family, step=step), data, sample, notes, doubts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.families import ties
-from elm.families.base import Family, Prepared
+from elm.families.base import Family, Prepared, Temperable
 from elm.families.exponential import ExponentialLikelihood, Integrand
 from elm.families.likelihood import MOST_LEFT_OUT, Likelihood
 from elm.fits import Fit, HazardFit
@@ -28,8 +28,8 @@ _CELLS = 240  # of the rule for the time at risk, that follow the events
 _EVEN_CELLS = 60  # and that divide the axis evenly
 
 
-@dataclass(frozen=True)
-class LogHazard(Family):
+@dataclass(frozen=True, repr=False)
+class LogHazard(Temperable, Family):
     """The family behind `elm.hazard`. x is the time; y holds the event flag and the entry time."""
 
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
@@ -150,7 +150,7 @@ class HazardLikelihood(ExponentialLikelihood):
         totals = np.r_[0, np.cumsum(middles * np.diff(edges))]
         at_exit = np.interp(sample.x[:, 0], edges, totals)
         at_entry = np.interp(sample.y[:, 1], edges, totals)
-        fall = np.minimum(leave_out * variances * sample.unit_mass, MOST_LEFT_OUT)
+        fall = np.minimum(leave_out * variances * sample.influence, MOST_LEFT_OUT)
         return np.column_stack([np.exp(logs - fall), at_exit - at_entry])
 
     def losses(self, predicted: Array) -> Array:

@@ -15,7 +15,7 @@ from elm.inputs import Data
 from elm.numerics import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class NegativeBinomial(GLMFamily):
     """Counts with the variance mean + mean² / shape.
 

@@ -13,7 +13,7 @@ from elm.numerics import Array
 from elm.numerics.links import LINKS, LOG
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Poisson(GLMFamily):
     """Counts. Give the log of an exposure as the `offset`.
 
@@ -70,7 +70,7 @@ class Poisson(GLMFamily):
         if not y.any():
             return ["all counts are zero, so the fitted mean tends to zero"]
         excess = 2 * np.mean(self.saturated(y) - self.kernel(y, eta))
-        if self.overdispersed or len(y) < 30 or not excess > 2:
+        if self.overdispersed or self.tempered or len(y) < 30 or not excess > 2:
             return []
         return [
             f"the deviance is {excess:.3g} for each row, where Poisson counts give about 1; if "

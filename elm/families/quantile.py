@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from elm.errors import require_between
+from elm.families.base import Temperable
 from elm.families.likelihood import Likelihood
 from elm.families.row_likelihood import RowLikelihood
 from elm.families.rows import RowFamily, require_vector
@@ -26,8 +27,8 @@ _MOST_EXACT = 20_000  # rows in a linear programme
 _MOST_WIDENED = 1500  # coefficients in a dense sandwich
 
 
-@dataclass(frozen=True)
-class Quantile(RowFamily):
+@dataclass(frozen=True, repr=False)
+class Quantile(Temperable, RowFamily):
     """The `tau` quantile of y, whatever the noise.
 
     The check loss has no curvature, so its corner is rounded over a small `bandwidth`. The loss

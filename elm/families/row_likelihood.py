@@ -48,7 +48,7 @@ class RowLikelihood(NewtonLikelihood):
     def __init__(self, family: RowFamily, design: Design, sample: Sample) -> None:
         super().__init__(family, design, sample)
         self.link = LINKS[family.link]
-        self._weights = sample.mass * (self.dispersion or 1.0)
+        self._weights = sample.mass * (family.dispersion or 1.0)
 
     @cached_property
     def _saturated(self) -> Array:
@@ -70,7 +70,7 @@ class RowLikelihood(NewtonLikelihood):
 
     def typical_information(self) -> float:
         if self.is_quadratic:
-            return float(self.sample.mass.sum())
+            return self._total
         with np.errstate(all="ignore"):
             return float(self._weighted(self.family.start(self.sample.y))[1].sum())
 
@@ -119,13 +119,20 @@ class RowLikelihood(NewtonLikelihood):
         family = refreshed(self.family, self.sample, state.cache, self.edf(state), rounds=1)
         return self if family is self.family else self.rebound(family, self.sample)
 
+    def settled_at(self, estimate: Estimate) -> Self:
+        if not self.family.has_parameters:
+            return self
+        eta = Curve(estimate, self.sample.x, self.link, self.sample.offset).eta_along()
+        return self.rebound(refreshed(self.family, self.sample, eta, estimate.edf), self.sample)
+
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
         curve = Curve(estimate, self.sample.x, self.link, self.sample.offset)
         if not leave_out:
             return curve.along(lambda part: [part.mean()])[0]
         eta, within, between = curve.along(Curve.link_spreads)
         score, information = self.family.derivatives(self.sample.y, eta)
-        pull = self.sample.unit_mass / (estimate.dispersion if self.dispersion is None else 1.0)
+        is_free = self.dispersion is None
+        pull = self.sample.unit_mass / estimate.dispersion if is_free else self.sample.influence
         variance = within + between
         stiffness = pull * information
         # Within one model the step is exact. An average may waver between models at a jump, so
@@ -143,7 +150,7 @@ class RowLikelihood(NewtonLikelihood):
 
     def losses(self, predicted: Array) -> Array:
         eta = self.link.bounded(self.link.eta(predicted))
-        return 2 * (self.dispersion or 1.0) * self._shortfalls(eta)
+        return 2 * (self.family.dispersion or 1.0) * self._shortfalls(eta)
 
     def component(self, state: State) -> Component:
         component = super().component(state)

@@ -33,6 +33,9 @@ class RowFamily(Family):
     link : str
         How `predict` gets the mean from eta: "identity", "log", "logit", "probit", "cloglog",
         "sqrt" or "inverse".
+    tempered : bool
+        Whether to divide the log-likelihood by the overdispersion that the data show, and to
+        allow for uneven noise in bands. See `Fit.overdispersion`.
 
     Examples
     --------
@@ -116,6 +119,14 @@ class RowFamily(Family):
     def has_parameters(self) -> bool:
         return type(self).refresh is not RowFamily.refresh
 
+    def states_variance(self, sample: Sample) -> bool:
+        return self.dispersion is not None and not self.has_parameters
+
+    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_along()
+        with np.errstate(all="ignore"):
+            return refreshed(self, sample, eta, estimate.edf).derivatives(sample.y, eta)
+
     def response(self, y: Any) -> Array:
         if y is None:
             raise InputError(f"y is missing, and the {self.describe()} family needs it")
@@ -134,7 +145,7 @@ class RowFamily(Family):
         if self.has_parameters:
             level = np.average(self.start(sample.y) - sample.offset, weights=sample.mass)
             family = refreshed(self, sample, np.full(len(sample.x), level) + sample.offset, 1.0)
-        return Prepared(family, data, sample, {})
+        return Prepared(family, data, sample, {}).discounted()
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         return RowLikelihood(self, design, sample)

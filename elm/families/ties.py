@@ -29,20 +29,6 @@ def is_coarse(step: float, values: Array, counts: Array) -> bool:
     return step > 0 and (high - low < 12.5 * step or len(values) < 16)
 
 
-def atoms(counts: Array) -> Array:
-    """The positions of the values that are far more frequent than those around them."""
-    padded = np.pad(counts, 2)
-    around = np.maximum.reduce([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]])
-    return np.flatnonzero(counts >= np.maximum(8 * around, max(0.005 * counts.sum(), 8)))
-
-
-def atom_warning(value: float, share: float) -> str:
-    return (
-        f"the value {value:g} makes up {share:.0%} of the data, which no density can describe; it "
-        "is shown as a narrow peak, so consider fitting the other values alone"
-    )
-
-
 def spread_out(sample: Sample, value: float, width: float, bounds: tuple[float, float]) -> Sample:
     """The sample with the copies of one value moved to a narrow bell, folded in at the bounds.
 

@@ -20,6 +20,7 @@ class Whittle(FixedGamma):
     """Periodogram ordinates are nearly independent exponentials with the spectrum as their mean."""
 
     fs: float = 1.0
+    tempered: bool = False  # a line in the spectrum is no overdispersion
 
     def periodogram(self, series: Array) -> tuple[Array, Array]:
         """The frequencies strictly between 0 and fs / 2, and the one-sided power at them."""

@@ -90,6 +90,15 @@ class Fit(ABC):
         return int(self._data.n) if self._data.n.is_integer() else self._data.n
 
     @property
+    def overdispersion(self) -> float:
+        """How many times more the score varies than the likelihood says.
+
+        Overdispersed counts, uneven weights and copies of rows raise it, and the likelihood was
+        tempered by it. It is 1 unless the data show otherwise beyond chance.
+        """
+        return self._estimate.overdispersion
+
+    @property
     def columns(self) -> tuple[Column, ...]:
         """Each column of x: its `name`, its `levels` if it holds labels, and `is_date`."""
         return self._data.columns
@@ -151,7 +160,9 @@ class Fit(ABC):
         model = self._model("covariance")
         matrix = np.zeros((len(model.beta),) * 2)
         if model.factor is not None:
-            matrix += model.dispersion * model.inflation * model.factor.inverse()
+            root = model.sandwich_root
+            unscaled = model.factor.inverse() if root is None else root @ root.T
+            matrix += model.dispersion * model.inflation * unscaled
             constant = model.basis.constant
             matrix -= model.normaliser_variance * np.outer(constant, constant)
         if model.spread is not None:
@@ -176,7 +187,8 @@ class Fit(ABC):
 
     def to_scipy(self) -> Any:
         """The fit on the link scale (a density's log) as a `scipy.interpolate.BSpline`."""
-        return self._of_basis("to_scipy")(lambda x: Curve(self._estimate, x[:, None]).mean())
+        spline = self._estimate.with_components(span=None)
+        return self._of_basis("to_scipy")(lambda x: Curve(spline, x[:, None]).mean())
 
     def knot_posterior(self, term: str | None = None) -> Posterior:
         """The number and the places of knots or vertices, over the models that are averaged.
@@ -256,6 +268,8 @@ class Fit(ABC):
         if self._estimate.knots is None and all(sizes) and "members" not in lines:
             varies = len(set(sizes)) > 1
             lines["knots"] = f"{weights @ sizes:.1f} on average" if varies else str(sizes[0])
+        if self.overdispersion != 1:
+            lines["overdispersion"] = f"{self.overdispersion:.3g}; the likelihood is divided by it"
         lines |= {"edf": f"{self.edf:.2f}", "log-likelihood": f"{self.loglik:,.2f}"}
         if len(components) == 1:
             lines |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from elm.errors import require_between, require_choice
+from elm.fits.beyond import tamed
 from elm.fits.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY, LINKS, Link
@@ -74,7 +75,7 @@ class Curve:
         """Each component with its η and its rows. Components of one search share a frame."""
         finite = np.all(np.isfinite(self.x), axis=1)
         x = self.x
-        frame = basis = None
+        frame = basis = span = None
         if not finite.all():
             x = np.where(finite[:, None], x, x[finite][:1] if finite.any() else 0.0)
         for component in self.estimate.components:
@@ -87,7 +88,14 @@ class Curve:
                 shift = np.where(finite, shift, np.nan)
             if component.basis is not basis:
                 basis, rows = component.basis, component.basis.rows(points)
-            yield component, rows @ component.beta + shift, rows
+            values = rows @ component.beta
+            if component.span is not None:
+                if component.span is not span:
+                    span = component.span
+                    beyond = np.flatnonzero(((x < span[0]) | (x > span[1])).any(axis=1))
+                if len(beyond):
+                    values[beyond] = tamed(basis, component.beta, span, x[beyond])
+            yield component, values + shift, rows
 
     def _linearised(self) -> Iterator[tuple[Component, Array, Rows, Array]]:
         """Each component's values, and their gradient in β as rows times a factor for each."""
@@ -99,7 +107,10 @@ class Curve:
                 continue
             x = np.nan_to_num(self.x, posinf=0, neginf=0)
             steep = component.basis.at(x, self.derivative, self.column)
-            rate = steep @ component.beta + 0 * eta  # NaN wherever eta is
+            rate = steep @ component.beta
+            if (span := component.span) is not None:
+                rate = tamed(component.basis, component.beta, span, x, self.derivative, self.column)
+            rate = rate + 0 * eta  # NaN wherever eta is
             if self.link is not IDENTITY:
                 step = 1e-5 * np.abs(eta) + 1e-7
                 bend = (self.link.slope(eta + step) - self.link.slope(eta - step)) / (2 * step)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError
+from elm.fits.atoms import Atoms
 from elm.fits.base import Fit, Posterior, shaped
 from elm.fits.cumulative import Cumulative
 from elm.fits.curve import Curve
@@ -35,7 +36,21 @@ class DensityFit(Fit):
     0.3
     """
 
-    _bounds: tuple[float, float]
+    _bounds: tuple[float, float]  # of the smooth part
+    _atoms: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def atoms(self) -> dict[float, float]:
+        """The mass of each value that holds some of its own.
+
+        `pdf`, `band` and `modes` describe the smooth part, which has the rest of the mass. Every
+        other method includes the atoms.
+        """
+        return dict(self._atoms)
+
+    @cached_property
+    def _spikes(self) -> Atoms:
+        return Atoms(*np.reshape(self._atoms, (-1, 2)).T)
 
     @property
     def _title(self) -> str:
@@ -54,6 +69,11 @@ class DensityFit(Fit):
         """Zero but for the error of the quadrature that the search used."""
         return float(self._from_left(np.array([np.inf]))[0])
 
+    @property
+    def _log_scale(self) -> float:
+        """What takes g to the log of the smooth part."""
+        return float(np.log(self._spikes.rest)) - self._log_mass
+
     def _at(self, x: Any, function: Callable[[Array], Array]) -> Any:
         points, shape = encode(x, self.columns)
         return shaped(function(points[:, 0]), shape)
@@ -62,7 +82,7 @@ class DensityFit(Fit):
         return (x < self._bounds[0]) | (x > self._bounds[1]) | np.isinf(x)
 
     def _logpdf(self, x: Array) -> Array:
-        logs = Curve(self._estimate, x[:, None]).log_mean() - self._log_mass
+        logs = Curve(self._estimate, x[:, None]).log_mean() + self._log_scale
         return np.where(self._outside(x), -np.inf, logs)
 
     def _log_share(self, x: Array, near: Cumulative, far: Cumulative) -> Array:
@@ -73,8 +93,9 @@ class DensityFit(Fit):
         return result
 
     def support(self) -> tuple[float, float]:
-        """The bounds."""
-        return self._bounds
+        """The bounds, or an atom that lies beyond all other values."""
+        ends = (*self._bounds, *self.atoms)
+        return min(ends), max(ends)
 
     def logpdf(self, x: Any) -> Any:
         """The log of the density."""
@@ -86,7 +107,12 @@ class DensityFit(Fit):
 
     def logcdf(self, x: Any) -> Any:
         """The log of P(X ≤ x)."""
-        return self._at(x, lambda t: self._log_share(t, self._from_left, self._from_right))
+
+        def log_share(t: Array) -> Array:
+            smooth = self._log_share(t, self._from_left, self._from_right)
+            return self._spikes.log_share(t, smooth, inclusive=True)
+
+        return self._at(x, log_share)
 
     def cdf(self, x: Any) -> Any:
         """P(X ≤ x)."""
@@ -94,29 +120,35 @@ class DensityFit(Fit):
 
     def logsf(self, x: Any) -> Any:
         """The log of P(X > x)."""
-        return self._at(x, lambda t: self._log_share(-t, self._from_right, self._from_left))
+
+        def log_share(t: Array) -> Array:
+            smooth = self._log_share(-t, self._from_right, self._from_left)
+            return self._spikes.mirrored().log_share(-t, smooth, inclusive=False)
+
+        return self._at(x, log_share)
 
     def sf(self, x: Any) -> Any:
         """P(X > x)."""
         return np.exp(self.logsf(x))
 
-    def _quantile(self, q: Any, near: Cumulative, far: Cumulative) -> Any:
+    def _quantile(self, q: Any, near: Cumulative, far: Cumulative, atoms: Atoms) -> Any:
         given = numbers("q", q)
-        shares = given.ravel()
+        before = np.exp(self._log_share(atoms.values, near, far)) if self._atoms else atoms.values
+        shares, at_atoms = atoms.split(given.ravel(), before)
         result = np.full(given.size, np.nan)
         small, large = (shares >= 0) & (shares <= 0.5), (shares > 0.5) & (shares <= 1)
         with np.errstate(divide="ignore"):
             result[small] = near.inverse(np.log(shares[small]) + self._log_mass)
             result[large] = -far.inverse(np.log1p(-shares[large]) + self._log_mass)
-        return shaped(result, given.shape)
+        return shaped(np.where(np.isnan(at_atoms), result, at_atoms), given.shape)
 
     def ppf(self, q: Any) -> Any:
         """The quantile function, the inverse of `cdf`."""
-        return self._quantile(q, self._from_left, self._from_right)
+        return self._quantile(q, self._from_left, self._from_right, self._spikes)
 
     def isf(self, q: Any) -> Any:
         """The inverse of `sf`."""
-        return -self._quantile(q, self._from_right, self._from_left)
+        return -self._quantile(q, self._from_right, self._from_left, self._spikes.mirrored())
 
     def median(self) -> float:
         """The point with half of the mass on each side."""
@@ -141,7 +173,7 @@ class DensityFit(Fit):
 
     @cached_property
     def _rule(self) -> tuple[Array, Array]:
-        """Points and probabilities that give the expectation of any smooth function."""
+        """Points and probabilities that give the smooth part's share of an expectation."""
         whole = self._from_left
         points, logs = [whole.table.nodes.ravel()], [whole.table.log_masses.ravel()]
         nodes, weights = np.polynomial.laguerre.laggauss(8)
@@ -155,11 +187,11 @@ class DensityFit(Fit):
                     mass, mean, spread = exponential_tail(slope, reach)
                     points.append(end + sign * (mean + spread * np.array([-1, 1])))
                     logs.append(np.full(2, level + np.log(mass / 2)))
-        return np.concatenate(points), np.exp(np.concatenate(logs) - self._log_mass)
+        return np.concatenate(points), np.exp(np.concatenate(logs) + self._log_scale)
 
     def expect(self, func: Callable[[Array], Array]) -> float:
         """The expectation of a smooth function of X, which must accept an array."""
-        points, probabilities = self._rule
+        points, probabilities = map(np.concatenate, zip(self._rule, self._spikes, strict=True))
         return float(probabilities @ func(points))
 
     def mean(self) -> float:
@@ -191,8 +223,9 @@ class DensityFit(Fit):
         return wanted if len(wanted) > 1 else wanted[0]
 
     def entropy(self) -> float:
-        """The differential entropy."""
-        return -self.expect(self._logpdf)
+        """The differential entropy, plus that of any atoms."""
+        (points, probabilities), masses = self._rule, self._spikes.masses
+        return -float(probabilities @ self._logpdf(points) + masses @ np.log(masses))
 
     def _mode_grid(self) -> Array:
         ends = self._from_left.table.edges[[0, -1]]
@@ -216,13 +249,15 @@ class DensityFit(Fit):
         outside = self._outside(points[:, 0])
         pdf = np.exp(self._logpdf(points[:, 0]))
         inside = np.where(outside[:, None], np.nan, points)
-        curve = Curve(self._estimate, inside, LOG, offset=-self._log_mass)
+        curve = Curve(self._estimate, inside, LOG, offset=self._log_scale)
         lower, upper = (np.where(outside, 0.0, end) for end in curve.band(level, kind))
         return shaped(np.minimum(lower, pdf), shape), shaped(np.maximum(upper, pdf), shape)
 
     def _log_likelihood(self) -> float:
         data = self._data
         logs = self._logpdf(data.x[:, 0])
+        for value, mass in self._atoms:
+            logs[data.x[:, 0] == value] = np.log(mass)
         if data.y is not None:  # censored or binned: the probability of each interval
             wide = data.y[:, 0] < data.y[:, 1]
             low, high = data.y[wide].T
@@ -235,7 +270,8 @@ class DensityFit(Fit):
     def _facts(self) -> dict[str, str]:
         modes = self.modes()
         digits = int(np.clip(4 + np.log10(np.abs(modes).max() / self.std() + 1), 4, 15))
+        atoms = ", ".join(f"{value:.10g} ({mass:.1%})" for value, mass in self._atoms)
         return {
-            "support": "{:g} to {:g}".format(*self._bounds),
+            "support": "{:g} to {:g}".format(*self.support()),
             "modes": ", ".join(f"{mode:.{digits}g}" for mode in modes),
-        }
+        } | ({"atoms": atoms} if atoms else {})

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.banded import Factor
-from elm.numerics.rows import Rows
-from elm.spaces.base import Basis
+from elm.numerics.rows import Rows, from_band
+from elm.spaces.base import Basis, blocks
 
 
 @dataclass(eq=False)
@@ -19,7 +20,8 @@ class Component:
     """g = B β, where β has the covariance `dispersion` · A⁻¹ + `spread` spreadᵀ.
 
     A is the matrix behind `factor`; a draw from a posterior has none. `spread` carries the
-    uncertainty about λ.
+    uncertainty about λ. Where the noise is uneven, the variance of the score differs from the
+    information by the band `excess`, and the sandwich A⁻¹ (A + excess) A⁻¹ stands for A⁻¹.
     """
 
     basis: Basis
@@ -32,30 +34,47 @@ class Component:
     inflation: float = 1.0  # a further multiplier of A⁻¹
     # For a log-density, 1/n: the variance that its total mass would have if it were not fixed.
     normaliser_variance: float = 0.0
+    excess: Array | None = None
+    span: Array | None = None  # the least and greatest x, if g is tamed beyond them
 
     @property
     def is_density(self) -> bool:
         return self.normaliser_variance > 0
 
+    @cached_property
+    def sandwich_root(self) -> Array | None:
+        """A square root of the sandwich, if there is one."""
+        if self.factor is None or self.excess is None:
+            return None
+        lower = from_band(self.excess)
+        relative = self.factor.whiten(self.factor.whiten(lower + np.tril(lower, -1).T).T)
+        sizes, directions = np.linalg.eigh(relative)
+        return self.factor.colour(directions * np.sqrt(np.maximum(1 + sizes, 0.0)))
+
     def variances(self, rows: Rows) -> Array:
         """The variance of each element of rows @ β."""
         if self.factor is None:
             return np.zeros(len(rows.values))
-        total = self.dispersion * self.inflation * self.factor.row_variances(rows)
-        if self.spread is not None:
-            extra = rows @ self.spread
-            total += np.einsum("ij,ij->i", extra, extra)
-        return total
+        root = self.sandwich_root
+        own = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
+        total = self.dispersion * self.inflation * own
+        return total if self.spread is None else total + _squared_lengths(rows, self.spread)
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of β less its mean, of shape (size, count)."""
         if self.factor is None:
             return np.zeros((len(self.beta), count))
-        noise = self.factor.colour(rng.standard_normal((len(self.beta), count)))
+        root, white = self.sandwich_root, rng.standard_normal((len(self.beta), count))
+        noise = self.factor.colour(white) if root is None else root @ white
         noise *= np.sqrt(self.dispersion * self.inflation)
         if self.spread is not None:
             noise += self.spread @ rng.standard_normal((self.spread.shape[1], count))
         return noise
+
+
+def _squared_lengths(rows: Rows, root: Array) -> Array:
+    products = (rows.take(part) @ root for part in blocks(len(rows.values), root.shape[1] + 1))
+    return np.concatenate([np.einsum("ij,ij->i", own, own) for own in products])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +110,7 @@ class Estimate:
     diagnostics: dict[str, Any] = field(default_factory=dict)  # numbers behind the notes
     penalties: tuple[PenaltyProfile, ...] = ()
     knots: Any = None  # those that matter, if they are not simply the basis's
+    overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
 
     @classmethod
     def of(cls, components: Sequence[Component], **details: Any) -> Estimate:
@@ -109,6 +129,10 @@ class Estimate:
     def annotated(self, notes: dict[str, str] | None = None, warnings: Sequence[str] = ()) -> Self:
         merged = tuple(dict.fromkeys((*self.warnings, *warnings)))
         return replace(self, notes=self.notes | (notes or {}), warnings=merged)
+
+    def with_components(self, **changes: Any) -> Self:
+        """The estimate with these fields changed in every component."""
+        return replace(self, components=tuple(replace(c, **changes) for c in self.components))
 
     @property
     def edf(self) -> float:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from elm.errors import InputError, require_choice, require_integer
+from elm.errors import FitWarning, InputError, require_choice, require_integer
 from elm.fits.base import Fit, NotOfThisFit, Posterior, shaped
+from elm.fits.beyond import far_warning, span_of
 from elm.fits.curve import Curve, multiplier
 from elm.fits.estimate import Estimate
 from elm.fits.modes import peaks, search_grid
@@ -62,6 +64,10 @@ class RegressionFit(Fit):
         """Of Student's t, where the dispersion is estimated."""
         return self.n - self.edf if self.family.dispersion is None else np.inf
 
+    @cached_property
+    def _span(self) -> Array:
+        return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
+
     def _curves(
         self, x: Any, offset: Any, scale: str, derivative: int
     ) -> tuple[list[Curve], tuple[int, ...]]:
@@ -106,8 +112,15 @@ class RegressionFit(Fit):
         -------
         array of shape (points,)
             NaN outside a domain that the user gave.
+
+        Warns
+        -----
+        FitWarning
+            Once, if any point lies more than half a column's range beyond the data.
         """
         curves, shape = self._curves(x, offset, scale, derivative)
+        if doubt := far_warning(self._data.columns, self._span, curves[0].x):
+            warnings.warn(doubt, FitWarning, stacklevel=2)
         return self._gathered([c.eta() if scale == "link" else c.mean() for c in curves], shape)
 
     def se(self, x: Any, *, offset: Any = 0.0, scale: str = "response", derivative: int = 0) -> Any:
@@ -226,7 +239,7 @@ class RegressionFit(Fit):
         """What multiplies the variance function: for a Gaussian fit, the noise variance."""
         if self._log_variance is not None:
             raise NotOfThisFit("the noise of this fit varies; use sd(x)")
-        return self._estimate.dispersion
+        return self._estimate.dispersion / self.overdispersion
 
     def _variance(self, x: Array) -> Array:
         if not self.family.has_normal_errors:

@@ -145,7 +145,8 @@ class Sample:
     """Distinct rows, sorted by the first column of x.
 
     Row i stands for `counts[i]` independent observations, which together weigh `mass[i]` in the
-    log-likelihood. `n` is the number of observations that a criterion such as BIC counts.
+    log-likelihood. `n` is the number of observations that a criterion such as BIC counts, and
+    the log-likelihood is divided by `overdispersion`.
     """
 
     columns: tuple[Column, ...]
@@ -155,17 +156,43 @@ class Sample:
     counts: Array
     mass: Array
     n: float
+    overdispersion: float = 1.0
 
     def resampled(self, counts: Array) -> Sample:
         """A bootstrap sample or a fold. Extra copies add weight, and are left out together."""
         mass = counts * self.mass / np.where(self.counts > 0, self.counts, 1.0)
         independent = np.minimum(counts, self.counts)
-        return replace(self, counts=independent, mass=mass, n=float(counts.sum()))
+        n = float(counts.sum()) * (self.n / float(self.counts.sum()))
+        return replace(self, counts=independent, mass=mass, n=n)
+
+    @property
+    def design_effect(self) -> float:
+        """Kish's: how many times more a mean varies for the unevenness of the weights."""
+        return float(self.mass @ self.unit_mass / self.mass.sum())
+
+    def tempered(self, overdispersion: float) -> Sample:
+        """Fewer observations count too, as far as their weights are the cause."""
+        n = self.mass.sum() / max(min(overdispersion, self.design_effect), 1.0)
+        return replace(self, n=float(n), overdispersion=float(overdispersion))
+
+    def thinned(self, most: int) -> Sample:
+        """At most so many of the rows, evenly taken."""
+        step = 1 + (len(self.x) - 1) // most
+        if step == 1:
+            return self
+        names = [name for name in ("x", "y", "offset") if np.ndim(getattr(self, name))]
+        rows = {name: getattr(self, name)[::step].copy() for name in (*names, "counts", "mass")}
+        return replace(self, **rows, n=self.n * rows["counts"].sum() / self.counts.sum())
 
     @property
     def unit_mass(self) -> Array:
         """The weight of one observation in each row."""
         return self.mass / np.maximum(self.counts, 1.0)
+
+    @property
+    def influence(self) -> Array:
+        """The same, in the tempered log-likelihood."""
+        return self.unit_mass / self.overdispersion
 
 
 def weighted_quantiles(values: Array, mass: Array, shares: Any) -> Array:

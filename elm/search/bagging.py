@@ -42,6 +42,8 @@ class Bagging(Search):
     search: Any = field(default_factory=Stepwise)
     bags: int = 50
 
+    is_costly = True
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "search", as_search(self.search))
         require_integer("bags", self.bags, 2, 100_000)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Search(ABC):
 
     is_smooth_in_data = False  # whether leaving a row out has a closed form, so needs no folds
     chooses_flexibility = True
+    is_costly = False  # whether a pilot fit is cheaper than running it twice
+    evens_noise = False  # whether rows are first given less weight where the noise is larger
 
     @property
     def purpose(self) -> Purpose:
@@ -43,7 +45,7 @@ class Search(ABC):
         """Estimate each of the family's functions."""
         return [estimate for _, estimate in cycle(self, family, space, sample, rng)]
 
-    def completed(self, default_members: Callable[[], Any]) -> Self:
+    def completed(self, default_members: Callable[[], Any]) -> Search:
         """The search with the default members in any `Stack` that has none."""
         return self
 

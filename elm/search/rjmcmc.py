@@ -79,6 +79,7 @@ class RJMCMC(Search):
     keep: int = 100
 
     is_smooth_in_data = True  # a posterior mean's influence is the posterior variance
+    is_costly = True
 
     def __post_init__(self) -> None:
         require_lengths(self.iterations, self.burn_in, self.chains, self.keep)

@@ -14,13 +14,18 @@ _HOPELESS = 1e3  # loss for each observation, beyond the best member's
 
 
 def stacking_weights(
-    likelihood: Likelihood, held_out: Sequence[Array], priors: Sequence[float]
+    likelihood: Likelihood,
+    held_out: Sequence[Array],
+    priors: Sequence[float],
+    charges: Sequence[float] | float = 0.0,
 ) -> tuple[Array, Array]:
     """The weights whose average has the least left-out loss, and each member's own loss.
 
     The loss is −2 log-likelihood, less a constant. Newton's method runs on the simplex, with each
     row's derivatives by finite differences. Left-out scores are noisy, so the weights have a
     Dirichlet prior, Π weights^priors, under which members that cannot be told apart share them.
+    `charges` are deviances that the left-out rows cannot show. They are variances of the members'
+    own, so each counts by the square of its weight.
     """
     shape = held_out[0].shape
     members = np.array([prediction.ravel() for prediction in held_out])
@@ -38,7 +43,10 @@ def stacking_weights(
 
     # A member whose predictions have run off would swamp the differences between the others.
     scale = likelihood.scale(own.min(), 0)
-    kept = own - own.min() < _HOPELESS * scale * likelihood.n
+    charged = np.fmin(np.broadcast_to(charges, own.shape), 1e100) / scale
+    risk = own / scale + charged
+    kept = risk - risk.min() < _HOPELESS * likelihood.n
+    charged = charged[kept]
     members, pull = members if kept.all() else members[kept], 2 * np.array(priors)[kept]
     weights = np.full(len(members), 1 / len(members))
     even = members.mean(axis=0)
@@ -49,7 +57,8 @@ def stacking_weights(
     def objective(weights: Array) -> tuple[float, Array, Array]:
         prediction = even + spread * (weights @ members)
         values = losses(prediction)
-        return float(mass @ values) / scale - float(pull @ np.log(weights)), prediction, values
+        rest = charged @ weights**2 - pull @ np.log(weights)
+        return float(mass @ values / scale + rest), prediction, values
 
     current, prediction, values = objective(weights)
     for _ in range(30):
@@ -58,8 +67,8 @@ def stacking_weights(
         slope, bend = mass * (above - below), mass * np.maximum(above + below - 2 * values, 0)
         if not np.isfinite(bend.sum()):  # rows at the very end of their range
             slope, bend = (np.where(np.isfinite(bend), terms, 0.0) for terms in (slope, bend))
-        gradient = members @ slope / (2 * step * scale)
-        hessian = (members * bend) @ members.T / (step**2 * scale)
+        gradient = members @ slope / (2 * step * scale) + 2 * charged * weights
+        hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(2 * charged)
         change = np.maximum(_quadratic_minimum(gradient, hessian, weights, pull), 1e-9) - weights
         for _ in range(20):
             trial = objective(weights + change)

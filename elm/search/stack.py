@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elm.errors import InputError, require_integer
 from elm.families.base import Purpose
 from elm.families.likelihood import Likelihood
+from elm.fits.beyond import span_of
 from elm.fits.estimate import Estimate
 from elm.numerics import Array
 from elm.search.base import Search, seeds
 from elm.search.names import as_search
 from elm.search.simplex import stacking_weights
+from elm.search.swings import swing_charge
 from elm.search.workers import Advance, spread
 from elm.spaces.base import Space
 
@@ -36,6 +38,7 @@ class Member(NamedTuple):
 class Outcome(NamedTuple):
     estimate: Estimate
     held_out: Array
+    charge: float  # for its swings between the rows
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Stack(Search):
     members: Sequence[Any] | None = None
     folds: int | None = None
 
+    is_costly = True
+
     def __post_init__(self) -> None:
         if self.folds is not None:
             require_integer("folds", self.folds, 2, 1000)
@@ -86,11 +91,11 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
-    def completed(self, default_members: Callable[[], Any]) -> Self:
-        members = self.members or default_members()
-        return replace(
-            self, members=[m._replace(search=m.search.completed(default_members)) for m in members]
-        )
+    def completed(self, default_members: Callable[[], Any]) -> Stack:
+        if self.members is None:
+            return _Default(default_members(), self.folds)
+        members = [m._replace(search=m.search.completed(default_members)) for m in self.members]
+        return replace(self, members=members)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
@@ -107,7 +112,11 @@ class Stack(Search):
         losses, edfs = np.full((2, len(members)), np.nan)
         held_out = [outcome.held_out for outcome in sound.values()]
         priors = [members[k].prior for k in sound]
-        weights[list(sound)], losses[list(sound)] = stacking_weights(likelihood, held_out, priors)
+        charges = [outcome.charge for outcome in sound.values()]
+        judge = likelihood.settled_at(next(iter(sound.values())).estimate)
+        weights[list(sound)], losses[list(sound)] = stacking_weights(
+            judge, held_out, priors, charges
+        )
         edfs[list(sound)] = [outcome.estimate.edf for outcome in sound.values()]
         used = [outcome.estimate for k, outcome in sound.items() if weights[k]]
 
@@ -129,11 +138,18 @@ class Stack(Search):
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace).annotated(notes, doubts)
+        if likelihood.design.support is None:
+            span = span_of(likelihood.sample.x, stacked.components[0].basis)
+            stacked = stacked.with_components(span=span)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member
         # that lost narrowly may yet be the right one.
         plausible = np.exp(-excess[list(sound)] / 4)
         widening = np.average(edfs[list(sound)], weights=plausible) / max(stacked.edf, 1.0)
         return _inflated(stacked, lambda inflation: inflation * min(max(widening, 1.0), 1.5))
+
+
+class _Default(Stack):
+    evens_noise = True
 
 
 def _inflated(estimate: Estimate, change: Callable[[float], float]) -> Estimate:
@@ -166,14 +182,15 @@ def _fit_member(
     try:
         likelihood = parent.family.likelihood(space, parent.sample, search.purpose)
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
+        likelihood = likelihood.settled_at(estimate)
+        plain = _inflated(estimate, lambda _: 1.0)  # wider bands give a row no more influence
         if left_out:
             held_out = _cross_validated(search, likelihood, left_out, rng)
         else:
-            plain = _inflated(estimate, lambda _: 1.0)  # wider bands give a row no more influence
             held_out = likelihood.predicted(plain, leave_out=member.caution)
         if not np.isfinite(held_out).all():
             raise FloatingPointError("its predictions are not finite")
-        return Outcome(estimate, held_out)
+        return Outcome(estimate, held_out, swing_charge(parent, plain))
     except Exception as error:  # a member may be the user's own, and fail in any way
         return error
     finally:

@@ -60,6 +60,12 @@ class AdditiveBasis(Basis):
     def coarsened(self) -> AdditiveBasis:
         return AdditiveBasis(self.frame, tuple(part.coarsened() for part in self.parts), self.names)
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        """Not a column that any other term takes as it is, such as a periodic one."""
+        exact = {k for part in self.parts for k in part.frame.columns if k not in part.continued}
+        return tuple(sorted(set(self.frame.columns) - exact))
+
     def describe(self) -> str:
         return f"sum of {len(self.parts)} terms"
 

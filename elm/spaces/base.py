@@ -109,6 +109,11 @@ class Basis(ABC):
         """Which points lie where the functions are defined."""
         return True
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        """The columns of x in which, beyond the data, the functions just go on as they ended."""
+        return ()
+
     def describe(self) -> str:
         return type(self).__name__
 

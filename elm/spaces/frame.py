@@ -45,6 +45,10 @@ class Frame:
 
     axes: tuple[Axis, ...]
 
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(axis.column for axis in self.axes)
+
     def __call__(self, x: Array) -> Array:
         if len(self.axes) == 1:
             return self.axes[0](x[:, self.axes[0].column])[:, None]

@@ -71,6 +71,10 @@ class LinearBasis(_Unpenalised):
     def constant(self) -> Array:
         return np.eye(self.size)[0]
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        return self.frame.columns
+
     def describe(self) -> str:
         return "linear"
 

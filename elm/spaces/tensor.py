@@ -133,6 +133,10 @@ class TensorBasis(Basis):
     def knots(self) -> dict[str, Array]:
         return {name: margin.knots for name, margin in zip(self.names, self.margins, strict=True)}
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        return tuple(column for margin in self.margins for column in margin.continued)
+
     def describe(self) -> str:
         return " × ".join(map(str, self.shape)) + " tensor-product spline"
 

@@ -113,6 +113,10 @@ class ThinPlateBasis(Basis):
     def knots(self) -> Array:
         return self.frame.inverse(self.centres)
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        return self.frame.columns
+
     def describe(self) -> str:
         return "thin-plate spline"
 

@@ -126,12 +126,18 @@ def _component(own: Any) -> bool:
         _finite(own.beta, size)
         and _floats(own.spread, size, None)
         and _floats(own.edf_shares, size)
+        and _finite(own.excess, size, None)
+        and _floats(own.span, 2, None)
         and (own.factor is None or len(own.factor.lower) == size)
     )
 
 
 def _estimate(own: Any) -> bool:
-    return _finite(own.weights, len(own.components)) and abs(own.weights.sum() - 1) < 1e-6
+    return (
+        _finite(own.weights, len(own.components))
+        and abs(own.weights.sum() - 1) < 1e-6
+        and 0 < own.overdispersion < np.inf
+    )
 
 
 def _profile(own: Any) -> bool:
@@ -156,7 +162,8 @@ def _data(own: Any) -> bool:
 def _reads_columns(estimate: Any, count: int) -> bool:
     used = [axis.column for part in estimate.components for axis in part.basis.frame.axes]
     used += [column for profile in estimate.penalties for column in profile.columns]
-    return all(0 <= column < count for column in used)
+    spans_fit = all(_floats(part.span, 2, count) for part in estimate.components)
+    return spans_fit and all(0 <= column < count for column in used)
 
 
 def _fit(own: Any, columns: int, *responses: Any) -> bool:
@@ -166,6 +173,17 @@ def _fit(own: Any, columns: int, *responses: Any) -> bool:
         len(own._data.columns) == columns
         and _reads_columns(own._estimate, columns)
         and (None if y is None else y.shape[1:]) in responses
+    )
+
+
+def _density(own: Any) -> bool:
+    values, masses = np.reshape(own._atoms, (-1, 2)).astype(float).T
+    return bool(
+        _fit(own, 1, None, (2,))
+        and own._bounds[0] < own._bounds[1]
+        and _ascending(values, 0)
+        and (masses > 0).all()
+        and masses.sum() < 1
     )
 
 
@@ -196,7 +214,7 @@ _RULES: dict[str, Callable[[Any], Any]] = {
     "penalty-profile": _profile,
     "data": _data,
     "regression-fit": _regression,
-    "density-fit": lambda own: _fit(own, 1, None, (2,)) and own._bounds[0] < own._bounds[1],
+    "density-fit": _density,
     "bivariate-density-fit": lambda own: _fit(own, 2, None),
     "hazard-fit": lambda own: _fit(own, 1, (2,)),
     "spectrum-fit": lambda own: _fit(own, 1, ()) and own.fs > 0,

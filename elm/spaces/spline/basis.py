@@ -75,6 +75,10 @@ class SplineBasis(Basis):
             return self
         return self.with_breaks(np.linspace(self.breaks[0], self.breaks[-1], 14))
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        return () if self.ends == PERIODIC else self.frame.columns
+
     def describe(self) -> str:
         shape = {0: "constant", 1: "linear", 2: "quadratic", 3: "cubic"}.get(self.degree)
         ends = {FREE: "", NATURAL: "natural ", PERIODIC: "periodic "}[self.ends]

@@ -76,13 +76,13 @@ class BSpline(Space):
             object.__setattr__(self, "domain", tuple(domain.tolist()))
 
     def bind(self, sites: Sites) -> SplineDesign:
-        return self._bind(sites, as_powers=False)
+        return self._bind(sites)
 
-    def _bind(self, sites: Sites, as_powers: bool) -> SplineDesign:
+    def _bind(self, sites: Sites, as_powers: bool = False, may_warp: bool = True) -> SplineDesign:
         values = _distinct_values(sites, "a spline")
         is_fixed = self.knots is not None or self.segments is not None
         is_free = not (is_fixed or as_powers or self.periodic or self.domain)
-        axis = _axis(sites, values, may_warp=is_free)
+        axis = _axis(sites, values, may_warp=may_warp and is_free)
         low, high = self._domain(sites, values, axis, is_fixed)
         if self.segments is not None:
             breaks = np.linspace(low, high, self.segments + 1)

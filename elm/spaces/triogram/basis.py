@@ -56,6 +56,10 @@ class TentBasis(Basis):
         """The mesh in the user's units."""
         return Mesh(self.knots, self.triangles.copy())
 
+    @property
+    def continued(self) -> tuple[int, ...]:
+        return self.frame.columns if self.domain is None else ()
+
     def describe(self) -> str:
         return "triogram"
 

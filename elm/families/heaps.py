@@ -1,0 +1,127 @@
+"""Values that are far more frequent than their neighbours: a few atoms, or many heaps.
+
+An atom, such as a zero or a top code, holds mass of its own. A heap holds observations that were
+rounded to it from nearby, as ages are to multiples of five.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from elm.inputs.data import Sample, weighted_quantiles
+from elm.numerics import Array
+
+_MOST_ATOMS = 10
+_LEAST_SHARE, _LEAST_COUNT = 0.01, 5  # of an atom
+_ATOM = 3.0  # times its neighbours; rounding a smooth density gives less
+_ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the values are heaped
+_FEWEST_HEAPS = 4  # that make a habit of rounding
+_MOST_POINTS = 400  # that stand for one heap
+_REACH = 4  # neighbours on each side
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The distinct values of a sample, how often each was seen, and their grid's step or 0."""
+
+    values: Array
+    counts: Array
+    step: float
+
+    def _neighbours(self, shift: int) -> Array:
+        """The counts so many places on; an empty place of a grid has 0, and NaN is off the end."""
+        places = np.arange(len(self.values))
+        if self.step:
+            places = np.r_[0, np.cumsum(np.maximum(np.round(np.diff(self.values) / self.step), 1))]
+        wanted = places + shift
+        found = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
+        counts = np.where(places[found] == wanted, self.counts[found], 0.0)
+        return np.where((wanted < 0) | (wanted > places[-1]), np.nan, counts)
+
+    @cached_property
+    def expected(self) -> Array:
+        """What each count would be under a smooth density, to judge by those around it."""
+        shifts = [*range(-_REACH, 0), *range(1, _REACH + 1)]
+        around = np.column_stack([self._neighbours(shift) for shift in shifts])
+        adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
+        # A density may climb steeply to its end, so the last rise is carried on.
+        for end, near, far in ((0, _REACH, _REACH + 1), (-1, _REACH - 1, _REACH - 2)):
+            adjacent[end] *= np.clip(np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3)
+        return np.maximum(np.maximum(adjacent, np.nanmedian(around, axis=1)), 0.5)
+
+    def exceeds(self, times: float) -> Array:
+        """Which counts are this many times what is expected, beyond chance."""
+        return self.counts > times * self.expected + 3 * np.sqrt(self.expected)
+
+    def atoms(self) -> Array:
+        """The positions of the values that hold mass of their own."""
+        is_heaped = np.count_nonzero(self.exceeds(1.5)) >= _FEWEST_HEAPS
+        excess = self.counts - self.expected
+        is_large = (excess >= _LEAST_SHARE * self.counts.sum()) & (self.counts >= _LEAST_COUNT)
+        found = np.flatnonzero(self.exceeds(_ATOM_AMONG_HEAPS if is_heaped else _ATOM) & is_large)
+        # The smooth part needs values of its own.
+        most = min(_MOST_ATOMS, max(len(self.values) - 4, 0))
+        return np.sort(found[np.argsort(-excess[found], kind="stable")[:most]])
+
+    def heaps(self) -> Array:
+        """The positions of the heaps, if there are enough of them to show a habit."""
+        found = np.flatnonzero(self.exceeds(1.5))
+        return found if len(found) >= _FEWEST_HEAPS else found[:0]
+
+    def overdispersion(self, left_out: Array) -> float:
+        """How much more than chance the counts differ from one place of a grid to the next."""
+        before, after = self._neighbours(-1), self._neighbours(1)
+        level = (before + self.counts + after) / 3
+        used = level >= 2
+        used[np.clip(np.r_[left_out - 1, left_out, left_out + 1], 0, len(used) - 1)] = False
+        if not self.step or (count := np.count_nonzero(used)) < 10:
+            return 1.0
+        squares = ((self.counts - (before + after) / 2) ** 2 / (1.5 * level))[used]
+        # The largest tenth may be true edges. The rest of a χ² on 1 degree of freedom averages 0.62.
+        ratio = float(np.sort(squares)[: int(0.9 * count)].mean()) / 0.62
+        return ratio if ratio > 1 + 6 / np.sqrt(count) else 1.0
+
+
+def without(sample: Sample, values: Array, shares: Array) -> Sample:
+    """The sample less these shares of the rows at these values."""
+    kept = np.ones(len(sample.x))
+    for value, share in zip(values, shares, strict=True):
+        kept[sample.x[:, 0] == value] -= share
+    rows = kept > 0
+    counts, mass = (kept * sample.counts)[rows], (kept * sample.mass)[rows]
+    return replace(sample, x=sample.x[rows], counts=counts, mass=mass).tempered(
+        sample.overdispersion
+    )
+
+
+def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
+    """The sample with what each heap has in excess spread back over the values around it.
+
+    It is spread in a triangle that reaches two heaps each way, which leaves no ripple even if
+    every other heap is larger.
+    """
+    values, shares = tally.values[heaps], 1 - tally.expected[heaps] / tally.counts[heaps]
+    gaps, (low, high) = np.diff(values), tally.values[[0, -1]]
+    widest = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75])) / 2
+    reaches = np.minimum(2 * np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps]), widest)
+    rest = without(sample, values, shares)
+    parts = [(rest.x[:, 0], rest.counts, rest.mass)]
+    for value, share, reach in zip(values, shares, reaches, strict=True):
+        own = sample.x[:, 0] == value
+        excess, mass = share * sample.counts[own].sum(), share * sample.mass[own].sum()
+        count = int(np.clip(excess, 1, _MOST_POINTS))
+        evenly = (2 * np.arange(count) + 1) / count - 1
+        offsets = reach * np.sign(evenly) * (1 - np.sqrt(1 - np.abs(evenly)))
+        if tally.step:
+            offsets = tally.step * np.round(offsets / tally.step)
+        places = high - np.abs(high - low - np.abs(value + offsets - low))  # folded in at the ends
+        if tally.step:  # and exactly equal to a value that is already there
+            near = tally.values[np.searchsorted(tally.values[:-1], places - tally.step / 100)]
+            places = np.where(np.abs(near - places) < tally.step / 50, near, places)
+        parts.append((places, np.full(count, excess / count), np.full(count, mass / count)))
+    x, counts, masses = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(x, kind="stable")
+    return replace(sample, x=x[order, None], counts=counts[order], mass=masses[order])

@@ -1,0 +1,104 @@
+"""Noise that is larger in some places than in others: weights for it, and bands that hold."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from elm.families.gamma import FixedGamma
+from elm.families.rows import RowFamily
+from elm.fits.curve import Curve
+from elm.fits.estimate import Component, Estimate
+from elm.inputs import Sample
+from elm.numerics import Array
+from elm.search.global_penalty import GlobalPenalty
+from elm.spaces.additive import Additive
+from elm.spaces.base import Space, blocks
+from elm.spaces.spline.ranked import RankedSpline
+
+_MOST_ROWS = 10_000  # that are examined
+_FEWEST_ROWS = 30
+_MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
+_LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
+_BINS = 6  # of each column, between which the noise is compared
+_CHANCE = 0.01  # that even noise is taken for uneven
+_TAME = RankedSpline(1, penalty_order=1)
+
+
+def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
+    """The sample with each row weighed by one over the standard deviation of the noise around it.
+
+    Unweighted, an adaptive search takes the largest noise for detail. Full precisions would let
+    the quiet rows decide all, and the fit's error is mostly in the others.
+    """
+    search, some = GlobalPenalty(), sample.thinned(_MOST_ROWS)
+    pilot = search.run(family.likelihood(space, some, search.purpose), np.random.default_rng(0))
+    if (log_variance := _log_variance(family, some, pilot)) is None:
+        return sample
+    deviations = np.sqrt(_relative(log_variance, sample))
+    # On this scale the dispersion is still the mean variance of the noise.
+    deviations *= np.average(deviations, weights=sample.counts)
+    return replace(sample, mass=sample.mass / deviations)
+
+
+def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate:
+    """The estimate with covariances that allow for uneven noise, if the residuals show any."""
+    if (log_variance := _log_variance(family, sample, estimate)) is None:
+        return estimate
+    some = sample.thinned(_MOST_ROWS)
+    weights = some.mass * (sample.n / some.n) * (family.dispersion or 1.0)
+    surplus = weights * family.scores(some, estimate)[1] * (_relative(log_variance, some) - 1)
+
+    def widened(model: Component) -> Component:
+        basis = model.basis
+        if model.factor is None or basis.size > _MOST_COEFFICIENTS:
+            return model
+        parts = blocks(len(some.x), basis.entries)
+        bands = [basis.at(some.x[part]).gram(surplus[part], basis.width) for part in parts]
+        return replace(model, excess=np.sum(bands, axis=0))
+
+    return replace(estimate, components=tuple(map(widened, estimate.components)))
+
+
+def _log_variance(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate | None:
+    """A tame fit to the squared Pearson residuals; None if chance could explain their pattern."""
+    some = sample.thinned(_MOST_ROWS)
+    if len(some.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
+        return None
+    score, information = family.scores(some, estimate)
+    squares = some.unit_mass * score**2 / np.maximum(information, 1e-300)
+    if not 0 < squares.mean() < np.inf:
+        return None
+    squares = squares / squares.mean()
+    uneven = [j for j, x in enumerate(some.x.T) if _varies(x, np.sqrt(squares), some)]
+    if not uneven:
+        return None
+    terms = {j: None if some.columns[j].levels else _TAME for j in uneven}
+    space = (len(some.columns) == 1 and terms[0]) or Additive(terms)
+    residuals = Sample(
+        some.columns, some.x, squares + 1e-6, 0.0, some.counts, some.counts, some.counts.sum()
+    )
+    likelihood = FixedGamma(shape=0.5).likelihood(space, residuals, GlobalPenalty().purpose)
+    likelihood.dispersion = None  # heavy tails must not be taken for a pattern
+    return GlobalPenalty().fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
+
+
+def _varies(x: Array, sizes: Array, sample: Sample) -> bool:
+    """Levene's test, between stretches of one column."""
+    from scipy.special import fdtrc
+
+    edges = np.quantile(x, np.arange(1, _BINS) / _BINS)
+    ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
+    bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
+    means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
+    between = counts @ (means - np.average(sizes, weights=counts)) ** 2
+    within, spent, left = counts @ (sizes - means) ** 2, bins.max(), counts.sum() - bins.max() - 1
+    ratio = between * left / max(within * spent, 1e-300)
+    return bool(spent and fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])
+
+
+def _relative(log_variance: Estimate, sample: Sample) -> Array:
+    """The variance at each row, with a mean of 1."""
+    variances = np.exp(Curve(log_variance, sample.x).eta_along())
+    return np.maximum(variances / np.average(variances, weights=sample.counts), _LEAST_VARIANCE)

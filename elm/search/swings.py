@@ -1,0 +1,43 @@
+"""What a fit risks between and just beyond its sites, where no left-out score can see."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from elm.families.likelihood import Likelihood
+from elm.fits.curve import Curve
+from elm.fits.estimate import Estimate
+from elm.numerics import Array
+
+_MOST_ROWS = 2000  # that are examined; among more, the gaps are small
+
+
+def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
+    """The deviance that new rows would add by falling between the sites and not on them.
+
+    It is their information times the excess of the posterior variance there over that at the rows.
+    """
+    sample, columns = likelihood.sample, list(estimate.components[0].basis.continued)
+    if likelihood.design.support is not None or not columns:
+        return 0.0
+    taken = np.unique(np.linspace(0, len(sample.x) - 1, _MOST_ROWS).astype(int))
+    sites, index = np.unique(sample.x[taken], axis=0, return_inverse=True)
+    if len(sites) < 2:
+        return 0.0
+    variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments[1]
+    at_rows = np.average(variances[index.ravel()], weights=sample.mass[taken] + 1e-300)
+    excess = max(float(variances[len(sites) :].mean() - at_rows), 0.0)
+    return excess * likelihood.typical_information() * len(taken) / len(sample.x)
+
+
+def _probes(sites: Array, columns: list[int]) -> Array:
+    """Places halfway to each site's neighbour, and as far on the other side as that neighbour."""
+    if sites.shape[1] == 1:
+        return np.vstack([(sites[1:] + sites[:-1]) / 2, 2 * sites[[0, -1]] - sites[[1, -2]]])
+    from scipy.spatial import KDTree
+
+    values = sites[:, columns]
+    scaled = values / np.maximum(np.ptp(values, axis=0), 1e-300)
+    steps = np.zeros(sites.shape)
+    steps[:, columns] = values[KDTree(scaled).query(scaled, 2)[1][:, 1]] - values
+    return np.vstack([sites + steps / 2, sites - steps])
