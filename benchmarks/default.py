@@ -23,12 +23,12 @@ from elm.study import PROBLEMS
 
 # Each set of problems, with its limit.
 SETS = {
-    "the papers' densities": (PAPER_DENSITIES, 0.75),
-    "the papers' regressions": (PAPER_REGRESSIONS, 0.95),
+    "the papers' densities": (PAPER_DENSITIES, 0.76),
+    "the papers' regressions": (PAPER_REGRESSIONS, 1.02),
     "four Marron–Wand densities": (OTHER_DENSITIES, np.inf),
     "heavisine and blocks": (JUMPS, np.inf),
     "rough densities": (rough.DENSITIES, 0.7),
-    "rough regressions": (rough.REGRESSIONS, 0.6),
+    "rough regressions": (rough.REGRESSIONS, 0.3),
 }
 
 

@@ -122,8 +122,8 @@ def regression(
     y : array_like of shape (n,)
         For the binomial family, 0 and 1, or two columns: the successes and the failures.
     family : str or family
-        "gaussian", "heteroscedastic", "poisson", "binomial", "gamma", "negative-binomial", or an
-        object from `elm.families`, such as `Quantile(0.9)`.
+        "gaussian", "heteroscedastic", "student", "poisson", "binomial", "gamma",
+        "negative-binomial", or an object from `elm.families`, such as `Quantile(0.9)`.
     **keywords
         `space`, `search`, `offset`, `counts`, `weights`, `nan_policy`, `rng`, `n_jobs` and
         `progress`, as for `fit`.

@@ -19,6 +19,7 @@ except ImportError as error:
 from elm import api
 from elm.errors import InputError
 from elm.families import Family
+from elm.inputs.data import Repeats
 from elm.numerics import Array
 from elm.search import Search
 from elm.spaces import Space
@@ -35,14 +36,16 @@ class _Estimator(BaseEstimator):
     n_jobs: int | None
 
     def _keywords(self, x: Array, sample_weight: Any) -> dict[str, Any]:
+        weighing: dict[str, Any] = {}
         if sample_weight is not None:
-            sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
-            check_consistent_length(x, sample_weight)
+            weights = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+            check_consistent_length(x, weights)
+            weighing = {"weights": weights} if (weights % 1).any() else {"counts": Repeats(weights)}
         rng = self.random_state
         return {
             "space": self.space,
             "search": self.search,
-            "counts": sample_weight,
+            **weighing,
             "rng": rng.randint(2**31) if isinstance(rng, np.random.RandomState) else rng,
             "n_jobs": self.n_jobs,
         }
@@ -94,7 +97,7 @@ class ELMRegressor(RegressorMixin, _Estimator):
         self.random_state, self.n_jobs = random_state, n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit X of shape (n, columns) and y of shape (n,). `sample_weight` counts each row."""
+        """Fit X of shape (n, columns) and y of shape (n,). `sample_weight` weighs each row."""
         x, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
         self.fit_ = api.fit(self.family, self._named(x), y, **self._keywords(x, sample_weight))
         return self
@@ -146,7 +149,7 @@ class ELMClassifier(ClassifierMixin, _Estimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit X of shape (n, columns) and labels of shape (n,). `sample_weight` counts each row."""
+        """Fit X of shape (n, columns) and labels of shape (n,). `sample_weight` weighs each row."""
         x, y = validate_data(self, X, y, ensure_min_samples=2)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
@@ -175,6 +178,7 @@ class ELMDensity(DensityMixin, _Estimator):
     """`elm.density` as a scikit-learn estimator, with the methods of `KernelDensity`.
 
     One or two columns are fitted jointly. More are taken as independent, each with its own density.
+    There are no atoms, so that every value has a density to be scored by.
 
     Parameters
     ----------
@@ -208,9 +212,9 @@ class ELMDensity(DensityMixin, _Estimator):
         self.random_state, self.n_jobs = random_state, n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit X of shape (n, columns). y is ignored, and `sample_weight` counts each row."""
+        """Fit X of shape (n, columns). y is ignored, and `sample_weight` weighs each row."""
         x = validate_data(self, X, ensure_min_samples=2)
-        keywords = self._keywords(x, sample_weight)
+        keywords = self._keywords(x, sample_weight) | {"atoms": ()}
         if x.shape[1] <= 2:
             self.fits_ = [api.density(self._named(x), bounds=self.bounds, **keywords)]
             return self

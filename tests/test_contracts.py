@@ -13,6 +13,7 @@ import elm
 from elm import families, search, spaces
 from elm.families.log_hazard import LogHazard
 from elm.spaces.base import Deletions
+from elm.spaces.spline.tame import TAME
 from elm.testing import check_family, check_search, check_space
 
 RNG = np.random.default_rng(0)
@@ -49,6 +50,7 @@ TOO_STIFF = {"uniform-medium", "uniform-heavy"}  # their fixed λ cannot follow 
         (families.Binomial(), X, np.column_stack([SUCCESSES, 5 - SUCCESSES])),
         (families.NegativeBinomial(), X, RNG.poisson(POSITIVE)),
         (families.Quantile(0.8), X, NORMAL),
+        (families.Student(), X, MEAN + 0.3 * np.random.default_rng(1).standard_t(3, 300)),
         (families.Heteroscedastic(), X, RNG.normal(MEAN, 0.2 + X)),
         (families.LogDensity(), NORMAL, None),
         (families.LogDensity((0, None)), POSITIVE, None),
@@ -70,6 +72,7 @@ def test_our_families(family, x, y):
         (spaces.BSpline(periodic=True, domain=(0, 1)), X),
         (spaces.BSpline(), np.tan(3.14 * (X - 0.5))),
         (spaces.Linear(), XY),
+        (TAME, X**3),
         (spaces.Additive(), {"dose": X, "site": np.array(list("abc"))[SUCCESSES % 3]}),
     ],
     ids=lambda given: type(given).__name__,

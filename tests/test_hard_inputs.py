@@ -86,14 +86,15 @@ class TestDensities:
     @pytest.mark.parametrize("bounds", [None, (0, None)])
     def test_an_atom_is_named_and_the_rest_is_fitted(self, search, bounds):
         x = np.r_[np.zeros(500), np.random.default_rng(1).exponential(size=500)]
-        fit = warned("value 0 makes up 50%", lambda: elm.density(x, bounds=bounds, search=search))
+        fit = elm.density(x, bounds=bounds, search=search)
+        assert fit.atoms == {0: 0.5}
         grid = np.array([0.1, 1, 3])
         assert fit.cdf(grid) == pytest.approx((x[:, None] <= grid).mean(axis=0), abs=0.025)
         assert np.isfinite(fit.loglik)
 
     def test_values_clipped_at_both_bounds_are_two_atoms(self, search):
-        fit = warned("value 1 ", lambda: elm.density(Z.clip(-1, 1), bounds=(-1, 1), search=search))
-        assert any("value -1 " in doubt for doubt in fit.warnings)
+        fit = elm.density(Z.clip(-1, 1), bounds=(-1, 1), search=search)
+        assert fit.atoms == pytest.approx({-1: np.mean(Z <= -1), 1: np.mean(Z >= 1)})
         assert fit.cdf([-0.9, 0, 0.9]) == pytest.approx(stats.norm.cdf([-0.9, 0, 0.9]), abs=0.05)
 
     @pytest.mark.parametrize("truth", [stats.expon(), stats.uniform()], ids=["expon", "uniform"])
@@ -156,7 +157,8 @@ class TestRegressions:
         assert fit.band([0.5, 2]) == pytest.approx(
             np.tile(level + slope * np.r_[0.5, 2], (2, 1)), abs=1e-3
         )
-        assert fit.predict(2) == pytest.approx(level + 2 * slope, abs=1e-7)
+        with pytest.warns(elm.FitWarning, match="far outside"):
+            assert fit.predict(2) == pytest.approx(level + 2 * slope, abs=1e-7)
         assert np.isfinite(fit.loglik)
 
     def test_a_constant_column_is_dropped(self, search):
@@ -192,8 +194,9 @@ class TestRegressions:
         assert fit.predict([0.1, 0.9]) == pytest.approx([float(cut < 0), 1], abs=0.01)
 
     def test_prediction_continues_linearly_and_the_band_widens(self, search):
-        fit, beyond = elm.regression(X, Y, search=search), np.array([1.5, 2, 2.5])
-        assert np.diff(fit.predict(beyond), 2) == pytest.approx(0, abs=1e-9)
+        fit, beyond = elm.regression(X, Y, search=search), np.array([2.5, 3, 3.5])
+        with pytest.warns(elm.FitWarning, match="far outside"):
+            assert np.diff(fit.predict(beyond), 2) == pytest.approx(0, abs=1e-9)
         assert (np.diff(fit.se(np.r_[0.5, beyond])) > 0).all()
 
     @pytest.mark.parametrize("labels", [["b", "a", "c"], [700, -3, 10**9]])

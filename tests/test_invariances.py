@@ -19,6 +19,7 @@ TASKS = [
     "heteroscedastic",
     "density",
     "hazard",
+    "student",
 ]
 PAIRINGS = [
     *((task, search) for task in TASKS for search in ("stepwise", "adaptive")),
@@ -110,9 +111,8 @@ def test_scaled_weights(task, search):
 def test_counts_are_copies(task, search):
     counts = np.random.default_rng(0).choice(3, 200, p=[0.15, 0.7, 0.15])
     copies = (np.repeat(values, counts) for values in rows(task))
-    assert_same(
-        fit_of(task, search, *rows(task), counts=counts), fit_of(task, search, *copies), 1e-6
-    )
+    repeated = fit_of(task, search, *copies, counts=1)
+    assert_same(fit_of(task, search, *rows(task), counts=counts), repeated, 1e-6)
 
 
 def test_saving_and_loading(task, search, tmp_path):

@@ -40,6 +40,14 @@ def test_every_kind_of_fit_shows_itself_its_data_and_its_trace(file):
     assert fit.plot(kind="trace").axes[0].lines
 
 
+def test_atoms_are_stems_and_are_left_out_of_the_histogram():
+    fit = sample("density-with-atoms")
+    figure = fit.plot()
+    assert [stem.get_xdata()[0] for stem in drawn(figure, "atom")] == list(fit.atoms)
+    heights, edges, _ = drawn(figure, "data")[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(1 - sum(fit.atoms.values()))
+
+
 def test_a_curve_shows_the_prediction_the_band_and_the_knots():
     fit, (figure, ax) = sample("curve"), plt.subplots()
     assert fit.plot(ax, level=0.5) is figure and figure.axes == [ax]

@@ -55,12 +55,21 @@ def test_settings_objects_survive_cloning():
     assert np.mean(clone(model).fit(CURVE, Y).predict(CURVE) > Y) == pytest.approx(0.9, abs=0.04)
 
 
-def test_sample_weight_repeats_rows():
+@pytest.mark.filterwarnings("ignore:.*copies were not counted")
+def test_whole_sample_weights_repeat_rows():
     counts, model = np.arange(300) % 3, ELMRegressor(search="penalty")
     weighted = clone(model).fit(X, Y, sample_weight=counts)
     repeated = clone(model).fit(X.repeat(counts, axis=0), Y.repeat(counts))
     np.testing.assert_allclose(weighted.predict(X), repeated.predict(X), atol=1e-9)
     assert np.abs(weighted.predict(X) - model.fit(X, Y).predict(X)).max() > 0.01
+
+
+@pytest.mark.filterwarnings("ignore:.*copies were not counted")
+@pytest.mark.parametrize("scale", [1e-3 / 7, 1000])
+def test_the_scale_of_sample_weights_does_not_set_the_smoothness(scale):
+    weights, model = scale * (4 + np.arange(300) % 3), ELMRegressor(search="penalty")
+    plain = clone(model).fit(X, Y).fit_
+    assert model.fit(X, Y, sample_weight=weights).fit_.edf == pytest.approx(plain.edf, rel=0.1)
 
 
 def test_column_names_reach_an_additive_space():

@@ -83,7 +83,9 @@ def _peer_loss(peer: RPeer, problem: RealProblem) -> float:
     path = CACHE / "real" / hashlib.sha256(call + x.tobytes() + y.tobytes()).hexdigest()[:20]
     if not path.exists():
         folds = problem.held_out
-        samples = [Sample(x[~out], y[~out]) if problem.x else Sample(y[~out], None) for out in folds]
+        samples = [
+            Sample(x[~out], y[~out]) if problem.x else Sample(y[~out], None) for out in folds
+        ]
         loss = problem.loss(peer.values(samples, [problem.asked[out] for out in folds]))
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(repr(loss))

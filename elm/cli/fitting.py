@@ -26,6 +26,9 @@ def density(
     *,
     column: Annotated[list[str] | None, option("COLUMN", "The sample; twice for a plane.")] = None,
     bounds: Bounds = None,
+    atoms: Annotated[
+        str, option("VALUES", "Values with mass of their own, as 0,100; or auto or none.")
+    ] = "auto",
     domain: Domain = None,
     fitting: Fitting,
     outputs: Outputs,
@@ -35,7 +38,7 @@ def density(
     output.check_destinations([file, domain], **outputs.paths())
     data = Request(variables(column), fitting.columns()).read(file, dialect)
     space = _space(fitting.space, domain, data["x"], dialect)
-    fit = _fit(api.density, fitting, space=space, bounds=bounds, **data)
+    fit = _fit(api.density, fitting, space=space, bounds=bounds, atoms=_atoms(atoms), **data)
     _present(fit, data["x"], outputs)
 
 
@@ -75,6 +78,17 @@ def hazard(
     times = data.pop("x")
     fit = _fit(api.hazard, fitting, space=fitting.space, time=times.iloc[:, 0], **data)
     _present(fit, times, outputs)
+
+
+def _atoms(text: str) -> str | list[float]:
+    if text in ("auto", "none"):
+        return text if text == "auto" else []
+    try:
+        return [float(value) for value in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--atoms must be auto, none, or numbers with commas between, not {text!r}"
+        ) from None
 
 
 def _space(name: str | None, domain: str | None, x: "pd.DataFrame", dialect: Dialect) -> Any:

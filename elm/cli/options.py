@@ -72,7 +72,7 @@ class Model:
     trials: Annotated[str | None, option("COLUMN", "Binomial trials; --y is successes.")] = None
     family: Annotated[
         str | None,
-        option("NAME", "gaussian (the default), poisson, binomial, quantile...", "Fitting"),
+        option("NAME", "gaussian (the default), poisson, binomial, student...", "Fitting"),
     ] = None
     tau: Annotated[float | None, option("P", "The quantile to fit.", "Fitting")] = None
 

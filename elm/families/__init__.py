@@ -10,6 +10,7 @@ from elm.families.negative_binomial import NegativeBinomial
 from elm.families.poisson import Poisson
 from elm.families.quantile import Quantile
 from elm.families.rows import RowFamily
+from elm.families.student import Student
 
 NAMED: dict[str, Family] = {
     "gaussian": Gaussian(),
@@ -19,6 +20,7 @@ NAMED: dict[str, Family] = {
     "gamma": Gamma(),
     "negative-binomial": NegativeBinomial(),
     "quantile": Quantile(),
+    "student": Student(),
 }
 
 __all__ = [
@@ -31,4 +33,5 @@ __all__ = [
     "Poisson",
     "Quantile",
     "RowFamily",
+    "Student",
 ]

@@ -37,13 +37,15 @@ class Prepared(NamedTuple):
 
     def discounted(self, preamble: str = "") -> Prepared:
         """With copies of rows counted as one, unless the user vouched for them."""
-        is_vouched = self.data.counts is not None or not self.family.tempered
-        if is_vouched or (sample := discounted(self.sample)) is self.sample:
+        is_vouched = self.data.counts is not None and not self.data.counts_copies
+        if is_vouched or not self.family.tempered:
+            return self
+        if (sample := discounted(self.sample)) is self.sample:
             return self
         doubt = (
-            f"{preamble}the {self.data.n:,.0f} rows hold only {len(sample.x):,} distinct ones, far "
-            "fewer than rounding and chance explain (a join, or a bootstrap sample?), so copies "
-            "were not counted as new observations; if they are, pass counts=1"
+            f"{preamble}{self.sample.counts.sum():,.0f} rows hold only {len(sample.x):,} distinct "
+            "ones, far fewer than rounding and chance explain (a join, or a bootstrap sample?), so "
+            "copies were not counted as new observations; if they are, pass counts=1"
         )
         return self._replace(sample=sample, warnings=(*self.warnings, doubt))
 

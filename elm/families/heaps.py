@@ -18,8 +18,10 @@ _MOST_ATOMS = 10
 _LEAST_SHARE, _LEAST_COUNT = 0.01, 5  # of an atom
 _ATOM = 3.0  # times its neighbours; rounding a smooth density gives less
 _ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the values are heaped
+_MOST_HEAPED = 0.1  # the share of a sample that is rounded to any one value
 _FEWEST_HEAPS = 4  # that make a habit of rounding
 _MOST_POINTS = 400  # that stand for one heap
+_CLIFF = 15  # observations; the next place would have held 7 or more, and has none
 _REACH = 4  # neighbours on each side
 
 
@@ -46,11 +48,16 @@ class Tally:
         """What each count would be under a smooth density, to judge by those around it."""
         shifts = [*range(-_REACH, 0), *range(1, _REACH + 1)]
         around = np.column_stack([self._neighbours(shift) for shift in shifts])
+        usual = np.maximum(np.nanmedian(around, axis=1), 0.5)
+        if not self.step:  # where most values repeat, as groups' do, a repeat is nothing odd
+            return np.maximum(usual, np.median(self.counts))
         adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
         # A density may climb steeply to its end, so the last rise is carried on.
         for end, near, far in ((0, _REACH, _REACH + 1), (-1, _REACH - 1, _REACH - 2)):
-            adjacent[end] *= np.clip(np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3)
-        return np.maximum(np.maximum(adjacent, np.nanmedian(around, axis=1)), 0.5)
+            adjacent[end] *= np.clip(
+                np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3
+            )
+        return np.maximum(adjacent, usual)
 
     def exceeds(self, times: float) -> Array:
         """Which counts are this many times what is expected, beyond chance."""
@@ -58,18 +65,35 @@ class Tally:
 
     def atoms(self) -> Array:
         """The positions of the values that hold mass of their own."""
-        is_heaped = np.count_nonzero(self.exceeds(1.5)) >= _FEWEST_HEAPS
+        found, rest = np.zeros(0, int), self
+        most = min(_MOST_ATOMS, len(self.values) - 4)  # the smooth part needs values of its own
+        while len(found) < most and len(more := rest._outstanding(self.counts.sum())):
+            found = np.r_[found, more][:most]
+            counts = rest.counts.copy()
+            counts[more] = rest.expected[more]  # they may have hidden their neighbours
+            rest = replace(rest, counts=counts)
+        return np.unique(found)
+
+    def _outstanding(self, total: float) -> Array:
+        """The positions of the counts that look like atoms, the largest first."""
         excess = self.counts - self.expected
-        is_large = (excess >= _LEAST_SHARE * self.counts.sum()) & (self.counts >= _LEAST_COUNT)
-        found = np.flatnonzero(self.exceeds(_ATOM_AMONG_HEAPS if is_heaped else _ATOM) & is_large)
-        # The smooth part needs values of its own.
-        most = min(_MOST_ATOMS, max(len(self.values) - 4, 0))
-        return np.sort(found[np.argsort(-excess[found], kind="stable")[:most]])
+        is_large = (excess >= _LEAST_SHARE * total) & (self.counts >= _LEAST_COUNT)
+        may_be_heap = (len(self.heaps()) > 0) & (excess < _MOST_HEAPED * total)
+        may_be_heap[[0, -1]] = False  # a floor or a top code
+        stands_out = np.where(may_be_heap, self.exceeds(_ATOM_AMONG_HEAPS), self.exceeds(_ATOM))
+        found = np.flatnonzero(stands_out & is_large)
+        return found[np.argsort(-excess[found], kind="stable")]
 
     def heaps(self) -> Array:
         """The positions of the heaps, if there are enough of them to show a habit."""
         found = np.flatnonzero(self.exceeds(1.5))
         return found if len(found) >= _FEWEST_HEAPS else found[:0]
+
+    def cliffs(self) -> Array:
+        """Whether the first and the last place of a grid are so full that none can lie beyond."""
+        ends = self.counts[[0, -1]]
+        inward = np.array([self._neighbours(1)[0], self._neighbours(-1)[-1]])
+        return (self.step > 0) & (ends >= np.maximum(inward / 2, _CLIFF))
 
     def overdispersion(self, left_out: Array) -> float:
         """How much more than chance the counts differ from one place of a grid to the next."""
@@ -80,7 +104,7 @@ class Tally:
         if not self.step or (count := np.count_nonzero(used)) < 10:
             return 1.0
         squares = ((self.counts - (before + after) / 2) ** 2 / (1.5 * level))[used]
-        # The largest tenth may be true edges. The rest of a χ² on 1 degree of freedom averages 0.62.
+        # The largest tenth may be true edges. Without it, squared normal deviates average 0.62.
         ratio = float(np.sort(squares)[: int(0.9 * count)].mean()) / 0.62
         return ratio if ratio > 1 + 6 / np.sqrt(count) else 1.0
 
@@ -90,11 +114,8 @@ def without(sample: Sample, values: Array, shares: Array) -> Sample:
     kept = np.ones(len(sample.x))
     for value, share in zip(values, shares, strict=True):
         kept[sample.x[:, 0] == value] -= share
-    rows = kept > 0
-    counts, mass = (kept * sample.counts)[rows], (kept * sample.mass)[rows]
-    return replace(sample, x=sample.x[rows], counts=counts, mass=mass).tempered(
-        sample.overdispersion
-    )
+    rest = replace(sample, counts=kept * sample.counts, mass=kept * sample.mass).rows(kept > 0)
+    return rest.tempered(sample.overdispersion)
 
 
 def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
@@ -123,5 +144,5 @@ def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
             places = np.where(np.abs(near - places) < tally.step / 50, near, places)
         parts.append((places, np.full(count, excess / count), np.full(count, mass / count)))
     x, counts, masses = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(x, kind="stable")
-    return replace(sample, x=x[order, None], counts=counts[order], mass=masses[order])
+    whole = replace(sample, x=x[:, None], counts=counts, mass=masses)
+    return whole.rows(np.argsort(x, kind="stable"))

@@ -19,7 +19,6 @@ from elm.families.likelihood import Likelihood
 from elm.fits import BivariateDensityFit, DensityFit, Fit
 from elm.fits.estimate import Estimate
 from elm.inputs import Data, Sample
-from elm.numerics import Array
 from elm.spaces.base import Design
 from elm.spaces.sites import Support
 
@@ -64,8 +63,10 @@ class LogDensity(Temperable, Family):
             censored = np.count_nonzero(data.y[:, 0] < data.y[:, 1])
             data = replace(data, y=np.clip(data.y, *bounds[0]))
             return Prepared(family, data, data.sample(), {"censored": f"{censored:,} rows"})
-        prepared = Prepared(family, data, sample, {}).discounted(_LOOKS_DISCRETE)
-        return _as_recorded(_with_atoms(prepared)) if is_plain else prepared
+        prepared = Prepared(family, data, sample, {})
+        if not is_plain:
+            return prepared.discounted(_LOOKS_DISCRETE)
+        return _as_recorded(_with_atoms(prepared).discounted(_LOOKS_DISCRETE))
 
     def support(self, sample: Sample) -> Support:
         is_binned = sample.y is not None and (sample.y[:, 0] < sample.y[:, 1]).all()
@@ -180,6 +181,9 @@ def _as_recorded(prepared: Prepared) -> Prepared:
     (bounds,), tally, notes = family.bounds, _tally(sample), {}
     values, counts, step = tally.values, tally.counts, tally.step
     rounded = f"x is rounded to multiples of {step:.6g}"
+    if step and (cliffs := tally.cliffs()).any():
+        edges = np.clip(values[[0, -1]] + step * np.array([-0.5, 0.5]), *bounds)
+        bounds = tuple(np.where(cliffs, edges, bounds).tolist())
     if ties.is_coarse(step, values, counts):
         notes["rounding"] = f"{rounded}, and is fitted as bins of that width"
         cell = step * np.array([-0.5, 0.5])
@@ -197,10 +201,10 @@ def _as_recorded(prepared: Prepared) -> Prepared:
                 sample = ties.spread_out(sample, value, width, bounds)
         if family.tempered and (ratio := tally.overdispersion(heaps)) > 1:
             sample = sample.tempered(ratio * sample.overdispersion)
-    edges = zip(ties.sharp_edges(values, counts), bounds, values[[0, -1]], strict=True)
-    if abrupt := [f"{end:.4g}" for sharp, bound, end in edges if sharp and math.isinf(bound)]:
+    ends = zip(ties.sharp_edges(values, counts), bounds, values[[0, -1]], strict=True)
+    if abrupt := [f"{end:.4g}" for sharp, bound, end in ends if sharp and math.isinf(bound)]:
         notes["suggestion"] = (
             f"the data stop abruptly at {' and '.join(abrupt)}; "
             "if the support ends there, pass bounds"
         )
-    return Prepared(replace(family, step=step), data, sample, notes, doubts)
+    return Prepared(replace(family, bounds=(bounds,), step=step), data, sample, notes, doubts)

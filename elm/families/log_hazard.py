@@ -26,6 +26,8 @@ from elm.spaces.sites import Support
 
 _CELLS = 240  # of the rule for the time at risk, that follow the events
 _EVEN_CELLS = 60  # and that divide the axis evenly
+_COARSE = 1 / 30  # of a typical time: a rounding that would shift survival by a percent or more
+_MOST_PARTS = 50  # into which a row of rounded events is split
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +36,7 @@ class LogHazard(Temperable, Family):
 
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
+    at_zero: float = field(default=0.0, repr=False, kw_only=True)  # the chance of an event then
 
     def prepare(self, data: Data) -> Prepared:
         assert data.y is not None
@@ -58,31 +61,66 @@ class LogHazard(Temperable, Family):
             raise InputError(f"event: {found}, and a hazard needs events at 3 times or more")
         if not (time > entry).any():
             raise InputError("entry equals time in every row, so nobody is ever at risk")
-        origin = origin_of(data)
+        prepared = Prepared(self, data, sample, {}).discounted()
+        sample, origin, notes, at_zero = prepared.sample, origin_of(data), {}, 0.0
         step = ties.rounding_step(values, np.bincount(index, sample.counts[is_event]))
-        if values[0] <= origin:
-            # Events with no time at risk before them would send the hazard there to infinity.
+        if origin:
+            notes["start"] = (
+                f"{origin:.6g}, the first entry; survival is conditional on reaching it"
+            )
+        # Events with no time at risk before them would send the hazard there to infinity.
+        early = is_event & (sample.x[:, 0] <= origin)
+        started = sample.y[:, 1] <= origin
+        if early.any() and not origin and (started & ~early).any():
+            at_zero = float(sample.mass[early].sum() / sample.mass[started].sum())
+            sample = sample.rows(~early).tempered(sample.overdispersion)
+        elif early.any():
             soon = origin + max(step / 4, (values[distinct // 2] - origin) / 100)
-            early = (time <= origin) & (event == 1)
-            sample = replace(data, x=np.where(early, soon, time)[:, None]).sample()
-        start = f"{origin:.6g}, the first entry; survival is conditional on reaching it"
-        notes = {"start": start} if origin else {}
-        return Prepared(replace(self, origin=origin, step=step), data, sample, notes)
+            sample = replace(sample, x=np.where(early[:, None], soon, sample.x))
+            sample = sample.rows(np.argsort(sample.x[:, 0], kind="stable"))
+        if step > _COARSE * (values[distinct // 2] - origin):
+            notes["rounding"] = f"each event is taken to lie in the {step:.6g} before its time"
+            sample = _as_a_life_table(sample, step)
+        family = replace(self, origin=origin, step=step, at_zero=at_zero)
+        return Prepared(family, data, sample, notes, prepared.warnings)
 
     def evidence(self, sample: Sample) -> Array:
         return sample.counts * sample.y[:, 0]
 
     def support(self, sample: Sample) -> Support:
-        # Knots stay three cells of the rule apart.
+        # Knots stay three cells of the rule apart, and about one step of any rounding.
         events = len(np.unique(sample.x[self.evidence(sample) > 0]))
         separation = 3 * (1 + events // _CELLS)
+        separation = max(separation, int(events * self.step / (sample.x[-1, 0] - self.origin)))
         return Support(((self.origin, math.inf),), separation, resolution=2 * self.step)
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         return HazardLikelihood(self, design, sample)
 
     def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
-        return HazardFit(estimates[0], data)
+        return HazardFit(estimates[0], data, self.at_zero)
+
+
+def _as_a_life_table(sample: Sample, step: float) -> Sample:
+    """The sample with each event spread over the step before its time, at that step's own hazard.
+
+    Survival is then the life table's at every recorded time.
+    """
+    time, (event, entry) = sample.x[:, 0], sample.y.T
+    times, index = np.unique(time, return_inverse=True)
+    order = np.argsort(entry)
+    entered = np.r_[0, sample.mass[order].cumsum()][np.searchsorted(entry[order], times)]
+    left = np.r_[0, np.bincount(index, sample.mass).cumsum()[:-1]]
+    shares = np.bincount(index, sample.mass * event) / np.maximum(entered - left, 1e-300)
+    parts = np.where(event > 0, np.clip(sample.counts, 1, _MOST_PARTS), 1).astype(int)
+    rows = np.repeat(np.arange(len(time)), parts)
+    evenly = (np.arange(1, len(rows) + 1) * (math.sqrt(5) - 1) / 2) % 1  # in any run of rows
+    share = np.clip(shares, 1e-9, 0.9)[index[rows]]
+    before = (1 - np.log1p(-share * evenly) / np.log1p(-share)) * event[rows]
+    spread = time[rows] - before * np.minimum(step, time - entry)[rows]
+    counts, mass = (sample.counts / parts)[rows], (sample.mass / parts)[rows]
+    split = replace(sample, x=spread[:, None], y=sample.y[rows], counts=counts, mass=mass)
+    return split.rows(np.argsort(spread, kind="stable"))
 
 
 class HazardLikelihood(ExponentialLikelihood):

@@ -15,6 +15,7 @@ from elm.families.likelihood import Likelihood
 from elm.families.row_likelihood import RowLikelihood
 from elm.families.rows import RowFamily, require_vector
 from elm.fits import Fit
+from elm.fits.curve import Curve
 from elm.fits.estimate import Component, Estimate
 from elm.inputs import Data, Sample
 from elm.inputs.data import weighted_quantiles
@@ -25,6 +26,7 @@ from elm.spaces.base import Basis, Design, blocks
 
 _MOST_EXACT = 20_000  # rows in a linear programme
 _MOST_WIDENED = 1500  # coefficients in a dense sandwich
+_EITHER_SIDE = np.array([-1e-9, 1e-9])  # of τ, since a whole interval may be the quantile
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,11 +112,21 @@ class Quantile(Temperable, RowFamily):
         mean_loss = max(float(data.mass @ self._loss(data.y - eta)) / data.n, 1e-300)
         return data.n * (math.log(self.tau * (1 - self.tau) / mean_loss) - 1)
 
+    def noise_sizes(self, sample: Sample, estimate: Estimate) -> None:
+        return None  # the score's variance is known, and `present` allows for the information's
+
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         return QuantileLikelihood(self, design, sample)
 
     def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
-        components = tuple(self._widened(part, sample) for part in estimates[0].components)
+        # Rounding the corner moves the fit where the noise is skewed or has an atom. Move it back.
+        eta = Curve(estimates[0], sample.x, offset=sample.offset).eta_along()
+        low, high = weighted_quantiles(sample.y - eta, sample.mass, self.tau + _EITHER_SIDE)
+        shift = min(max(low, 0.0), high)
+        components = tuple(
+            self._widened(replace(part, beta=part.beta + shift * part.basis.constant), sample)
+            for part in estimates[0].components
+        )
         return super().present([replace(estimates[0], components=components)], data, sample)
 
     def _widened(self, model: Component, sample: Sample) -> Component:

@@ -127,6 +127,14 @@ class RowFamily(Family):
         with np.errstate(all="ignore"):
             return refreshed(self, sample, eta, estimate.edf).derivatives(sample.y, eta)
 
+    def noise_sizes(self, sample: Sample, estimate: Estimate) -> tuple[Array, float] | None:
+        """A size for each residual, and the power of its local mean that goes like a variance.
+
+        By default these are the squares of Pearson's. None if bands need no such allowance.
+        """
+        score, information = self.scores(sample, estimate)
+        return sample.unit_mass * score**2 / np.maximum(information, 1e-300), 1.0
+
     def response(self, y: Any) -> Array:
         if y is None:
             raise InputError(f"y is missing, and the {self.describe()} family needs it")

@@ -43,7 +43,7 @@ def tamed(
 
     level, wanted = at(column, edge[:, column], is_inside)
     total = wanted.copy()
-    for j in np.flatnonzero((x != edge).any(axis=0)):
+    for j in np.flatnonzero((x != edge).any(axis=0)).tolist():
         step, length = x[:, j] - edge[:, j], span[1, j] - span[0, j]
         is_near = np.abs(step) < length  # or else the chord is that of the whole range
         ahead, ahead_wanted = at(j, x[:, j], 1.0)

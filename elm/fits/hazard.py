@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,6 +40,18 @@ class HazardFit(Fit):
     0.5
     """
 
+    _at_zero: float = 0.0
+
+    @property
+    def atoms(self) -> dict[float, float]:
+        """The chance of an event at time 0, if any were seen. `hazard` and `pdf` are the rest."""
+        return {0.0: self._at_zero} if self._at_zero else {}
+
+    @property
+    def _jump(self) -> float:
+        """Of the cumulative hazard, at time 0."""
+        return -math.log1p(-self._at_zero)
+
     @property
     def _title(self) -> str:
         return f"Hazard of {self.columns[0].name}"
@@ -62,7 +75,8 @@ class HazardFit(Fit):
         """The integral of the hazard from the start: time 0, or a late first entry."""
         points, shape = encode(time, self.columns)
         with np.errstate(over="ignore"):
-            return shaped(np.exp(self._cumulative(points[:, 0])), shape)
+            smooth = np.exp(self._cumulative(points[:, 0]))
+        return shaped(smooth + self._jump * (points[:, 0] >= 0), shape)
 
     def sf(self, time: Any) -> Any:
         """The survival function, P(T > time)."""
@@ -80,7 +94,8 @@ class HazardFit(Fit):
         """The time by which this share has had the event; infinite if that never happens."""
         shares = numbers("q", q)
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = np.log(-np.log1p(-shares.ravel()))
+            totals = -np.log1p(-shares.ravel())
+            logs = np.log(np.where(totals < 0, np.nan, np.maximum(totals - self._jump, 0)))
         return shaped(self._cumulative.inverse(logs), shares.shape)
 
     def median(self) -> float:
@@ -121,20 +136,33 @@ class HazardFit(Fit):
         curve = Curve(self._estimate, (edges[1:, None] + edges[:-1, None]) / 2, LOG)
         hazards = curve.draws(DRAWS, np.random.default_rng(0), linearised=True)
         totals = np.cumsum(hazards * np.diff(edges), axis=1)
+        centres = np.cumsum(curve.mean() * np.diff(edges)) + self._jump
+        totals += self._jump_error * np.random.default_rng(1).standard_normal((DRAWS, 1))
         reach = multiplier(level)
         if kind == "simultaneous":
             reach = simultaneous_multiplier(totals[:, edges[1:] >= known.min(initial=last)], level)
-        relative = totals.std(axis=0) / np.cumsum(curve.mean() * np.diff(edges))
+        relative = totals.std(axis=0) / centres
         factor = LOG.mean(np.minimum(reach * np.interp(times, edges[1:], relative), 50))
         centre = self.cumulative_hazard(times)
         return centre / factor, centre * factor
+
+    @property
+    def _jump_error(self) -> float:
+        """The standard error of `_jump`, by Greenwood's formula."""
+        assert self._data.y is not None
+        started = self._data.mass[self._data.y[:, 1] == 0].sum() / self.overdispersion
+        return math.sqrt(self._at_zero / (1 - self._at_zero) / started) if self._at_zero else 0.0
 
     def _log_likelihood(self) -> float:
         assert self._data.y is not None
         time = self._data.x
         event, entry = self._data.y.T
         exposure = self.cumulative_hazard(time) - self.cumulative_hazard(entry)
-        return float(self._data.mass @ (event * Curve(self._estimate, time).log_mean() - exposure))
+        logs = event * Curve(self._estimate, time).log_mean() - exposure
+        if self._at_zero:
+            is_at_zero = (time[:, 0] == 0) & (event == 1)
+            logs = np.where(is_at_zero, math.log(self._at_zero), logs - self._jump * (entry == 0))
+        return float(self._data.mass @ logs)
 
     def _facts(self) -> dict[str, str]:
         assert self._data.y is not None
@@ -143,4 +171,4 @@ class HazardFit(Fit):
         return {
             "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
             "median time": f"{self.median():.4g}{beyond}",
-        }
+        } | ({"events at time 0": f"{self._at_zero:.1%}"} if self._at_zero else {})

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from elm.inputs.data import Sample
+from elm.numerics import Array
 
 _FEWEST_ROWS = 20  # distinct ones; among fewer, any pattern may be a design
 _WIDESPREAD = 0.25  # of distinct rows that repeat by no chance; in a bootstrap sample 42% do
+_MARGIN = 3  # times the share that chance would make repeat
 
 
 def discounted(sample: Sample) -> Sample:
@@ -17,10 +19,10 @@ def discounted(sample: Sample) -> Sample:
     counts = sample.counts
     if len(counts) < _FEWEST_ROWS or (repeated := np.mean(counts > 1)) < _WIDESPREAD:
         return sample
-    if repeated - 3 * _chance_of_a_tie(sample) >= _WIDESPREAD:
+    if repeated - _MARGIN * _chance_of_a_tie(sample) >= _WIDESPREAD:
         # A row that repeats far more than the others, such as a common zero, is more than copies.
         copies = np.minimum(counts, np.quantile(counts, 0.9))
-    elif (copies := np.gcd.reduce(counts.astype(np.int64))) == 1:
+    elif (counts % 1).any() or (copies := np.gcd.reduce(counts.astype(np.int64))) == 1:
         return sample
     fewer = replace(sample, counts=counts / copies)
     return fewer.tempered(sample.overdispersion * fewer.design_effect / sample.design_effect)
@@ -28,16 +30,27 @@ def discounted(sample: Sample) -> Sample:
 
 def _chance_of_a_tie(sample: Sample) -> float:
     """The share of rows that nearly tie. Whatever makes rows tie by chance does that more often."""
-    table = sample.x if sample.y is None else np.column_stack([sample.x, sample.y])
-    # Where the last column is rounded, it climbs by equal steps while the others stay the same.
-    steps = np.diff(table, axis=0)
-    last = np.flatnonzero(steps.any(axis=0))[-1:] if sample.y is None else [sample.x.shape[1]]
-    climbs = np.where(steps[:, : last[0]].any(axis=1), np.nan, steps[:, last[0]])
-    on_a_grid = np.mean(np.abs(np.diff(climbs)) < 0.1 * climbs[1:]) - 0.05  # 5% do by accident
+    x = sample.x
     if sample.y is None:
-        return max(float(on_a_grid), 0.0)
+        return _on_a_grid(x[:, -1], _places(x[:, :-1]))
+    places, y = _places(x), sample.y.reshape(len(x), -1)
     # Where y takes few values, a row's y is also found at the next x.
-    places = np.cumsum(np.r_[0, steps[:, : last[0]].any(axis=1)])
-    values = np.unique(sample.y, axis=0, return_inverse=True)[1].ravel()
-    keys = values * (places[-1] + 2) + places
-    return max(float(on_a_grid), float(np.isin(keys + 1, keys).mean()))
+    keys = np.unique(y, axis=0, return_inverse=True)[1].ravel() * (places[-1] + 2) + places
+    found_next = float(np.isin(keys + 1, keys).mean())
+    # But then the rows at one x should differ about as often as neighbours do.
+    should_differ = (1 - found_next) * np.count_nonzero(np.bincount(places, sample.counts) > 1)
+    if should_differ > _FEWEST_ROWS / 2 and len(x) - places[-1] - 1 < should_differ / 10:
+        return 0.0
+    return max(_on_a_grid(y[:, 0], places), found_next)
+
+
+def _places(x: Array) -> Array:
+    """A number for each run of equal rows."""
+    return np.r_[0, np.cumsum((x[1:] != x[:-1]).any(axis=1))]
+
+
+def _on_a_grid(values: Array, places: Array) -> float:
+    """The share of the values that climb by about equal steps within one place."""
+    steps = np.where(np.diff(places) > 0, np.nan, np.diff(values))
+    by_accident = np.mean(np.isfinite(np.diff(steps))) / 8
+    return max(float(np.mean(np.abs(np.diff(steps)) < steps[1:] / 4) - by_accident), 0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from elm.inputs.columns import numbers
 from elm.numerics import Array
 from elm.numerics.sorting import sorted_with_order
 from elm.spaces.sites import Column
+
+
+class Repeats(NamedTuple):
+    """Counts that nobody vouches for: they are discounted as repeated rows would be."""
+
+    counts: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Data:
     weights: Array | None = None
     response: str = "y"  # its name, for plots
     omitted: int = 0
+    counts_copies: bool = False  # whether `counts` stand for repeated rows, which may be copies
 
     @classmethod
     def checked(
@@ -42,7 +49,7 @@ class Data:
         arrays = {"x": x} if y is None else {"x": x, "y": y}
         for name, given in per_row.items():
             if given is not None:
-                values = numbers(name, given)
+                values = numbers(name, given.counts if isinstance(given, Repeats) else given)
                 arrays[name] = np.full(len(x), values) if values.ndim == 0 else values
                 if arrays[name].ndim != 1:
                     raise InputError(f"{name} must be a vector, not of shape {values.shape}")
@@ -68,7 +75,8 @@ class Data:
         omitted = len(x) - int(np.count_nonzero(keep))
         if omitted:
             arrays = {name: values[keep] for name, values in arrays.items()}
-        data = cls(columns, **arrays, omitted=omitted)  # type: ignore[arg-type]
+        copies = isinstance(per_row.get("counts"), Repeats)
+        data = cls(columns, **arrays, omitted=omitted, counts_copies=copies)  # type: ignore[arg-type]
         if not data.n:
             raise InputError("x has no rows to fit: it is empty, or all counts or weights are zero")
         if data.weights is None:
@@ -178,11 +186,13 @@ class Sample:
     def thinned(self, most: int) -> Sample:
         """At most so many of the rows, evenly taken."""
         step = 1 + (len(self.x) - 1) // most
-        if step == 1:
-            return self
+        return self if step == 1 else self.rows(np.arange(0, len(self.x), step))
+
+    def rows(self, index: Array) -> Sample:
+        """Some of the rows, by a mask or by their positions."""
         names = [name for name in ("x", "y", "offset") if np.ndim(getattr(self, name))]
-        rows = {name: getattr(self, name)[::step].copy() for name in (*names, "counts", "mass")}
-        return replace(self, **rows, n=self.n * rows["counts"].sum() / self.counts.sum())
+        rows = {name: getattr(self, name)[index] for name in (*names, "counts", "mass")}
+        return replace(self, **rows, n=float(self.n * rows["counts"].sum() / self.counts.sum()))
 
     @property
     def unit_mass(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,12 +26,15 @@ def density_page(fit: DensityFit, level: float) -> Page:
 
 def _density(fit: DensityFit, level: float, ax: Axes) -> None:
     section = Section.of(fit)
-    values, mass = section.values[:, 0], fit._data.mass[fit._data.mass > 0]
+    values, mass = section.values[:, 0], _smooth_mass(fit)[fit._data.mass > 0]
+    values, mass = values[mass > 0], mass[mass > 0]
     first, median, last = weighted_quantiles(values, mass, [0.1, 0.5, 0.9])
-    is_log = values.min() > 0 and last - median > _SKEWED * max(median - first, median / 3)
+    is_log = min([values.min(), *fit.atoms]) > 0 and last - median > _SKEWED * max(
+        median - first, median / 3
+    )
     if is_log:
         ax.set(xscale="log", yscale="log")
-        limits = values.min(), values.max()
+        limits = min([values.min(), *fit.atoms]), max([values.max(), *fit.atoms])
         edges, grid = (
             np.exp(_edges(np.log(values), mass, *np.log(limits))),
             np.geomspace(*limits, 600),
@@ -38,7 +42,8 @@ def _density(fit: DensityFit, level: float, ax: Axes) -> None:
     else:
         low, high = marks.window(values, _SLACK, mass)
         edges = np.unique(np.clip(_edges(values, mass, low, high), *fit.support()))
-        limits = marks.padded(edges[0], edges[-1], 0.04)
+        shown = [edges[0], edges[-1], *fit.atoms]
+        limits = marks.padded(min(shown), max(shown), 0.04)
         grid = marks.grid_over(values, *np.clip(limits, *fit.support()))
     pdf, band = fit.pdf(grid), fit.band(grid, level)
     heights = _heights(fit, edges)
@@ -52,8 +57,19 @@ def _density(fit: DensityFit, level: float, ax: Axes) -> None:
         marks.limit_y(ax, np.minimum(needed, ceiling), band, floor=0.0)
         ax.set_ylim(bottom=-0.035 * ax.get_ylim()[1])
     marks.rug(ax, values)
+    marks.atoms(ax, fit.atoms)
     marks.note_hidden(ax, (values < limits[0]) | (values > limits[1]))
     lines.finish(ax, section, limits, "density")
+
+
+def _smooth_mass(fit: DensityFit) -> Array:
+    """The weight of each row, less its share of an atom."""
+    mass, total = fit._data.mass.copy(), fit._data.mass.sum()
+    for value, share in fit.atoms.items():
+        own = fit._data.x[:, 0] == value
+        rest = 1 - share * total / mass[own].sum()
+        mass[own] *= rest if rest > 1e-9 else 0.0
+    return mass
 
 
 def _ceiling(fit: DensityFit, values: Array, mass: Array) -> float:
@@ -78,14 +94,15 @@ def _edges(values: Array, mass: Array, low: float, high: float) -> Array:
 
 def _heights(fit: DensityFit, edges: Array) -> Array:
     """The histogram, in which a censored or binned row is spread over its interval by the fit."""
-    data = fit._data
+    data, smooth = fit._data, _smooth_mass(fit)
     is_exact = np.full(len(data.x), True) if data.y is None else data.y[:, 0] == data.y[:, 1]
-    totals = np.histogram(data.x[is_exact, 0], edges, weights=data.mass[is_exact])[0]
+    totals = np.histogram(data.x[is_exact, 0], edges, weights=smooth[is_exact])[0]
     if data.y is not None and not is_exact.all():
         intervals, rows = np.unique(data.y[~is_exact], axis=0, return_inverse=True)
-        mass = np.bincount(rows.ravel(), data.mass[~is_exact])
-        start, stop = fit.cdf(intervals).T
+        mass = np.bincount(rows.ravel(), smooth[~is_exact])
+        smooth_cdf = replace(fit, _atoms=()).cdf
+        start, stop = smooth_cdf(intervals).T
         rates = mass / np.maximum(stop - start, 1e-300)
-        below = [rates @ (np.clip(share, start, stop) - start) for share in fit.cdf(edges)]
+        below = [rates @ (np.clip(share, start, stop) - start) for share in smooth_cdf(edges)]
         totals = totals + np.diff(below)
     return totals / data.mass.sum() / np.diff(edges)

@@ -107,3 +107,13 @@ def rug(ax: Axes, x: Array) -> None:
     places = np.sort(x)[:: 1 + len(x) // _MAX_RUG]
     edge = ax.get_xaxis_transform()
     ax.vlines(places, 0, 0.025, color=GREY, alpha=0.5, linewidth=0.5, transform=edge, gid="rug")
+
+
+def atoms(ax: Axes, masses: dict[float, float]) -> None:
+    """A stem for each atom, on a scale of its own, with its mass written on top."""
+    edge, largest = ax.get_xaxis_transform(), max(masses.values(), default=1.0)
+    for value, mass in masses.items():
+        top = 0.1 + 0.8 * mass / largest
+        style: dict[str, Any] = {"color": ORANGE, "marker": "o", "markevery": [1], "markersize": 4}
+        ax.plot([value] * 2, [0.035, top], transform=edge, zorder=4, gid="atom", **style)
+        ax.text(value, top + 0.02, f"{mass:.0%}", transform=edge, color=ORANGE, ha="center", size=8)

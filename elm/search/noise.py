@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from elm.numerics import Array
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces.additive import Additive
 from elm.spaces.base import Space, blocks
-from elm.spaces.spline.ranked import RankedSpline
+from elm.spaces.spline.tame import TAME
 
 _MOST_ROWS = 10_000  # that are examined
 _FEWEST_ROWS = 30
@@ -23,7 +24,6 @@ _MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
 _CHANCE = 0.01  # that even noise is taken for uneven
-_TAME = RankedSpline(1, penalty_order=1)
 
 
 def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
@@ -34,9 +34,9 @@ def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
     """
     search, some = GlobalPenalty(), sample.thinned(_MOST_ROWS)
     pilot = search.run(family.likelihood(space, some, search.purpose), np.random.default_rng(0))
-    if (log_variance := _log_variance(family, some, pilot)) is None:
+    if (variances := _noise_pattern(family, some, pilot)) is None:
         return sample
-    deviations = np.sqrt(_relative(log_variance, sample))
+    deviations = np.sqrt(variances(sample))
     # On this scale the dispersion is still the mean variance of the noise.
     deviations *= np.average(deviations, weights=sample.counts)
     return replace(sample, mass=sample.mass / deviations)
@@ -44,11 +44,11 @@ def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
 
 def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate:
     """The estimate with covariances that allow for uneven noise, if the residuals show any."""
-    if (log_variance := _log_variance(family, sample, estimate)) is None:
-        return estimate
     some = sample.thinned(_MOST_ROWS)
+    if (variances := _noise_pattern(family, some, estimate)) is None:
+        return estimate
     weights = some.mass * (sample.n / some.n) * (family.dispersion or 1.0)
-    surplus = weights * family.scores(some, estimate)[1] * (_relative(log_variance, some) - 1)
+    surplus = weights * family.scores(some, estimate)[1] * (variances(some) - 1)
 
     def widened(model: Component) -> Component:
         basis = model.basis
@@ -61,27 +61,34 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     return replace(estimate, components=tuple(map(widened, estimate.components)))
 
 
-def _log_variance(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate | None:
-    """A tame fit to the squared Pearson residuals; None if chance could explain their pattern."""
-    some = sample.thinned(_MOST_ROWS)
-    if len(some.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
+def _noise_pattern(
+    family: RowFamily, sample: Sample, estimate: Estimate
+) -> Callable[[Sample], Array] | None:
+    """The relative variance at any rows, by a tame fit; None if chance explains the residuals."""
+    if len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
         return None
-    score, information = family.scores(some, estimate)
-    squares = some.unit_mass * score**2 / np.maximum(information, 1e-300)
-    if not 0 < squares.mean() < np.inf:
+    sizes, power = family.noise_sizes(sample, estimate) or (np.zeros(1), 1.0)
+    if not 0 < sizes.mean() < np.inf:
         return None
-    squares = squares / squares.mean()
-    uneven = [j for j, x in enumerate(some.x.T) if _varies(x, np.sqrt(squares), some)]
+    sizes = sizes / sizes.mean() + 1e-6
+    uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, np.sqrt(sizes), sample)]
     if not uneven:
         return None
-    terms = {j: None if some.columns[j].levels else _TAME for j in uneven}
-    space = (len(some.columns) == 1 and terms[0]) or Additive(terms)
-    residuals = Sample(
-        some.columns, some.x, squares + 1e-6, 0.0, some.counts, some.counts, some.counts.sum()
-    )
-    likelihood = FixedGamma(shape=0.5).likelihood(space, residuals, GlobalPenalty().purpose)
+    terms = {j: None if sample.columns[j].levels else TAME for j in uneven}
+    space = (len(sample.columns) == 1 and terms[0]) or Additive(terms)
+    counts, search = sample.counts, GlobalPenalty()
+    residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
+    likelihood = FixedGamma().likelihood(space, residuals, search.purpose)
     likelihood.dispersion = None  # heavy tails must not be taken for a pattern
-    return GlobalPenalty().fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
+    log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
+
+    def variances(rows: Sample) -> Array:
+        local = np.exp(Curve(log_size, rows.x).eta_along())
+        # A robust fit is least robust where the noise is small, so its floor is higher.
+        floor = _LEAST_VARIANCE ** (1 / power)
+        return np.maximum((local / np.average(local, weights=rows.counts)) ** power, floor)
+
+    return variances
 
 
 def _varies(x: Array, sizes: Array, sample: Sample) -> bool:
@@ -96,9 +103,3 @@ def _varies(x: Array, sizes: Array, sample: Sample) -> bool:
     within, spent, left = counts @ (sizes - means) ** 2, bins.max(), counts.sum() - bins.max() - 1
     ratio = between * left / max(within * spent, 1e-300)
     return bool(spent and fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])
-
-
-def _relative(log_variance: Estimate, sample: Sample) -> Array:
-    """The variance at each row, with a mean of 1."""
-    variances = np.exp(Curve(log_variance, sample.x).eta_along())
-    return np.maximum(variances / np.average(variances, weights=sample.counts), _LEAST_VARIANCE)

@@ -143,7 +143,7 @@ class Stack(Search):
             stacked = stacked.with_components(span=span)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member
         # that lost narrowly may yet be the right one.
-        plausible = np.exp(-excess[list(sound)] / 4)
+        plausible = np.exp(-excess[list(sound)] / 4) * priors
         widening = np.average(edfs[list(sound)], weights=plausible) / max(stacked.edf, 1.0)
         return _inflated(stacked, lambda inflation: inflation * min(max(widening, 1.0), 1.5))
 

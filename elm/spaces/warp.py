@@ -99,3 +99,25 @@ def _core(cluster: Array) -> tuple[float, float, float]:
     if cluster[-1] - cluster[0] <= _HEAVY * (high - low):
         return cluster[0], cluster[-1], (cluster[-1] - cluster[0]) / 30
     return (low + high) / 2, (low + high) / 2, high - low
+
+
+def normalising_warp(x: Array, counts: Array, least_scale: float) -> Warp | None:
+    """The asinh warp under which sorted values look most normal: Johnson's S_U, on a coarse grid.
+
+    Anchored at an end it is a logarithm, and in the middle it draws in both tails. It is None
+    unless it gains more than BIC charges for those two numbers.
+    """
+    step = 1 + len(x) // 1000
+    some, shares = x[::step], counts[::step] / counts[::step].sum()
+    anchors = some[np.searchsorted(shares.cumsum(), [0.1, 0.25, 0.5, 0.75, 0.9])]
+    spread = max(anchors[3] - anchors[1], np.ptp(some) / len(some))
+    scales = np.maximum(spread * 2.0 ** np.arange(-3, 4), least_scale)
+    anchors, scales = (grid.ravel() for grid in np.meshgrid(np.r_[x[0], anchors, x[-1]], scales))
+    z = (some[:, None] - anchors) / scales
+    warped = scales * np.arcsinh(z)
+    variances = shares @ (warped - shares @ warped) ** 2
+    losses = np.log(variances) + shares @ np.log1p(z**2)  # −2 log-likelihood, for each observation
+    best, n = [np.argmin(losses)], counts[::step].sum()
+    if n * (np.log(shares @ (some - shares @ some) ** 2) - losses[best[0]]) < 2 * np.log(n):
+        return None
+    return Warp(x[[0, -1]], anchors[best], scales[best], np.zeros(1))

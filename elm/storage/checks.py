@@ -216,6 +216,6 @@ _RULES: dict[str, Callable[[Any], Any]] = {
     "regression-fit": _regression,
     "density-fit": _density,
     "bivariate-density-fit": lambda own: _fit(own, 2, None),
-    "hazard-fit": lambda own: _fit(own, 1, (2,)),
+    "hazard-fit": lambda own: _fit(own, 1, (2,)) and 0 <= own._at_zero < 1,
     "spectrum-fit": lambda own: _fit(own, 1, ()) and own.fs > 0,
 }

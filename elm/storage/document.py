@@ -16,11 +16,13 @@ from elm.storage.checks import require
 from elm.storage.tree import MAX_DEPTH, Decoder, Encoder, MissingClass
 
 FORMAT = "elm-fit"
-VERSION = 1
+VERSION = 2
 MAX_FILE_BYTES = 2_000_000_000
 
 # MIGRATIONS[k] turns the JSON of a fit of version k into that of version k + 1.
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {
+    1: lambda tree: tree,  # version 2 only adds fields, and their defaults are what version 1 meant
+}
 
 
 def save(fit: Fit, path: str | PathLike[str]) -> None:

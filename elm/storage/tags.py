@@ -50,6 +50,7 @@ CLASSES: dict[str, type] = {
     "fixed-gamma": FixedGamma,
     "negative-binomial": families.NegativeBinomial,
     "quantile": families.Quantile,
+    "student": families.Student,
 }
 
 TAGS = {kind: tag for tag, kind in CLASSES.items()}

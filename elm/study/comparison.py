@@ -140,6 +140,8 @@ def compare(
     if y is not None:
         options["family"] = "gaussian" if family is None else family
         family = _family_of_mean(options["family"])
+    else:  # a log score cannot set a mass beside a density
+        options["atoms"] = ()
     data = Observations.gather(x, y, offset, family, options.get("nan_policy", "raise"))
     loss = Loss(family)
     if not isinstance(rng, np.random.Generator | None):
@@ -218,6 +220,8 @@ def _check_options(
 ) -> None:
     if y is None and not (family is None and offset is None):
         raise InputError("family and offset are for a regression; give y, or leave them out")
+    if "atoms" in options:
+        raise InputError("atoms have no density to be scored by; compare fits of the other values")
     if "search" in options:
         raise InputError("search is what is being compared; name the searches in methods")
     for name in ("counts", "weights"):

@@ -61,9 +61,9 @@ def test_an_interruption_while_drawing_writes_nothing(run, monkeypatch):
 
 
 def test_warnings_and_dropped_rows_are_plain_lines(run):
-    values = np.r_[np.nan, np.zeros(100), np.random.default_rng(0).exponential(size=100)]
-    pd.DataFrame({"x": values}).to_csv("zeros.csv", na_rep="NA", index=False)
-    dropped, *warned = run("density zeros.csv --search stepwise").err.splitlines()
+    values = np.r_[np.nan, np.tile(np.random.default_rng(0).exponential(size=100), 2)]
+    pd.DataFrame({"x": values}).to_csv("twice.csv", na_rep="NA", index=False)
+    dropped, *warned = run("density twice.csv --search stepwise").err.splitlines()
     assert dropped == "Dropped 1 of 201 rows for a missing value in 'x', the first on line 2."
     assert warned
     assert all(line.startswith("Warning: ") for line in warned)

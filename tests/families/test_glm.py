@@ -40,15 +40,15 @@ R_FITS = {
         [1.8815066, 0.93373624, -0.029156264], [0.16028559, 0.43318706, 0.69065937], None,
     ),
     "binomial, for cbind(y, 22 - y)": (
-        {"y": TRIALS, "family": "binomial"},
+        {"y": TRIALS, "family": Binomial(tempered=False)},
         [-0.86266368, 1.453843, 0.81115627], [0.19722434, 0.56106099, 0.97575042], -107.39887011,
     ),
     "binomial('probit')": (
-        {"y": TRIALS, "family": Binomial("probit")},
+        {"y": TRIALS, "family": Binomial("probit", tempered=False)},
         [-0.53565596, 0.9011061, 0.50795659], [0.12065567, 0.34544396, 0.60047141], -107.38789435,
     ),
     "binomial('cloglog')": (
-        {"y": TRIALS, "family": Binomial("cloglog")},
+        {"y": TRIALS, "family": Binomial("cloglog", tempered=False)},
         [-1.0409153, 1.1723001, 0.32210556], [0.15972826, 0.4342424, 0.7004898], -107.3130297,
     ),
     "Gamma('log')": (  # R's logLik takes another estimate of the shape than its vcov does

@@ -64,3 +64,13 @@ def test_data_without_noise_give_their_line(search, slope):
     x = np.linspace(0, 1, 100)
     fit = elm.regression(x, 2 + slope * x, family=Quantile(0.8), search=search)
     assert fit.fitted == pytest.approx(2 + slope * x, abs=1e-5)
+
+
+@pytest.mark.parametrize("search", ["auto", "penalty"])
+def test_the_median_of_mostly_zeros_is_zero(search):
+    rng = np.random.default_rng(1)
+    x, y = rng.random(800), (rng.random(800) < 0.3) * rng.exponential(10, 800)
+    fit, grid = elm.regression(x, y, family="quantile", search=search), np.linspace(0.05, 0.95, 20)
+    lower, upper = fit.band(grid)
+    assert fit.predict(grid) == pytest.approx(0, abs=0.05)
+    assert (lower <= 0).all() and (upper >= 0).all()

@@ -39,6 +39,6 @@ def test_a_resample_by_counts_is_one_by_copies(bind, curve, family):
     likelihood = bind(family, x, y, space, Bagging().purpose).reweighted(counts.astype(float))
     found = likelihood.component(likelihood.fit(likelihood.design.basis()))
     copies = np.repeat(x, counts), np.repeat(y, counts)
-    fit = elm.regression(*copies, family=family, space=space, search="fixed")
+    fit = elm.regression(*copies, family=family, space=space, search="fixed", counts=1)
     np.testing.assert_allclose(found.beta, fit.coef, atol=1e-6)
     assert found.dispersion == pytest.approx(fit.dispersion)

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import interpolate, linalg, optimize
 
 import elm
 from elm.datasets import load
+from elm.families import NAMED
 from elm.search import GlobalPenalty
 from elm.spaces import Additive, BSpline, NaturalSpline, TruncatedPower
 
@@ -168,7 +171,7 @@ def test_chosen_lam_minimises_the_dense_criterion(curve, criterion):
 def test_reported_lam_gives_the_same_fit(curve, family, roughness):
     x, y = curve()
     x, y = 100 * x, np.round(np.exp(y))
-    settings = {"family": family, "space": BSpline(segments=30)}
+    settings = {"family": replace(NAMED[family], tempered=False), "space": BSpline(segments=30)}
     chosen = elm.regression(x, y, search=GlobalPenalty(roughness=roughness), **settings)
     search = GlobalPenalty(chosen.diagnostics["lam"], roughness=roughness)
     given = elm.regression(x, y, search=search, **settings)

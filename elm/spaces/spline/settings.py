@@ -17,7 +17,7 @@ from elm.spaces.sites import Sites
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.placement import MAX_KNOTS, distinct, has_long_gap
-from elm.spaces.warp import warp_for
+from elm.spaces.warp import Warp, warp_for
 
 Knots = int | Sequence[float] | Array | None
 MAX_DEGREE = 10
@@ -78,11 +78,15 @@ class BSpline(Space):
     def bind(self, sites: Sites) -> SplineDesign:
         return self._bind(sites)
 
-    def _bind(self, sites: Sites, as_powers: bool = False, may_warp: bool = True) -> SplineDesign:
+    def _warp(self, sites: Sites, values: Array) -> Warp | None:
+        """For an axis that the user left open, given its distinct values."""
+        return warp_for(values)
+
+    def _bind(self, sites: Sites, as_powers: bool = False) -> SplineDesign:
         values = _distinct_values(sites, "a spline")
         is_fixed = self.knots is not None or self.segments is not None
         is_free = not (is_fixed or as_powers or self.periodic or self.domain)
-        axis = _axis(sites, values, may_warp=may_warp and is_free)
+        axis = _axis(sites, values, self._warp(sites, values) if is_free else None)
         low, high = self._domain(sites, values, axis, is_fixed)
         if self.segments is not None:
             breaks = np.linspace(low, high, self.segments + 1)
@@ -198,7 +202,7 @@ class NaturalSpline(Space):
 
     def bind(self, sites: Sites) -> SplineDesign:
         values = _distinct_values(sites, "a spline")
-        axis = _axis(sites, values, may_warp=self.knots is None)
+        axis = _axis(sites, values, warp_for(values) if self.knots is None else None)
         if isinstance(self.knots, tuple):
             breaks = axis(np.array(self.knots))
         else:
@@ -234,8 +238,7 @@ def _distinct_values(sites: Sites, space: str) -> Array:
     return distinct(x if sites.used == (0,) else np.sort(x))
 
 
-def _axis(sites: Sites, values: Array, may_warp: bool) -> Axis:
-    warp = warp_for(values) if may_warp else None
+def _axis(sites: Sites, values: Array, warp: Warp | None) -> Axis:
     return Axis.spanning(sites.used[0], values[0], values[-1], warp)
 
 

@@ -1,0 +1,107 @@
+"""Noise with heavy tails."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from elm.errors import require_between
+from elm.families.base import Temperable
+from elm.families.rows import RowFamily, require_vector
+from elm.fits.curve import Curve
+from elm.fits.estimate import Estimate
+from elm.inputs.data import Sample, weighted_quantiles
+from elm.numerics import Array
+
+_DOFS = 1.0, 200.0  # from Cauchy's tails to ones that no sample tells from the normal's
+_MOST_ROWS = 5000  # from which the scale and the tails are estimated
+
+
+@dataclass(frozen=True, repr=False)
+class Student(Temperable, RowFamily):
+    """Noise with Student's t distribution, so that outliers have little pull.
+
+    The fit follows the bulk of y. If the outliers lie mostly on one side, that is not its mean.
+
+    Parameters
+    ----------
+    dof : float
+        The degrees of freedom. They are estimated by maximum likelihood, between 1 and 200; read
+        them from `fit.family.dof`, and the scale of the noise from `fit.family.scale`.
+
+    Examples
+    --------
+    >>> import elm
+    >>> x = np.linspace(0, 1, 200)
+    >>> y = x + np.random.default_rng(0).normal(0, 0.1, 200) + 50 * (np.arange(200) % 25 == 0)
+    >>> round(float(elm.regression(x, y, family="student", search="penalty").predict(0.5)), 1)
+    0.5
+    """
+
+    dof: float = 4.0
+    scale: float = field(default=1.0, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_between("dof", self.dof, 0, math.inf)
+        require_between("scale", self.scale, 0, math.inf)
+
+    @property
+    def dispersion(self) -> float:
+        """One over the information in an observation."""
+        return self.scale**2 * (self.dof + 3) / (self.dof + 1)
+
+    def check(self, y: Array) -> None:
+        require_vector(y, "Student")
+
+    def start(self, y: Array) -> Array:
+        return np.full(len(y), np.median(y))
+
+    def kernel(self, y: Array, eta: Array) -> Array:
+        return -(self.dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self.dof)
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        half = self.dof / 2
+        constant = math.lgamma(half + 0.5) - math.lgamma(half) - math.log(2 * math.pi * half) / 2
+        return self.kernel(y, eta) + constant - math.log(self.scale)
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """The score, and the expected information: the observed one is negative at an outlier."""
+        z = (y - eta) / self.scale
+        score = (self.dof + 1) * z / (self.dof + z**2) / self.scale
+        return score, np.full(len(y), 1 / self.dispersion)
+
+    def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Student:
+        from scipy.optimize import minimize
+
+        step = 1 + len(y) // _MOST_ROWS
+        kept = 1 - min(edf / weights.sum(), 0.9)  # of its variance, in a residual
+        residuals, shares = (y - eta)[::step] / math.sqrt(kept), weights[::step] + 1e-300
+        shares /= shares.sum()
+        # At a scale of 0 the likelihood is unbounded, if the curve passes through enough points.
+        sizes = np.abs(residuals)
+        typical = weighted_quantiles(sizes, shares, 0.75) or shares @ sizes
+        typical += 1e-9 * np.ptp(y) + 1e-13 * np.abs(y).max() + 1e-100
+
+        def trial(logs: Array) -> Student:
+            return replace(self, dof=math.exp(logs[0]), scale=float(typical * math.exp(logs[1])))
+
+        def loss(logs: Array) -> float:
+            return -float(shares @ trial(logs).loglik(residuals, np.zeros(1))) - math.log(typical)
+
+        bounds = [np.log(_DOFS), (math.log(0.1), 5.0)]
+        best = trial(minimize(loss, [math.log(4), -0.3], method="L-BFGS-B", bounds=bounds).x)
+        change = abs(1 / best.dof - 1 / self.dof) + abs(math.log(best.scale / self.scale))
+        return self if change < 0.01 else best
+
+    def noise_sizes(self, sample: Sample, estimate: Estimate) -> tuple[Array, float]:
+        """Square roots, which have a mean however heavy the tails are."""
+        eta = Curve(estimate, sample.x, offset=sample.offset).eta_along()
+        return np.sqrt(np.abs(sample.y - eta)), 4.0
+
+    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
+        return eta + self.scale * rng.standard_t(self.dof, eta.shape)
+
+    def facts(self) -> dict[str, str]:
+        return {"noise": f"scale {self.scale:.4g}, on {self.dof:.3g} degrees of freedom"}
