@@ -170,7 +170,7 @@ class TestRegressions:
         y = np.random.default_rng(1).poisson(5 * (X > 0.5))
         fit = elm.regression(X, y, family="poisson", search=search)
         (lower, upper), mean = fit.band([0.1, 0.8]), fit.predict([0.1, 0.8])
-        assert mean == pytest.approx([0, 5], abs=0.7)
+        assert mean == pytest.approx([0, 5], abs=1)  # 2 standard errors of a mean of 20 counts
         assert (lower <= mean).all() and (mean <= upper).all()
         assert 1e-3 < upper[0] < 1
 

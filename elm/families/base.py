@@ -90,6 +90,10 @@ class Family(ABC):
         """Whether the likelihood fixes how much y varies, in a way that the data could refute."""
         return False
 
+    def allows_precisions(self, sample: Sample) -> bool:
+        """Whether a heavier row may be a less noisy one. If not, weights are sampling weights."""
+        return self.support(sample) is None
+
     def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         """The score and the information of one observation in each row, about the estimate."""
         return np.ones(len(sample.x)), np.ones(len(sample.x))

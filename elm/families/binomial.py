@@ -68,6 +68,9 @@ class Binomial(GLMFamily):
     def states_variance(self, sample: Sample) -> bool:
         return bool(np.max(self._counts(sample.y)[1]) > 1)  # a single trial has no other variance
 
+    def allows_precisions(self, sample: Sample) -> bool:
+        return self.states_variance(sample) or bool((self.observed(sample.y) % 1).any())
+
     def observed(self, y: Array) -> Array:
         successes, trials = self._counts(y)
         return successes / np.maximum(trials, 1e-300)

@@ -18,7 +18,7 @@ _MOST_ATOMS = 10
 _LEAST_SHARE, _LEAST_COUNT = 0.01, 5  # of an atom
 _ATOM = 3.0  # times its neighbours; rounding a smooth density gives less
 _ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the values are heaped
-_MOST_HEAPED = 0.1  # the share of a sample that is rounded to any one value
+_MOST_HEAPED = 0.1  # the share of a sample that is rounded to a value, unless another has as much
 _FEWEST_HEAPS = 4  # that make a habit of rounding
 _MOST_POINTS = 400  # that stand for one heap
 _CLIFF = 15  # observations; the next place would have held 7 or more, and has none
@@ -52,7 +52,9 @@ class Tally:
         if not self.step:  # where most values repeat, as groups' do, a repeat is nothing odd
             return np.maximum(usual, np.median(self.counts))
         adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
-        # A density may climb steeply to its end, so the last rise is carried on.
+        # A density may climb steeply to a peak or to its end, so the last rise is carried on.
+        second = np.nan_to_num(around[:, [_REACH - 2, _REACH + 1]]).mean(axis=1)
+        adjacent[1:-1] *= np.clip(np.cbrt(adjacent / (second + 1)), 1, 3)[1:-1]
         for end, near, far in ((0, _REACH, _REACH + 1), (-1, _REACH - 1, _REACH - 2)):
             adjacent[end] *= np.clip(
                 np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3
@@ -78,7 +80,8 @@ class Tally:
         """The positions of the counts that look like atoms, the largest first."""
         excess = self.counts - self.expected
         is_large = (excess >= _LEAST_SHARE * total) & (self.counts >= _LEAST_COUNT)
-        may_be_heap = (len(self.heaps()) > 0) & (excess < _MOST_HEAPED * total)
+        largest_heap = max(_MOST_HEAPED * total, 1.5 * np.sort(excess)[-2])
+        may_be_heap = (len(self.heaps()) > 0) & (excess < largest_heap)
         may_be_heap[[0, -1]] = False  # a floor or a top code
         stands_out = np.where(may_be_heap, self.exceeds(_ATOM_AMONG_HEAPS), self.exceeds(_ATOM))
         found = np.flatnonzero(stands_out & is_large)

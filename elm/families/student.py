@@ -82,7 +82,8 @@ class Student(Temperable, RowFamily):
         # At a scale of 0 the likelihood is unbounded, if the curve passes through enough points.
         sizes = np.abs(residuals)
         typical = weighted_quantiles(sizes, shares, 0.75) or shares @ sizes
-        typical += 1e-9 * np.ptp(y) + 1e-13 * np.abs(y).max() + 1e-100
+        spread = np.ptp(np.quantile(y[::step], [0.25, 0.75])) or np.ptp(y)
+        typical += 1e-5 * spread + 1e-13 * np.abs(y).max() + 1e-100
 
         def trial(logs: Array) -> Student:
             return replace(self, dof=math.exp(logs[0]), scale=float(typical * math.exp(logs[1])))

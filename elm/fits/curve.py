@@ -146,19 +146,20 @@ class Curve:
 
     @cached_property
     def _spreads(self) -> tuple[Array, ...]:
-        """The mean, the variance within components, and that between them."""
+        """The mean, the variance within models, and that between them. Each λ is a model."""
         weights = self.estimate.weights
         results = []
         for part in self._parts():
-            values, within = [], 0.0
+            values, within, between = [], 0.0, 0.0
             linearised = part._linearised()
             for weight, (component, value, rows, slope) in zip(weights, linearised, strict=True):
                 values.append(value)
                 if component.factor is not None:
-                    variances = component.variances(rows) - component.normaliser_variance
-                    within += weight * slope**2 * np.maximum(variances, 0.0)
+                    own, added = component.variances(rows)
+                    within += weight * slope**2 * np.maximum(own - component.normaliser_variance, 0)
+                    between += weight * slope**2 * added
             mean = weights @ values
-            between = weights @ (values - mean) ** 2
+            between += weights @ (values - mean) ** 2
             results.append((mean, within + 0 * mean, between))  # each NaN wherever the mean is
         return tuple(np.concatenate(parts) for parts in zip(*results, strict=True))
 
@@ -169,7 +170,7 @@ class Curve:
         return mean, within + between
 
     def link_spreads(self) -> tuple[Array, ...]:
-        """The link of the mean, and on that scale the variances within and between components."""
+        """The link of the mean, and on that scale the variances within and between models."""
         mean, within, between = self._spreads
         if self.link is IDENTITY:
             return mean, within, between

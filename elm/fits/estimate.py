@@ -51,14 +51,14 @@ class Component:
         sizes, directions = np.linalg.eigh(relative)
         return self.factor.colour(directions * np.sqrt(np.maximum(1 + sizes, 0.0)))
 
-    def variances(self, rows: Rows) -> Array:
-        """The variance of each element of rows @ β."""
+    def variances(self, rows: Rows) -> tuple[Array, Array | float]:
+        """The variance of each element of rows @ β for a known λ, and what an uncertain λ adds."""
         if self.factor is None:
-            return np.zeros(len(rows.values))
+            return np.zeros(len(rows.values)), 0.0
         root = self.sandwich_root
         own = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
-        total = self.dispersion * self.inflation * own
-        return total if self.spread is None else total + _squared_lengths(rows, self.spread)
+        added = 0.0 if self.spread is None else _squared_lengths(rows, self.spread)
+        return self.dispersion * self.inflation * own, added
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of β less its mean, of shape (size, count)."""

@@ -71,7 +71,8 @@ def _noise_pattern(
     if not 0 < sizes.mean() < np.inf:
         return None
     sizes = sizes / sizes.mean() + 1e-6
-    uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, np.sqrt(sizes), sample)]
+    signed = np.sign(family.scores(sample, estimate)[0]) * sizes ** (power / 2)
+    uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
     if not uneven:
         return None
     terms = {j: None if sample.columns[j].levels else TAME for j in uneven}
@@ -91,13 +92,15 @@ def _noise_pattern(
     return variances
 
 
-def _varies(x: Array, sizes: Array, sample: Sample) -> bool:
-    """Levene's test, between stretches of one column."""
+def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
+    """Brown and Forsythe's test, between stretches of one column. Skewness does not fool it."""
     from scipy.special import fdtrc
 
     edges = np.quantile(x, np.arange(1, _BINS) / _BINS)
     ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
     bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
+    medians = np.array([np.median(residuals[bins == k]) for k in range(bins.max() + 1)])
+    sizes = np.abs(residuals - medians[bins]) ** (1 / power)
     means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
     between = counts @ (means - np.average(sizes, weights=counts)) ** 2
     within, spent, left = counts @ (sizes - means) ** 2, bins.max(), counts.sum() - bins.max() - 1

@@ -42,8 +42,9 @@ def stacking_weights(
     mass[wildest] -= likelihood.sample.unit_mass[wildest * shape[0] // len(mass)]
 
     # A member whose predictions have run off would swamp the differences between the others.
-    scale = likelihood.scale(own.min(), 0)
-    charged = np.fmin(np.broadcast_to(charges, own.shape), 1e100) / scale
+    charges = np.fmin(np.broadcast_to(charges, own.shape), 1e100)
+    scale = likelihood.scale((own + charges).min(), 0)
+    charged = charges / scale
     risk = own / scale + charged
     kept = risk - risk.min() < _HOPELESS * likelihood.n
     charged = charged[kept]

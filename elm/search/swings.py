@@ -16,6 +16,8 @@ def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
     """The deviance that new rows would add by falling between the sites and not on them.
 
     It is their information times the excess of the posterior variance there over that at the rows.
+    Where the rows leave next to no noise, that variance is small however wild the fit is, so a
+    curve's large bulges count too.
     """
     sample, columns = likelihood.sample, list(estimate.components[0].basis.continued)
     if likelihood.design.support is not None or not columns:
@@ -24,10 +26,18 @@ def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
     sites, index = np.unique(sample.x[taken], axis=0, return_inverse=True)
     if len(sites) < 2:
         return 0.0
-    variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments[1]
+    eta, variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments
     at_rows = np.average(variances[index.ravel()], weights=sample.mass[taken] + 1e-300)
     excess = max(float(variances[len(sites) :].mean() - at_rows), 0.0)
+    if sites.shape[1] == 1:
+        excess += _bulge(eta[: len(sites)], halfway=eta[len(sites) : -2])
     return excess * likelihood.typical_information() * len(taken) / len(sample.x)
+
+
+def _bulge(at_sites: Array, halfway: Array) -> float:
+    """The mean square by which a curve leaves its chords, beyond half of its own spread."""
+    departures = np.abs(halfway - (at_sites[1:] + at_sites[:-1]) / 2)
+    return float(np.mean(np.maximum(departures - at_sites.std() / 2, 0) ** 2))
 
 
 def _probes(sites: Array, columns: list[int]) -> Array:

@@ -46,7 +46,7 @@ def solve_tempered(
     is_uneven = sample.design_effect > _NOTABLE * known
     if not family.tempered or not (is_uneven or family.states_variance(sample)):
         return solve(known)
-    if family.support(sample) is not None:  # such weights cannot be precisions
+    if not family.allows_precisions(sample):
         return solve(sample.design_effect)
     # A fit that chases the noise hides it, so only a smooth one can clear the likelihood.
     if not search.is_costly:
