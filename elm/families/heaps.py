@@ -22,6 +22,7 @@ _MOST_HEAPED = 0.1  # the share of a sample that is rounded to a value, unless a
 _FEWEST_HEAPS = 4  # that make a habit of rounding
 _MOST_POINTS = 400  # that stand for one heap
 _CLIFF = 15  # observations; the next place would have held 7 or more, and has none
+_FINE = 100  # places of a grid
 _REACH = 4  # neighbours on each side
 
 
@@ -52,6 +53,8 @@ class Tally:
         if not self.step:  # where most values repeat, as groups' do, a repeat is nothing odd
             return np.maximum(usual, np.median(self.counts))
         adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
+        if np.ptp(self.values) > _FINE * self.step:  # two alone on such a grid are not a peak
+            adjacent[usual < 1] = 0.0
         # A density may climb steeply to a peak or to its end, so the last rise is carried on.
         second = np.nan_to_num(around[:, [_REACH - 2, _REACH + 1]]).mean(axis=1)
         adjacent[1:-1] *= np.clip(np.cbrt(adjacent / (second + 1)), 1, 3)[1:-1]
@@ -67,20 +70,22 @@ class Tally:
 
     def atoms(self) -> Array:
         """The positions of the values that hold mass of their own."""
-        found, rest = np.zeros(0, int), self
-        most = min(_MOST_ATOMS, len(self.values) - 4)  # the smooth part needs values of its own
-        while len(found) < most and len(more := rest._outstanding(self.counts.sum())):
-            found = np.r_[found, more][:most]
+        found, rest, total = np.zeros(0, int), self, self.counts.sum()
+        while len(found) <= _MOST_ATOMS and len(more := rest._outstanding(total)):
+            found = np.r_[found, more]
             counts = rest.counts.copy()
             counts[more] = rest.expected[more]  # they may have hidden their neighbours
             rest = replace(rest, counts=counts)
-        return np.unique(found)
+        if len(found) > _MOST_ATOMS:  # so many are heaps, unless they are large or at an end
+            is_end = np.isin(found, (0, len(self.values) - 1))
+            found = found[is_end | (self.counts[found] >= _MOST_HEAPED * total)]
+        return np.unique(found[: max(len(self.values) - 4, 0)])  # the smooth part needs some too
 
     def _outstanding(self, total: float) -> Array:
         """The positions of the counts that look like atoms, the largest first."""
         excess = self.counts - self.expected
         is_large = (excess >= _LEAST_SHARE * total) & (self.counts >= _LEAST_COUNT)
-        largest_heap = max(_MOST_HEAPED * total, 1.5 * np.sort(excess)[-2])
+        largest_heap = max(_MOST_HEAPED * total, 1.5 * np.sort(excess)[-2:][0])
         may_be_heap = (len(self.heaps()) > 0) & (excess < largest_heap)
         may_be_heap[[0, -1]] = False  # a floor or a top code
         stands_out = np.where(may_be_heap, self.exceeds(_ATOM_AMONG_HEAPS), self.exceeds(_ATOM))

@@ -230,7 +230,8 @@ class DensityFit(Fit):
     def _mode_grid(self) -> Array:
         ends = self._from_left.table.edges[[0, -1]]
         finite = [bound for bound in self._bounds if np.isfinite(bound)]
-        return np.union1d(search_grid(self._data.x[:, 0]), np.r_[ends, finite])
+        inside = np.clip(self._data.x[:, 0], *self._bounds)  # an atom may lie outside
+        return np.union1d(search_grid(inside), np.r_[ends, finite])
 
     def modes(self) -> Array:
         """The places of the density's local maxima, in order; a bound may be one."""

@@ -90,6 +90,24 @@ def test_an_atom_on_a_grid_leaves_the_smooth_part_its_share():
     assert len(fit.modes()) == 1
 
 
+def test_the_smooth_part_has_its_modes_when_an_atom_lies_outside_it():
+    fit = elm.density(np.where(SPENT == 0, 0, np.ceil(10 * GAMMA)), search="penalty")
+    assert list(fit.atoms) == [0]
+    assert fit.modes() == pytest.approx([20], abs=4)
+
+
+def test_two_atoms_side_by_side_do_not_hide_each_other():
+    prices = np.r_[np.round(10 * GAMMA[:100], 2), [0.99] * 50, [1.0] * 30]
+    assert list(elm.density(prices, search="penalty").atoms) == [0.99, 1.0]
+
+
+def test_a_scale_used_mostly_at_round_values_has_atoms_only_at_its_ends():
+    rng = np.random.default_rng(6)
+    step = rng.choice([5, 1], 3000, p=[0.9, 0.1])
+    fit = elm.density(step * np.round(rng.normal(50, 35, 3000).clip(0, 100) / step))
+    assert list(fit.atoms) == [0, 100]
+
+
 @pytest.mark.parametrize("step", [0.02, 0.3, 1, 2])
 @pytest.mark.parametrize(
     "truth", [stats.norm(), stats.expon(), stats.lognorm(1.5), stats.gamma(0.5)]
