@@ -23,7 +23,7 @@ _FEWEST_ROWS = 30
 _MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
-_CHANCE = 0.01  # that even noise is taken for uneven
+_CHANCE = 0.05  # that even noise is taken for uneven
 
 
 def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:

@@ -64,4 +64,15 @@ class _RankedDesign(SplineDesign):
         ranks = sum(below[np.searchsorted(places, grid + side)] for side in (-_TIE, _TIE))
         halfway = grid / np.ptp(grid) + ranks / np.ptp(ranks)
         evenly = np.linspace(halfway[0], halfway[-1], len(even))
-        return self.template.with_breaks(np.interp(evenly, halfway, grid))
+        breaks = np.interp(evenly, halfway, grid)
+        if self.template.degree == 1:  # a corner where no row holds it could overshoot them all
+            breaks = np.union1d(even[[0, -1]], _nearest(self.sites, breaks[1:-1]))
+        return self.template.with_breaks(breaks)
+
+
+def _nearest(sites: Array, places: Array) -> Array:
+    """The inner site nearest to each place; or all of them, if there are hardly more."""
+    inner = sites[1:-1]
+    if len(inner) <= len(places) + 1:
+        return inner
+    return inner[np.searchsorted((inner[1:] + inner[:-1]) / 2, places)]
