@@ -19,6 +19,7 @@ PARTS = (
     "accuracy",
     "tournament",
     "default",
+    "hazards",
     "coverage",
     "calibration",
     "families",

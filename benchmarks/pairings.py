@@ -75,6 +75,7 @@ def regressions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, T
         "gamma": (rng.gamma(4, mean / 4), mean),
         "negative-binomial": (rng.poisson(rng.gamma(4, mean / 4)), mean),
         "quantile": (g + noise, g),
+        "student": (g + noise / np.abs(noise[::-1]) ** 0.3, g),
     }
     for family, (y, truth) in responses.items():
         fit = lambda family=family, y=y, **parts: elm.fit(family, x, y, **parts)  # noqa: E731

@@ -21,7 +21,7 @@ from elm.spaces import Additive, BSpline, Linear, Tensor, Triogram
 from elm.spaces.automatic import Automatic, is_surface
 from elm.spaces.base import AdaptableDesign, Design, Space
 from elm.spaces.spline.design import SplineDesign
-from elm.spaces.spline.tame import TAME, NormalisedSpline, RankedSpline
+from elm.spaces.spline.tame import TAME, LogTimeSpline, NormalisedSpline, RankedSpline
 
 _FEWEST_ROWS = 20  # for each term; with fewer, moving knots beyond a plain curve finds only noise
 _ROW_STEPS = 3e6  # rows × steps, about a second, for chains whose steps pass over the rows
@@ -68,9 +68,10 @@ _DENSITY = (
 )
 # If the last time is an event, no exposure follows it, and an adaptive penalty makes a spike there.
 _HAZARD = (
-    Member(GlobalPenalty(), None, "global penalty", prior=1.0),
+    Member(GlobalPenalty(), LogTimeSpline(penalty_order=2), "towards Weibull's", prior=1.0),
+    Member(GlobalPenalty(), None, "towards Gompertz's", prior=0.5),
     Member(GlobalPenalty(), TAME, "towards a constant"),
-    *(member._replace(prior=0.025) for member in _DENSITY[2:]),
+    *_DENSITY[2:],
 )
 _BIVARIATE_DENSITY = (
     Member(GlobalPenalty(), Tensor(), "tensor"),

@@ -134,7 +134,7 @@ class Family(ABC):
 
 @dataclass(frozen=True, repr=False)
 class Temperable:
-    """Gives a family the keyword `tempered`.
+    """Gives a family the keyword `tempered`; False takes its likelihood at its word.
 
     It shows only when it is off, because a study's journal knows a method by its text.
     """

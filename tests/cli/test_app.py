@@ -21,6 +21,7 @@ from elm import datasets
         ("density faithful", "'eruptions', 'waiting'; choose with --column"),
         ("density equal.csv --column x", "equal"),
         ("density galaxies --search best", "--search must be one of"),
+        ("density galaxies --atoms some", "--atoms must be"),
         ("density galaxies --level 95", "--level"),
         ("density galaxies --plot fit.gif", ".png"),
         ("density galaxies --plot nowhere/fit.png", "no folder"),
@@ -67,6 +68,14 @@ def test_warnings_and_dropped_rows_are_plain_lines(run):
     assert dropped == "Dropped 1 of 201 rows for a missing value in 'x', the first on line 2."
     assert warned
     assert all(line.startswith("Warning: ") for line in warned)
+
+
+@pytest.mark.parametrize(("option", "atoms"), [("", [0]), ("none", []), ("0,5", [0, 5])])
+def test_atoms_are_found_named_or_forbidden(run, option, atoms):
+    x = np.r_[np.zeros(60), 5, 5, np.random.default_rng(0).gamma(3, size=200)]
+    pd.DataFrame({"x": x}).to_csv("spent.csv", index=False)
+    run("density spent.csv --search penalty --save fit.json" + (option and f" --atoms {option}"))
+    assert list(elm.load("fit.json").atoms) == atoms
 
 
 def test_names_stay_text(run):

@@ -1,4 +1,4 @@
-"""Splines that the default stack uses to stay tame where x is skewed, clumped or has gaps."""
+"""Splines that keep the default stack tame where x is skewed, clumped or has gaps."""
 
 from __future__ import annotations
 
@@ -50,6 +50,20 @@ class NormalisedSpline(BSpline):
         warp = normalising_warp(sites.x[:, 0], sites.counts, least_scale)
         # A cluster beyond a long gap would be squeezed to a point.
         return warp_for(values) if warp is None or has_long_gap(warp(values)) else warp
+
+
+@dataclass(frozen=True)
+class LogTimeSpline(BSpline):
+    """A spline in the log of the time, so that the smoothest log-hazard is Weibull's.
+
+    Before the first 2% of the events the axis is straight, which keeps the hazard finite.
+    """
+
+    def _warp(self, sites: Sites, values: Array) -> Warp | None:
+        assert sites.support is not None
+        start = sites.support.bounds[0][0]
+        scale = np.quantile(values[values > start], [0.02]) - start
+        return Warp(np.array([start, values[-1]]), np.array([start]), scale, np.zeros(1))
 
 
 class _RankedDesign(SplineDesign):
