@@ -18,7 +18,8 @@ _MOST_ATOMS = 10
 _LEAST_SHARE, _LEAST_COUNT = 0.01, 5  # of an atom
 _ATOM = 3.0  # times its neighbours; rounding a smooth density gives less
 _ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the values are heaped
-_MOST_HEAPED = 0.1  # the share of a sample that is rounded to a value, unless another has as much
+_MOST_HEAPED = 0.1  # the share of a sample that is rounded to any one value
+_DWARFS = 2.5  # times the heaps that an atom is compared with
 _FEWEST_HEAPS = 4  # that make a habit of rounding
 _MOST_POINTS = 400  # that stand for one heap
 _CLIFF = 15  # observations; the next place would have held 7 or more, and has none
@@ -62,6 +63,7 @@ class Tally:
             adjacent[end] *= np.clip(
                 np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3
             )
+        usual[[0, -1]] = np.where(adjacent[[0, -1]] > 0, usual[[0, -1]], 0.5)  # one stands apart
         return np.maximum(adjacent, usual)
 
     def exceeds(self, times: float) -> Array:
@@ -76,19 +78,24 @@ class Tally:
             counts = rest.counts.copy()
             counts[more] = rest.expected[more]  # they may have hidden their neighbours
             rest = replace(rest, counts=counts)
-        if len(found) > _MOST_ATOMS:  # so many are heaps, unless they are large or at an end
+        if len(found) > _MOST_ATOMS:  # so many are heaps, unless one is at an end or far larger
             is_end = np.isin(found, (0, len(self.values) - 1))
-            found = found[is_end | (self.counts[found] >= _MOST_HEAPED * total)]
+            found = found[is_end | (self.counts[found] > _DWARFS * np.sort(self.counts[found])[-3])]
         return np.unique(found[: max(len(self.values) - 4, 0)])  # the smooth part needs some too
 
     def _outstanding(self, total: float) -> Array:
         """The positions of the counts that look like atoms, the largest first."""
         excess = self.counts - self.expected
         is_large = (excess >= _LEAST_SHARE * total) & (self.counts >= _LEAST_COUNT)
-        largest_heap = max(_MOST_HEAPED * total, 1.5 * np.sort(excess)[-2:][0])
-        may_be_heap = (len(self.heaps()) > 0) & (excess < largest_heap)
+        heaps = self.heaps()
+        may_be_heap = (len(heaps) > 0) & (excess < _MOST_HEAPED * total)
         may_be_heap[[0, -1]] = False  # a floor or a top code
         stands_out = np.where(may_be_heap, self.exceeds(_ATOM_AMONG_HEAPS), self.exceeds(_ATOM))
+        if _are_regular(self.values[heaps]):  # then only one that dwarfs those around is an atom
+            padded = np.pad(excess[heaps], 2)
+            around = np.max([padded[k : k + len(heaps)] for k in (0, 1, 3, 4)], axis=0)
+            inner = (heaps > 0) & (heaps < len(excess) - 1)
+            stands_out[heaps[inner & (excess[heaps] < _DWARFS * around)]] = False
         found = np.flatnonzero(stands_out & is_large)
         return found[np.argsort(-excess[found], kind="stable")]
 
@@ -117,11 +124,21 @@ class Tally:
         return ratio if ratio > 1 + 6 / np.sqrt(count) else 1.0
 
 
+def _are_regular(values: Array) -> bool:
+    """Whether several of the gaps between sorted values are the same."""
+    gaps = np.sort(np.diff(values))
+    return bool((gaps[_FEWEST_HEAPS - 1 :] < 1.001 * gaps[: 1 - _FEWEST_HEAPS]).any())
+
+
+def _rows_at(sample: Sample, value: float) -> slice:
+    return slice(*(np.searchsorted(sample.x[:, 0], value, side) for side in ("left", "right")))
+
+
 def without(sample: Sample, values: Array, shares: Array) -> Sample:
     """The sample less these shares of the rows at these values."""
     kept = np.ones(len(sample.x))
     for value, share in zip(values, shares, strict=True):
-        kept[sample.x[:, 0] == value] -= share
+        kept[_rows_at(sample, value)] -= share
     rest = replace(sample, counts=kept * sample.counts, mass=kept * sample.mass).rows(kept > 0)
     return rest.tempered(sample.overdispersion)
 
@@ -129,17 +146,25 @@ def without(sample: Sample, values: Array, shares: Array) -> Sample:
 def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
     """The sample with what each heap has in excess spread back over the values around it.
 
-    It is spread in a triangle that reaches two heaps each way, which leaves no ripple even if
-    every other heap is larger.
+    It is spread in a triangle that reaches twice as far as the next heaps of about its size,
+    or once if that would blur the whole sample. A whole number of gaps leaves no ripple.
     """
-    values, shares = tally.values[heaps], 1 - tally.expected[heaps] / tally.counts[heaps]
-    gaps, (low, high) = np.diff(values), tally.values[[0, -1]]
+    if tally.step:
+        shares = 1 - tally.expected[heaps] / tally.counts[heaps]
+    else:  # no grid keeps the knots apart, so any tie that stayed would become a spike
+        heaps = np.flatnonzero(tally.counts >= min(_LEAST_COUNT, tally.counts[heaps].min()))
+        shares = np.ones(len(heaps))
+    values = tally.values[heaps]
+    sizes, (low, high) = shares * tally.counts[heaps], tally.values[[0, -1]]
     widest = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75])) / 2
-    reaches = np.minimum(2 * np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps]), widest)
     rest = without(sample, values, shares)
     parts = [(rest.x[:, 0], rest.counts, rest.mass)]
-    for value, share, reach in zip(values, shares, reaches, strict=True):
-        own = sample.x[:, 0] == value
+    for value, share, size in zip(values, shares, sizes, strict=True):
+        offsets = values[sizes > size / 2] - value
+        sides = [side.min() for side in (offsets[offsets > 0], -offsets[offsets < 0]) if len(side)]
+        gap = max(sides, default=np.inf)
+        reach = 2 * gap if 2 * gap <= widest else gap if gap <= 2 * widest else widest
+        own = _rows_at(sample, value)
         excess, mass = share * sample.counts[own].sum(), share * sample.mass[own].sum()
         count = int(np.clip(excess, 1, _MOST_POINTS))
         evenly = (2 * np.arange(count) + 1) / count - 1

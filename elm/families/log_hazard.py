@@ -27,6 +27,7 @@ from elm.spaces.sites import Support
 _CELLS = 240  # of the rule for the time at risk, that follow the events
 _EVEN_CELLS = 60  # and that divide the axis evenly
 _COARSE = 1 / 30  # of a typical time: a rounding that would shift survival by a percent or more
+_MOST_VISITS, _CROWDED = 30, 5  # so few times, with so many events each, are a schedule
 _MOST_PARTS = 50  # into which a row of rounded events is split
 
 
@@ -63,7 +64,8 @@ class LogHazard(Temperable, Family):
             raise InputError("entry equals time in every row, so nobody is ever at risk")
         prepared = Prepared(self, data, sample, {}).discounted()
         sample, origin, notes, at_zero = prepared.sample, origin_of(data), {}, 0.0
-        step = ties.rounding_step(values, np.bincount(index, sample.counts[is_event]))
+        tied = np.bincount(index, sample.counts[is_event])
+        step = ties.rounding_step(values, tied)
         if origin:
             notes["start"] = (
                 f"{origin:.6g}, the first entry; survival is conditional on reaching it"
@@ -80,7 +82,12 @@ class LogHazard(Temperable, Family):
             sample = sample.rows(np.argsort(sample.x[:, 0], kind="stable"))
         if step > _COARSE * (values[distinct // 2] - origin):
             notes["rounding"] = f"each event is taken to lie in the {step:.6g} before its time"
-            sample = _as_a_life_table(sample, step)
+            sample = _as_a_life_table(_at_risk_on_entry(sample, step, origin), step)
+        elif not step and distinct <= _MOST_VISITS and np.median(tied) >= _CROWDED:
+            notes["rounding"] = "each event is taken to lie between its time and the one before"
+            gaps = np.diff(np.r_[origin, values])
+            own = gaps[np.minimum(np.searchsorted(values, sample.x[:, 0]), distinct - 1)]
+            sample, step = _as_a_life_table(sample, own), float(np.median(gaps))
         family = replace(self, origin=origin, step=step, at_zero=at_zero)
         return Prepared(family, data, sample, notes, prepared.warnings)
 
@@ -101,7 +108,15 @@ class LogHazard(Temperable, Family):
         return HazardFit(estimates[0], data, self.at_zero)
 
 
-def _as_a_life_table(sample: Sample, step: float) -> Sample:
+def _at_risk_on_entry(sample: Sample, step: float, origin: float) -> Sample:
+    """If some have the event at their time of entry, all were at risk in the step before theirs."""
+    event, entry = sample.y.T
+    if not event[sample.x[:, 0] == entry].any():
+        return sample
+    return replace(sample, y=np.column_stack([event, np.maximum(entry - step, origin)]))
+
+
+def _as_a_life_table(sample: Sample, step: Array | float) -> Sample:
     """The sample with each event spread over the step before its time, at that step's own hazard.
 
     Survival is then the life table's at every recorded time.

@@ -67,10 +67,13 @@ class Student(Temperable, RowFamily):
         return self.kernel(y, eta) + constant - math.log(self.scale)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        """The score, and the expected information: the observed one is negative at an outlier."""
+        """The score, and reweighted least squares' weights, scaled to the expected information.
+
+        The observed information is negative at an outlier.
+        """
         z = (y - eta) / self.scale
-        score = (self.dof + 1) * z / (self.dof + z**2) / self.scale
-        return score, np.full(len(y), 1 / self.dispersion)
+        weights = (self.dof + 1) / (self.dof + z**2)
+        return weights * z / self.scale, weights / self.dispersion
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Student:
         from scipy.optimize import minimize
@@ -81,7 +84,7 @@ class Student(Temperable, RowFamily):
         shares /= shares.sum()
         # At a scale of 0 the likelihood is unbounded, if the curve passes through enough points.
         sizes = np.abs(residuals)
-        typical = weighted_quantiles(sizes, shares, 0.75) or shares @ sizes
+        typical = max(weighted_quantiles(sizes, shares, [0.75, 0.9]) / [1, 10]) or shares @ sizes
         spread = np.ptp(np.quantile(y[::step], [0.25, 0.75])) or np.ptp(y)
         typical += 1e-5 * spread + 1e-13 * np.abs(y).max() + 1e-100
 

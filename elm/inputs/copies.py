@@ -41,7 +41,7 @@ def _chance_of_a_tie(sample: Sample) -> float:
     should_differ = (1 - found_next) * np.count_nonzero(np.bincount(places, sample.counts) > 1)
     if should_differ > _FEWEST_ROWS / 2 and len(x) - places[-1] - 1 < should_differ / 10:
         return 0.0
-    return max(_on_a_grid(y[:, 0], places), found_next)
+    return max(_on_a_grid(y[:, 0], places), _one_step_apart(y[:, 0], places), found_next)
 
 
 def _places(x: Array) -> Array:
@@ -52,5 +52,12 @@ def _places(x: Array) -> Array:
 def _on_a_grid(values: Array, places: Array) -> float:
     """The share of the values that climb by about equal steps within one place."""
     steps = np.where(np.diff(places) > 0, np.nan, np.diff(values))
-    by_accident = np.mean(np.isfinite(np.diff(steps))) / 8
-    return max(float(np.mean(np.abs(np.diff(steps)) < steps[1:] / 4) - by_accident), 0.0)
+    # Converted and rounded again, a grid has steps such as 2, 3, 2. A quarter of any are so alike.
+    alike = np.abs(np.diff(steps)) < (steps[1:] + steps[:-1]) / 4
+    return max(float(alike.mean() - np.isfinite(np.diff(steps)).mean() / 4), 0.0)
+
+
+def _one_step_apart(values: Array, places: Array) -> float:
+    """The share of the values that have a neighbour in their place as close as any two are."""
+    step = np.diff(np.unique(values)).min(initial=np.inf)
+    return float(np.mean((np.diff(places) == 0) & (np.abs(np.diff(values)) < 1.5 * step)))

@@ -18,7 +18,7 @@ from elm.numerics import Array
 from elm.search.base import Search, seeds
 from elm.search.names import as_search
 from elm.search.simplex import stacking_weights
-from elm.search.swings import swing_charge
+from elm.search.swings import swing_charge, without_wild_draws
 from elm.search.workers import Advance, spread
 from elm.spaces.base import Space
 
@@ -182,6 +182,7 @@ def _fit_member(
     try:
         likelihood = parent.family.likelihood(space, parent.sample, search.purpose)
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
+        estimate = without_wild_draws(likelihood, estimate)
         likelihood = likelihood.settled_at(estimate)
         plain = _inflated(estimate, lambda _: 1.0)  # wider bands give a row no more influence
         if left_out:

@@ -2,14 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
 from elm.families.likelihood import Likelihood
 from elm.fits.curve import Curve
 from elm.fits.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.links import LOG
 
 _MOST_ROWS = 2000  # that are examined; among more, the gaps are small
+_GRID = 200  # points across a curve, which fall in every large gap
+_MOST_LOG_RISE = 2.0  # above all of the sites; a draw that rose further would swamp a mean of 40
+
+
+def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
+    """An average less the models that leave their own range at the sites by half its length."""
+    if len(estimate.components) == 1 or not (columns := _open_columns(likelihood, estimate)):
+        return estimate
+    sites = np.unique(likelihood.sample.x[_taken(likelihood)], axis=0)
+    if len(sites) < 2:
+        return estimate
+    is_curve = sites.shape[1] == 1
+    probes = np.linspace(*sites[[0, -1]], _GRID) if is_curve else _probes(sites, columns)
+    at_sites, between = (Curve(estimate, x).predictors() for x in (sites, probes))
+    low, high = at_sites.min(axis=1), at_sites.max(axis=1)
+    margin = (high - low) / 2
+    rise = np.minimum(margin, _MOST_LOG_RISE) if likelihood.link is LOG else margin
+    kept = (between.min(axis=1) >= low - margin) & (between.max(axis=1) <= high + rise)
+    if kept.all() or not kept.any():
+        return estimate
+    weights = estimate.weights[kept]
+    components = tuple(compress(estimate.components, kept))
+    return replace(estimate, components=components, weights=weights / weights.sum())
 
 
 def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
@@ -19,10 +46,9 @@ def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
     Where the rows leave next to no noise, that variance is small however wild the fit is, so a
     curve's large bulges count too.
     """
-    sample, columns = likelihood.sample, list(estimate.components[0].basis.continued)
-    if likelihood.design.support is not None or not columns:
+    if not (columns := _open_columns(likelihood, estimate)):
         return 0.0
-    taken = np.unique(np.linspace(0, len(sample.x) - 1, _MOST_ROWS).astype(int))
+    sample, taken = likelihood.sample, _taken(likelihood)
     sites, index = np.unique(sample.x[taken], axis=0, return_inverse=True)
     if len(sites) < 2:
         return 0.0
@@ -32,6 +58,16 @@ def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
     if sites.shape[1] == 1:
         excess += _bulge(eta[: len(sites)], halfway=eta[len(sites) : -2])
     return excess * likelihood.typical_information() * len(taken) / len(sample.x)
+
+
+def _open_columns(likelihood: Likelihood, estimate: Estimate) -> list[int]:
+    """Those along which a fit can swing. A density's likelihood already sees its whole axis."""
+    is_regression = likelihood.design.support is None
+    return list(estimate.components[0].basis.continued) if is_regression else []
+
+
+def _taken(likelihood: Likelihood) -> Array:
+    return np.unique(np.linspace(0, len(likelihood.sample.x) - 1, _MOST_ROWS).astype(int))
 
 
 def _bulge(at_sites: Array, halfway: Array) -> float:

@@ -69,7 +69,12 @@ def _pilot(family: Family, space: Space, sample: Sample, rng: np.random.Generato
     likelihood = family.likelihood(space, sample, search.purpose)
     if family.states_variance(sample):
         likelihood.dispersion = None
-    return search.run(likelihood, rng)
+    estimate, rows = search.run(likelihood, rng), sample.counts.sum()
+    if estimate.edf > rows / 2:  # too little is left over to show the noise
+        bases = [likelihood.design.basis(0.5**halvings) for halvings in range(6)]
+        small = next((basis for basis in bases if basis.size <= rows / 3), bases[-1])
+        return search.fit(likelihood, small, rng)
+    return estimate
 
 
 def _measured(family: Family, sample: Sample, estimate: Estimate) -> float:

@@ -108,6 +108,32 @@ def test_a_scale_used_mostly_at_round_values_has_atoms_only_at_its_ends():
     assert list(fit.atoms) == [0, 100]
 
 
+@pytest.mark.parametrize(("sd", "coarse", "share"), [(2.2, 1, 0.95), (8, 5, 0.7)])
+def test_evenly_spaced_heaps_are_not_atoms_however_large(sd, coarse, share):
+    rng = np.random.default_rng(7)
+    step = coarse * np.where(rng.random(4000) < share, 1, 0.2)
+    fit = elm.density(step * np.round(rng.normal(40, sd, 4000) / step))
+    assert fit.atoms == {}
+    assert fit.pdf(40) == pytest.approx(stats.norm(0, sd).pdf(0), rel=0.1)
+
+
+def test_inches_turned_into_whole_centimetres_are_not_copies():
+    fit = elm.density(np.round(2.54 * np.round(RNG.normal(67, 5, 2000))), search="penalty")
+    assert fit.overdispersion < 10
+
+
+def test_events_found_at_uneven_visits_agree_with_the_life_table():
+    time, visits = RNG.exponential(20, 2000), np.array([1, 3, 6, 12, 24, 36, 48, 60.0])
+    fit = elm.hazard(visits[np.searchsorted(visits[:-1], time)], time < 60)
+    assert fit.sf(visits) == pytest.approx((time[:, None] > visits).mean(axis=0), abs=0.02)
+
+
+def test_events_in_the_year_of_entry_do_not_inflate_the_hazard():
+    entry = RNG.integers(60, 80, 3000)
+    fit = elm.hazard(entry + np.floor(RNG.exponential(4, 3000)), entry=entry, search="penalty")
+    assert fit.hazard([66, 75]) == pytest.approx(0.25, rel=0.12)
+
+
 @pytest.mark.parametrize("step", [0.02, 0.3, 1, 2])
 @pytest.mark.parametrize(
     "truth", [stats.norm(), stats.expon(), stats.lognorm(1.5), stats.gamma(0.5)]

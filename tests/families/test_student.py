@@ -40,6 +40,13 @@ def test_normal_noise_gives_the_gaussian_fit():
     assert robust.fitted == pytest.approx(plain.fitted, abs=0.015)
 
 
+@pytest.mark.filterwarnings("ignore:Newton")
+def test_a_y_that_is_mostly_zero_is_fitted_as_zero():
+    rng = np.random.default_rng(2)
+    y = np.where(rng.random(600) < 0.75, 0, rng.choice([1, 2, 3, 7, 12], 600))
+    assert elm.regression(np.round(8 * X), y, family="student").fitted == pytest.approx(0, abs=0.1)
+
+
 @pytest.mark.parametrize("slope", [0, 2])
 def test_an_exact_line_with_one_outlier(slope):
     y = 1 + slope * X + 100 * (np.arange(600) == 7)

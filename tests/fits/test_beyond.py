@@ -55,6 +55,15 @@ def test_nothing_wild_lies_between_clumps():
         assert fitted.min() > -1.5 and fitted.max() < 2.5
 
 
+@pytest.mark.parametrize("seed", range(12, 20))
+def test_no_draw_in_a_gap_swamps_a_mean_under_the_log_link(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.lognormal(0, 1.3, 50)
+    y = rng.poisson(50 * x * rng.lognormal(0, 0.8, 50))
+    fit = elm.regression(x, y, family="poisson")
+    assert fit.predict(np.linspace(x.min(), x.max(), 2000)).max() < 3 * y.max()
+
+
 def test_a_far_point_leaves_a_line_straight():
     x = np.r_[RNG.exponential(size=100), 400]
     fit = elm.regression(x, 2 * x + RNG.normal(size=101))

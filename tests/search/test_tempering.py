@@ -144,10 +144,11 @@ def test_a_bootstrap_sample_is_discounted(task):
         (np.r_[X, X[:20]], np.r_[Y, Y[:20]]),
         (np.round(20 * X), np.round(Y, 1)),
         (np.round(4 * X), np.round(100 * np.round(4 * X) + 8 * (Y - WAVE))),
+        (np.round(25 * X), np.round(5 * np.round(25 * X) + 0.6 * (Y - WAVE))),
         (np.round(50 * X), Y > 0),
         (np.where(X < 0.4, 0, X), np.where(X < 0.4, 0, Y)),
     ],
-    ids=["a few copies", "rounding", "doses far apart", "two outcomes", "one common row"],
+    ids=["a few copies", "rounding", "doses far apart", "steep", "two outcomes", "one common row"],
 )
 def test_ties_that_rounding_and_chance_explain_are_independent(x, y):
     assert elm.regression(x, y, search="penalty").overdispersion == 1
