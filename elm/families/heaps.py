@@ -156,14 +156,14 @@ def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
         shares = np.ones(len(heaps))
     values = tally.values[heaps]
     sizes, (low, high) = shares * tally.counts[heaps], tally.values[[0, -1]]
-    widest = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75])) / 2
+    spread = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75]))
     rest = without(sample, values, shares)
     parts = [(rest.x[:, 0], rest.counts, rest.mass)]
     for value, share, size in zip(values, shares, sizes, strict=True):
         offsets = values[sizes > size / 2] - value
         sides = [side.min() for side in (offsets[offsets > 0], -offsets[offsets < 0]) if len(side)]
         gap = max(sides, default=np.inf)
-        reach = 2 * gap if 2 * gap <= widest else gap if gap <= 2 * widest else widest
+        reach = 2 * gap if 2 * gap <= spread else gap if gap <= spread else spread / 2
         own = _rows_at(sample, value)
         excess, mass = share * sample.counts[own].sum(), share * sample.mass[own].sum()
         count = int(np.clip(excess, 1, _MOST_POINTS))

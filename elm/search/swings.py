@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from elm.families.likelihood import Likelihood
+from elm.families.row_likelihood import RowLikelihood
 from elm.fits.curve import Curve
 from elm.fits.estimate import Estimate
 from elm.numerics import Array
@@ -26,11 +27,12 @@ def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
     if len(sites) < 2:
         return estimate
     is_curve = sites.shape[1] == 1
-    probes = np.linspace(*sites[[0, -1]], _GRID) if is_curve else _probes(sites, columns)
+    probes = np.linspace(sites[0], sites[-1], _GRID) if is_curve else _probes(sites, columns)
     at_sites, between = (Curve(estimate, x).predictors() for x in (sites, probes))
     low, high = at_sites.min(axis=1), at_sites.max(axis=1)
     margin = (high - low) / 2
-    rise = np.minimum(margin, _MOST_LOG_RISE) if likelihood.link is LOG else margin
+    is_log = isinstance(likelihood, RowLikelihood) and likelihood.link is LOG
+    rise = np.minimum(margin, _MOST_LOG_RISE) if is_log else margin
     kept = (between.min(axis=1) >= low - margin) & (between.max(axis=1) <= high + rise)
     if kept.all() or not kept.any():
         return estimate
