@@ -44,6 +44,8 @@ def autocorrelation_doubts(family: Family, sample: Sample, estimate: Estimate) -
     if not 0.05 < share < 0.95:
         return ()
     correlation = (np.mean(above[1:] & above[:-1]) - share**2) / (share * (1 - share))
+    # Under skewed noise the small residuals share the sign of the fit's error, and do no harm.
+    correlation = min(correlation, residuals[1:] @ residuals[:-1] / (residuals @ residuals))
     threshold = max(_STANDARD_ERRORS / math.sqrt(len(above)), _LEAST_CORRELATION)
     # Fitting makes neighbouring residuals of independent noise negatively correlated.
     if correlation + estimate.edf / sample.n < threshold:
