@@ -13,7 +13,7 @@ from pathlib import Path
 import elm
 from benchmarks.peer_losses import REPLICATIONS
 from benchmarks.targets import Line, Options
-from elm.study.tables import as_markdown
+from elm.study.reporting.tables import as_markdown
 
 PARTS = (
     "accuracy",

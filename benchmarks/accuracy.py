@@ -17,7 +17,8 @@ from benchmarks.peers.logspline import LOGSPLINE
 from benchmarks.simulate import fits, mean_of, over_peers, overall
 from benchmarks.targets import COUNT, Figure, Options, Target
 from elm import spaces
-from elm.study import PROBLEMS, Method, Study, named, paired
+from elm.study import PROBLEMS, Method, Study, named
+from elm.study.reporting import paired
 
 
 def targets(options: Options) -> Iterator[Target]:

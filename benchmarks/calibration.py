@@ -23,9 +23,9 @@ from elm.families import Gaussian
 from elm.inputs import Data, read_columns
 from elm.numerics import Array
 from elm.search import AdaptivePenalty, BayesianPenalty
+from elm.search._core.log_penalty import LogPenalty
+from elm.search._core.reml import SCALE, SHAPE
 from elm.search.bayesian_penalty import LEVEL_MEAN, LEVEL_SPREAD
-from elm.search.levels import Levels
-from elm.search.reml import SCALE, SHAPE
 from elm.spaces import BSpline
 
 LIMIT = 4.0  # standard errors, for the worst of 14 figures
@@ -44,7 +44,7 @@ class Model:
     family: Gaussian
 
     @cached_property
-    def prior(self) -> tuple[Array, Levels]:
+    def prior(self) -> tuple[Array, LogPenalty]:
         """The basis at X and the form of log λ. For Gaussian data neither depends on y."""
         points, columns = read_columns(X)
         data = Data.checked(columns, points, np.sin(9 * X), "raise", False)
@@ -54,15 +54,17 @@ class Model:
             likelihood.design.basis(),
             AdaptivePenalty(None if self.search.adaptive else 1),
         )
-        return basis.at(points).dense(), pilot.adapt(likelihood, basis, may_fall_back=False).levels
+        return basis.at(points).dense(), pilot.adapt(
+            likelihood, basis, may_fall_back=False
+        ).log_penalty
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The curve at X and log λ, from the prior."""
-        matrix, levels = self.prior
-        gamma = rng.normal(LEVEL_MEAN, LEVEL_SPREAD, levels.size)
-        for own in levels.wiggles:
+        matrix, log_penalty = self.prior
+        gamma = rng.normal(LEVEL_MEAN, LEVEL_SPREAD, log_penalty.size)
+        for own in log_penalty.variations:
             gamma[own] = rng.normal(0, np.sqrt(SCALE / rng.gamma(SHAPE)), own.stop - own.start)
-        log_lam = levels.log_lam(gamma)
+        log_lam = log_penalty.log_lam(gamma)
         differences = rng.normal(0, NOISE * np.exp(-log_lam / 2))
         return matrix @ np.r_[0, 0, differences].cumsum().cumsum(), log_lam
 

@@ -11,9 +11,10 @@ import numpy as np
 import elm
 from benchmarks import clock, published
 from benchmarks.__main__ import positive
-from elm.study import Results, Study, named, paired
+from elm.study import Results, Study, named
 from elm.study.presets import SHORT_SEARCHES, shortened
-from elm.study.tables import as_markdown, figure
+from elm.study.reporting import paired
+from elm.study.reporting.tables import as_markdown, figure
 
 PAGE = Path(__file__).parents[1] / "docs" / "comparison.md"
 

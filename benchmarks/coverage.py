@@ -16,8 +16,8 @@ from benchmarks.peer_losses import PENALTY_CURVES, problems
 from benchmarks.simulate import fits, mean_of
 from benchmarks.targets import SHARE, Figure, Options, Target
 from elm.families import Quantile
-from elm.study import paired
-from elm.study.problems import Problem
+from elm.study.problems.base import Problem
+from elm.study.reporting import paired
 
 # A family, and from x, a curve g and a generator, the response and the truth.
 _AWKWARD = {

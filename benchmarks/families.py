@@ -11,8 +11,9 @@ from benchmarks import clock
 from benchmarks.peers.polspline import HEFT
 from benchmarks.speed import beside, shuffled
 from benchmarks.targets import SHARE, TIMES, Figure, Options, Target
-from elm.study import PROBLEMS, paired
-from elm.study.problems import Sample
+from elm.study import PROBLEMS
+from elm.study.problems.base import Sample
+from elm.study.reporting import paired
 
 _LIFETIME = stats.weibull_min(1.5)
 _AUTOREGRESSION = 0.7

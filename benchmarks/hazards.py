@@ -14,8 +14,8 @@ from scipy.integrate import cumulative_trapezoid
 import elm
 from benchmarks.peers.polspline import HEFT
 from benchmarks.targets import SHARE, Figure, Options, Target
-from elm.study import paired
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
+from elm.study.reporting import paired
 
 HAZARDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "constant": np.ones_like,

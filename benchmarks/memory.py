@@ -14,7 +14,7 @@ from benchmarks import clock
 from benchmarks.speed import shuffled
 from benchmarks.targets import TIMES, Figure, Missing, Options, Target
 from elm.study import PROBLEMS
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
 
 # The small fit loads the kernels, which count as part of the interpreter.
 _CHILD = """

@@ -18,7 +18,7 @@ from scipy import stats
 
 import elm
 from elm import search
-from elm.study.tables import as_markdown
+from elm.study.reporting.tables import as_markdown
 
 ROWS = 400
 COLUMNS = {

@@ -18,7 +18,7 @@ from benchmarks.peers.gss import SSDEN
 from benchmarks.peers.kernel import KERNEL
 from benchmarks.peers.logspline import LOGSPLINE
 from elm.study import PROBLEMS, RegressionProblem
-from elm.study.problems import Problem
+from elm.study.problems.base import Problem
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "elm-benchmarks")
 REPLICATIONS = 20  # densities get twice as many, because their losses vary more

@@ -15,7 +15,7 @@ from benchmarks import clock
 from benchmarks.peers import mgcv
 from benchmarks.peers.logspline import LOGSPLINE_BIC
 from benchmarks.targets import SHARE, TIMES, Figure, Options, Target
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
 
 
 def targets(options: Options) -> Iterator[Target]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from elm.study import DensityProblem, RegressionProblem
-from elm.study.problems import Sample, Seed
+from elm.study.problems.base import Sample, Seed
 
 
 class Mixture:

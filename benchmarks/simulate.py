@@ -9,8 +9,9 @@ import pandas as pd
 from benchmarks.peer_losses import draws, peer_losses
 from benchmarks.peers.base import RPeer
 from benchmarks.targets import Figure, Missing, Options
-from elm.study import Study, paired
-from elm.study.problems import Problem
+from elm.study import Study
+from elm.study.problems.base import Problem
+from elm.study.reporting import paired
 
 Peers = Callable[[Any], Sequence[RPeer]]  # the peers to be tried on a problem
 

@@ -18,7 +18,7 @@ from benchmarks.peers.logspline import LOGSPLINE
 from benchmarks.targets import TIMES, Figure, Options, Target
 from elm import search
 from elm.study import PROBLEMS, Method
-from elm.study.problems import Problem, Sample
+from elm.study.problems.base import Problem, Sample
 
 MILLION = 1_000_000
 

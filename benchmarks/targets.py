@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from elm.study.methods import explain
-from elm.study.paired import Estimate
+from elm.study.reporting.paired import Estimate
+from elm.study.running.methods import explain
 
 
 class Missing(Exception):

@@ -1,15 +1,16 @@
 """Extended linear models: a space, a family and a search, each of which can be swapped alone."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from elm import _released as _released
 from elm import families, fits, search, spaces
-from elm.api import density, fit, hazard, regression, spectrum
+from elm.api import density, fit, hazard, load, regression, spectrum
 from elm.errors import FitWarning, InputError
+from elm.storage import register
 
 if TYPE_CHECKING:
     from elm import datasets, study, testing
-    from elm.storage import load
     from elm.study import compare
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "fits",
     "hazard",
     "load",
+    "register",
     "regression",
     "search",
     "spaces",
@@ -33,13 +35,11 @@ __all__ = [
     "testing",
 ]
 
-_HOMES = {"load": "storage", "compare": "study"}
 
-
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Import the rest when it is first used, so that `import elm` stays quick."""
-    if name in _HOMES:
-        return getattr(import_module(f"elm.{_HOMES[name]}"), name)
+    if name == "compare":
+        return import_module("elm.study").compare
     if name in ("datasets", "study", "testing", "sklearn"):
         return import_module(f"elm.{name}")
     raise AttributeError(f"module 'elm' has no attribute {name!r}")

@@ -5,45 +5,81 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any, cast
+from os import PathLike
+from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from elm import families, spaces
+from elm import families, spaces, storage
 from elm.defaults import default_members
 from elm.errors import FitWarning, InputError, require_between, require_choice, require_integer
-from elm.families.autocorrelation import autocorrelation_doubts
-from elm.families.base import Family
+from elm.families._core.family import Family
+from elm.families._core.rows import RowFamily
+from elm.families.log_density import Bounds
 from elm.families.log_hazard import LogHazard
 from elm.families.whittle import Whittle
 from elm.fits import HazardFit, RegressionFit, SpectrumFit
+from elm.fits.base import Fit
+from elm.fits.bivariate import BivariateDensityFit
+from elm.fits.density import DensityFit
+from elm.fits.tasks import fit_of
 from elm.inputs import Data, numbers, read_censored, read_columns
+from elm.inputs.columns import Table
+from elm.inputs.data import Repeats
+from elm.noise.autocorrelation import autocorrelation_doubts
+from elm.noise.tempering import solve_tempered
+from elm.numerics import Seed
+from elm.parallel import workers
 from elm.search import Search
-from elm.search.names import as_search
-from elm.search.tempering import solve_tempered
-from elm.search.workers import workers
+from elm.search._core.search import as_search
 from elm.spaces import Space
 from elm.spaces.automatic import Automatic
 
+if TYPE_CHECKING:
+    from scipy.stats import CensoredData
 
+Part = TypeVar("Part", bound=Family | Space)
+
+
+class _Keywords(TypedDict, total=False):
+    space: Space | str | None
+    search: Search | str
+    offset: ArrayLike | None
+    counts: ArrayLike | Repeats | None
+    weights: ArrayLike | None
+    nan_policy: str
+    rng: Seed
+    n_jobs: int | None
+    progress: bool | None
+
+
+@overload
+def fit(
+    family: RowFamily | str, x: Table, y: ArrayLike, **keywords: Unpack[_Keywords]
+) -> RegressionFit: ...
+@overload
+def fit(
+    family: Family | str, x: Table, y: ArrayLike | None = None, **keywords: Unpack[_Keywords]
+) -> Fit: ...
 def fit(
     family: Family | str,
-    x: Any,
-    y: Any = None,
+    x: Table,
+    y: ArrayLike | None = None,
     *,
     space: Space | str | None = None,
     search: Search | str = "auto",
-    offset: Any = None,
-    counts: Any = None,
-    weights: Any = None,
+    offset: ArrayLike | None = None,
+    counts: ArrayLike | Repeats | None = None,
+    weights: ArrayLike | None = None,
     nan_policy: str = "raise",
-    rng: Any = None,
+    rng: Seed = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
-) -> Any:
+) -> Fit:
     """Fit any family. The other entry functions call this one, and share its keywords.
 
     Parameters
@@ -95,24 +131,36 @@ def fit(
     points, columns = read_columns(x)
     per_row = {"offset": offset, "counts": counts, "weights": weights}
     data = Data.checked(
-        columns, points, family.response(y), nan_policy, family.open_ended, **per_row
+        columns, points, family.response(y), nan_policy, family.allows_infinite_y, **per_row
     )
     family, data, sample, notes, doubts = family.prepare(
         replace(data, response=str(getattr(y, "name", None) or "y"))
     )
-    search = search.completed(cache(lambda: default_members(family, space, sample)))
+    search = search.with_default_members(cache(lambda: default_members(family, space, sample)))
     with workers(n_jobs or 1, progress):
         estimate, *others = solve_tempered(search, family, space, sample, generator)
     if search.chooses_flexibility:
         doubts += autocorrelation_doubts(family, sample, estimate)
-    result = family.present([estimate.annotated(notes, doubts), *others], data, sample)
+    result = fit_of(family, [estimate.annotated(notes, doubts), *others], data, sample)
     for doubt in result.warnings:
         warnings.warn(doubt, FitWarning, stacklevel=_caller())
     return result
 
 
 def regression(
-    x: Any, y: Any, *, family: Family | str = "gaussian", **keywords: Any
+    x: Table,
+    y: ArrayLike,
+    *,
+    family: Family | str = "gaussian",
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    offset: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
 ) -> RegressionFit:
     """Estimate the mean of y, or a quantile of it, as a function of x.
 
@@ -124,9 +172,8 @@ def regression(
     family : str or family
         "gaussian", "heteroscedastic", "student", "poisson", "binomial", "gamma",
         "negative-binomial", or an object from `elm.families`, such as `Quantile(0.9)`.
-    **keywords
-        `space`, `search`, `offset`, `counts`, `weights`, `nan_policy`, `rng`, `n_jobs` and
-        `progress`, as for `fit`.
+    space, search, offset, counts, weights, nan_policy, rng, n_jobs, progress
+        As for `fit`.
 
     Examples
     --------
@@ -135,10 +182,39 @@ def regression(
     >>> round(float(regression(x, y).predict(0.26)), 1)
     1.0
     """
-    return cast(RegressionFit, fit(family, x, y, **keywords))
+    return cast(
+        RegressionFit,
+        fit(
+            family,
+            x,
+            y,
+            space=space,
+            search=search,
+            offset=offset,
+            counts=counts,
+            weights=weights,
+            nan_policy=nan_policy,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )
 
 
-def density(x: Any, *, bounds: Any = None, atoms: Any = "auto", **keywords: Any) -> Any:
+def density(
+    x: Table | CensoredData,
+    *,
+    bounds: Bounds | None = None,
+    atoms: str | ArrayLike = "auto",
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> DensityFit | BivariateDensityFit:
     """Estimate the density of one variable, or of two.
 
     Parameters
@@ -151,9 +227,8 @@ def density(x: Any, *, bounds: Any = None, atoms: Any = "auto", **keywords: Any)
     atoms : "auto" or sequence of float
         The values of one variable that hold mass of their own, such as a zero or a top code, or
         `()` for none. By default they are found. See `DensityFit.atoms`.
-    **keywords
-        `space`, `search`, `counts`, `weights`, `nan_policy`, `rng`, `n_jobs` and `progress`, as
-        for `fit`.
+    space, search, counts, weights, nan_policy, rng, n_jobs, progress
+        As for `fit`.
 
     Returns
     -------
@@ -167,12 +242,40 @@ def density(x: Any, *, bounds: Any = None, atoms: Any = "auto", **keywords: Any)
     """
     limits = None
     if type(x).__name__ == "CensoredData":
-        has_rows = any(keywords.get(name) is not None for name in ("counts", "weights"))
-        x, limits = read_censored(x, has_rows)
-    return fit(families.LogDensity(bounds, atoms=atoms), x, limits, **keywords)
+        x, limits = read_censored(x, counts is not None or weights is not None)
+    family = families.LogDensity(bounds, atoms=atoms)
+    return cast(
+        DensityFit,
+        fit(
+            family,
+            x,
+            limits,
+            space=space,
+            search=search,
+            counts=counts,
+            weights=weights,
+            nan_policy=nan_policy,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )
 
 
-def hazard(time: Any, event: Any = None, *, entry: Any = None, **keywords: Any) -> HazardFit:
+def hazard(
+    time: ArrayLike,
+    event: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> HazardFit:
     """Estimate the hazard of right-censored and left-truncated times.
 
     Parameters
@@ -183,8 +286,8 @@ def hazard(time: Any, event: Any = None, *, entry: Any = None, **keywords: Any) 
     entry : array_like of shape (n,), optional
         When each subject came under observation; by default at time 0. If all came late, the fit
         starts at the first entry, and survival is conditional on reaching it.
-    **keywords
-        As for `density`.
+    space, search, counts, weights, nan_policy, rng, n_jobs, progress
+        As for `fit`.
 
     Examples
     --------
@@ -207,22 +310,40 @@ def hazard(time: Any, event: Any = None, *, entry: Any = None, **keywords: Any) 
                 f"{name} has shape {values.shape}"
             )
         columns[name] = np.broadcast_to(values, times.shape)
-        if keywords.get("nan_policy", "raise") == "raise" and (
-            bad := np.count_nonzero(~np.isfinite(values))
-        ):
+        if nan_policy == "raise" and (bad := np.count_nonzero(~np.isfinite(values))):
             raise InputError(
                 f"{name} has NaN or infinity in {bad:,} rows; pass nan_policy='omit' to drop them"
             )
-    if "offset" in keywords:
-        raise InputError("offset is for regressions; a hazard has none")
     x = {str(getattr(time, "name", None) or "time"): times}
+    y = np.column_stack([columns["event"], columns["entry"]])
     return cast(
         HazardFit,
-        fit(LogHazard(), x, np.column_stack([columns["event"], columns["entry"]]), **keywords),
+        fit(
+            LogHazard(),
+            x,
+            y,
+            space=space,
+            search=search,
+            counts=counts,
+            weights=weights,
+            nan_policy=nan_policy,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
     )
 
 
-def spectrum(series: Any, *, fs: float = 1.0, **keywords: Any) -> SpectrumFit:
+def spectrum(
+    series: ArrayLike,
+    *,
+    fs: float = 1.0,
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> SpectrumFit:
     """Estimate the spectral density of an evenly spaced series, by Whittle's likelihood.
 
     Parameters
@@ -231,8 +352,8 @@ def spectrum(series: Any, *, fs: float = 1.0, **keywords: Any) -> SpectrumFit:
         Its mean is removed; remove any trend first.
     fs : float
         The sampling frequency.
-    **keywords
-        `space`, `search`, `rng`, `n_jobs` and `progress`, as for `fit`.
+    space, search, rng, n_jobs, progress
+        As for `fit`.
 
     Examples
     --------
@@ -240,14 +361,56 @@ def spectrum(series: Any, *, fs: float = 1.0, **keywords: Any) -> SpectrumFit:
     2
     """
     require_between("fs", fs, 0, math.inf)
-    if unfit := keywords.keys() & {"offset", "counts", "weights"}:
-        raise InputError(f"{unfit.pop()} is for rows of data, and a series has none; leave it out")
     family = Whittle(fs=float(fs))
     frequencies, power = family.periodogram(numbers("series", series))
-    return cast(SpectrumFit, fit(family, {"frequency": frequencies}, power, **keywords))
+    return cast(
+        SpectrumFit,
+        fit(
+            family,
+            {"frequency": frequencies},
+            power,
+            space=space,
+            search=search,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )
 
 
-def _named(name: str, given: Any, kind: Any, table: Mapping[str, Any]) -> Any:
+def load(path: str | PathLike[str], classes: Iterable[type] = ()) -> Fit:
+    """Read a fit that its `save` method wrote.
+
+    Parameters
+    ----------
+    path : str or path
+    classes : iterable of classes
+        Those of one's own family or basis, unless they are registered. A file only names them:
+        nothing is imported or run on its word.
+
+    Returns
+    -------
+    Fit
+        Of the class that was saved, with everything that it could do.
+
+    Raises
+    ------
+    InputError
+        If the file is not a fit, is damaged, is too large, or comes from a newer release.
+
+    Examples
+    --------
+    >>> import elm, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.json")
+    ...     elm.regression(range(20), range(0, 40, 2), search="stepwise").save(path)
+    ...     round(float(elm.load(path).predict(4)), 6)
+    8.0
+    """
+    return storage.load(path, Fit, classes)  # type: ignore[type-abstract]
+
+
+def _named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:
     if isinstance(given, str):
         require_choice(name, given, table)
         return table[given]
@@ -260,6 +423,6 @@ def _named(name: str, given: Any, kind: Any, table: Mapping[str, Any]) -> Any:
 def _caller() -> int:
     """The stack level of the first frame outside this module, for a warning."""
     level = 1
-    while sys._getframe(level).f_globals is globals():
+    while sys._getframe(level).f_globals.get("__name__") in (__name__, "elm._released"):
         level += 1
     return level

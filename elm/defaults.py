@@ -4,7 +4,7 @@ Penalties win on smooth truths and free knots on rough ones, so every stack has 
 Real data have clumps, gaps and far points, so it has tame members too. Where the data cannot tell
 members apart they share the weight by their priors: 1 or more for one that is usually best, ¼ for
 an understudy, and less for a specialist. A chain is short, since the stack needs only its average;
-the fewer its steps and the lower its degree, the more its score flatters it, hence its `caution`.
+the fewer its steps and the lower its degree, the more its score flatters it, hence a factor.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from elm.families.base import Family, Purpose
+from elm.families._core.family import Family
 from elm.families.log_hazard import LogHazard
 from elm.inputs import Sample
 from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty
 from elm.search.stack import Member
 from elm.spaces import Additive, BSpline, Linear, Tensor, Triogram
+from elm.spaces._core.design import AdaptableDesign, Design, Space
+from elm.spaces._core.sites import Purpose
 from elm.spaces.automatic import Automatic, is_surface
-from elm.spaces.base import AdaptableDesign, Design, Space
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.tame import TAME, LogTimeSpline, NormalisedSpline, RankedSpline
 
@@ -94,7 +95,9 @@ def default_members(family: Family, space: Space, sample: Sample) -> list[Member
     else:  # as in BIC, the price of flexibility grows with log n, while a real gain grows with n
         price = math.log(max(sample.n, 2)) / math.log(200)
         members = _HAZARD if isinstance(family, LogHazard) else _DENSITY
-        members = tuple(m._replace(caution=1 + (m.caution - 1) * price) for m in members)
+        members = tuple(
+            m._replace(variance_factor=1 + (m.variance_factor - 1) * price) for m in members
+        )
     growth = _growth(members, family, design, sample)
     return [sized for member in members if (sized := _sized(member, growth))]
 

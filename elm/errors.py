@@ -1,4 +1,4 @@
-"""The one error and the one warning that the library raises on purpose."""
+"""The errors and the one warning that the library raises on purpose."""
 
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -32,3 +32,7 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse a setting that is not one of the named choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+class NotOfThisFit(InputError, AttributeError):
+    """Asked of a fit that has no such thing, such as the coefficients of an average of models."""

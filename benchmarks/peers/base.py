@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.clock import BUDGET, REPEATS
 from benchmarks.targets import Missing
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
 
 # Tables travel as raw doubles after their two dimensions: a million rows must not go through text.
 _PRELUDE = """

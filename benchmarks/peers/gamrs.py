@@ -4,7 +4,7 @@ import warnings
 
 from benchmarks import clock
 from benchmarks.targets import Missing
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
 
 
 class Gamrs:

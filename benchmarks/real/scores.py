@@ -11,8 +11,8 @@ import elm
 from benchmarks.peer_losses import CACHE
 from benchmarks.peers.base import RPeer
 from benchmarks.real.problems import FOLDS, RealProblem
-from elm.study.methods import explain
-from elm.study.problems import Sample
+from elm.study.problems.base import Sample
+from elm.study.running.methods import explain
 
 _SMOOTH = 's({0}, bs = "{1}", k = min(length(unique({0})) - 1, {2}))'
 _MEAN = "predict(model, new)"

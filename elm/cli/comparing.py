@@ -8,8 +8,8 @@ import typer
 from elm.cli import output
 from elm.cli.data import Request, variables
 from elm.cli.options import Bounds, File, Jobs, Model, Plot, Seed, option, shows_progress
-from elm.cli.reader import Dialect
 from elm.errors import InputError, require_choice, require_integer
+from elm.inputs.files import Dialect
 
 
 def compare(
@@ -71,7 +71,8 @@ def study(
     out: Annotated[Path | None, option("CSV", "Write every measure.", "Output")] = None,
 ) -> None:
     """Run one of the papers' simulation studies."""
-    from elm.study import presets, tables
+    from elm.study import presets
+    from elm.study.reporting import tables
 
     if name is None:
         print("\n".join(f"{known:18}{about}" for known, about in presets.STUDIES.items()))

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from elm import datasets
 from elm.cli.output import report
-from elm.cli.reader import Dialect, Kind, Table, read_table
 from elm.errors import InputError
+from elm.inputs.files import Dialect, Kind, Table, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +30,7 @@ class Request:
         import pandas as pd
 
         others = {role: name for role, name in self.others.items() if name is not None}
-        table = read_table(file, dialect, report, [*dict(self.x), *others.values()])
+        table = read_table(_located(file), dialect, report, [*dict(self.x), *others.values()])
         kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
         x = [table.column(name, kind) for name, kind in kinds.values()]
         if not x:
@@ -91,3 +93,13 @@ def _refuse_any(bad: pd.Series, column: pd.Series, file: str, cause: str) -> Non
         raise InputError(
             f"{file}, line {line}, column {column.name!r}: {column[line]:g}, but {cause}"
         )
+
+
+def _located(name: str) -> str:
+    """A file or, if there is no such file, the bundled data set of that name."""
+    if name in datasets.NAMES and not Path(name).is_file():
+        return str(datasets.locate(name))
+    if not Path(name).exists() and not Path(name).suffix:
+        bundled = ", ".join(datasets.NAMES)
+        raise InputError(f"{name}: there is no such file; the bundled data sets are {bundled}")
+    return name

@@ -10,8 +10,8 @@ from elm import api, spaces
 from elm.cli import output, values
 from elm.cli.data import Request, variables
 from elm.cli.options import Bounds, File, Fitting, Model, Outputs, option
-from elm.cli.reader import Dialect, Kind, read_outline
 from elm.errors import FitWarning, InputError
+from elm.inputs.files import Dialect, Kind, read_outline
 
 if TYPE_CHECKING:
     import pandas as pd

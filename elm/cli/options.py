@@ -12,8 +12,8 @@ import typer
 
 from elm import families, search, spaces
 from elm.cli.data import Request
-from elm.cli.reader import Kind
 from elm.errors import InputError, require_between, require_choice, require_integer
+from elm.inputs.files import Kind
 
 
 def option(metavar: str, text: str, panel: str | None = None) -> Any:

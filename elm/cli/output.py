@@ -52,7 +52,7 @@ def as_picture(figure: Figure, path: Path) -> bytes:
 
 def as_csv(frame: pd.DataFrame) -> str:
     """A data frame as CSV in which a spreadsheet takes no name or label for a formula."""
-    from elm.study import tables
+    from elm.study.reporting import tables
 
     return tables.as_csv([list(frame), *frame.itertuples(index=False)])
 

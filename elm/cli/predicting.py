@@ -9,9 +9,9 @@ from elm import fits, storage
 from elm.cli import output, values
 from elm.cli.data import Request, complete_rows
 from elm.cli.options import Exposure, File, Level, Offset, option
-from elm.cli.reader import Dialect, Kind
 from elm.errors import InputError, require_between
-from elm.spaces.sites import Column
+from elm.inputs.columns import Column
+from elm.inputs.files import Dialect, Kind
 
 
 def predict(

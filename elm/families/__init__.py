@@ -1,6 +1,8 @@
 """Likelihood families: how the data depend on g."""
 
-from elm.families.base import Family
+from elm.families._core.family import Family
+from elm.families._core.rows import RowFamily
+from elm.families._core.vector import VectorFamily
 from elm.families.binomial import Binomial
 from elm.families.gamma import Gamma
 from elm.families.gaussian import Gaussian
@@ -9,7 +11,6 @@ from elm.families.log_density import LogDensity
 from elm.families.negative_binomial import NegativeBinomial
 from elm.families.poisson import Poisson
 from elm.families.quantile import Quantile
-from elm.families.rows import RowFamily
 from elm.families.student import Student
 
 NAMED: dict[str, Family] = {
@@ -34,4 +35,5 @@ __all__ = [
     "Quantile",
     "RowFamily",
     "Student",
+    "VectorFamily",
 ]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError
-from elm.families.glm import UNSEEN, GLMFamily
-from elm.families.rows import require_all
+from elm.families._core.glm import UNSEEN, GLMFamily
+from elm.families._core.rows import require_all
 from elm.inputs import Data, Sample, read_columns
 from elm.numerics import Array
 from elm.numerics.links import LINKS, expit
@@ -83,7 +83,7 @@ class Binomial(GLMFamily):
     def variance(self, mean: Array) -> Array:
         return np.maximum(mean * (1 - mean), 1e-14)
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         successes, trials = self._counts(y)
         if self.link == "logit":
             return successes * eta - trials * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
@@ -99,10 +99,14 @@ class Binomial(GLMFamily):
 
     def loglik(self, y: Array, eta: Array) -> Array:
         if y.ndim == 1:
-            return self.kernel(y, eta)
+            return self.unnormalised_loglik(y, eta)
         from scipy.special import gammaln
 
-        return self.kernel(y, eta) + gammaln(y.sum(axis=1) + 1) - gammaln(y + 1).sum(axis=1)
+        return (
+            self.unnormalised_loglik(y, eta)
+            + gammaln(y.sum(axis=1) + 1)
+            - gammaln(y + 1).sum(axis=1)
+        )
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         successes, trials = self._counts(y)
@@ -115,7 +119,7 @@ class Binomial(GLMFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return (rng.random(eta.shape) < self.mean(eta)).astype(float)
 
-    def resolved(self, data: Data, edf: float) -> tuple[float, float]:
+    def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         assert data.y is not None
         trials = np.sum(data.mass * self._counts(data.y)[1])
         least = min(UNSEEN * max(edf, 1.0) / max(trials, 1.0), 0.5)

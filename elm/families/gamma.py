@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from elm.errors import require_between
-from elm.families.glm import GLMFamily
-from elm.families.rows import require_all, require_vector
+from elm.families._core.glm import GLMFamily
+from elm.families._core.rows import require_all, require_vector
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 
@@ -39,7 +39,7 @@ class FixedGamma(GLMFamily):
     def variance(self, mean: Array) -> Array:
         return mean**2
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         mean = self.mean(eta)
         return -self.shape * (y / mean + (eta if self.link == "log" else np.log(mean)))
 
@@ -48,7 +48,7 @@ class FixedGamma(GLMFamily):
 
     def loglik(self, y: Array, eta: Array) -> Array:
         constant = self.shape * math.log(self.shape) - math.lgamma(self.shape)
-        return self.kernel(y, eta) + (self.shape - 1) * np.log(y) + constant
+        return self.unnormalised_loglik(y, eta) + (self.shape - 1) * np.log(y) + constant
 
     def start(self, y: Array) -> Array:
         # Scoring comes down one unit a step from a start that is too high, and overshoots from
@@ -77,5 +77,5 @@ class Gamma(FixedGamma):
         shape = np.clip(dof / max(squares, 1e-300), 1e-3, 1e9)
         return replace(self, shape=float(shape))
 
-    def facts(self) -> dict[str, str]:
-        return super().facts() | {"shape": f"{self.shape:.4g}"}
+    def summary_lines(self) -> dict[str, str]:
+        return super().summary_lines() | {"shape": f"{self.shape:.4g}"}

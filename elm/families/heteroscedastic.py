@@ -2,35 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from elm.errors import InputError, require_choice
-from elm.families.base import Family, Prepared, Temperable
+from elm.families._core.family import Family, Prepared, Temperable
+from elm.families._core.vector import VectorFamily
 from elm.families.gamma import FixedGamma
 from elm.families.gaussian import Gaussian
-from elm.families.likelihood import Likelihood
-from elm.fits import Fit, RegressionFit
-from elm.fits.estimate import Estimate
 from elm.inputs import Data, Sample
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.links import LINKS, LOG
+from elm.spaces._core.design import Space
 from elm.spaces.automatic import Automatic
-from elm.spaces.base import Design, Space
 
 _FEWEST = 30  # observations for a variance function
 _MOST_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True, repr=False)
-class Heteroscedastic(Temperable, Family):
+class Heteroscedastic(Temperable, VectorFamily):
     """Normal noise whose log variance is a smooth function of x; see `RegressionFit.sd`.
 
-    Given the variance, the mean is a weighted least-squares problem. Given the mean, the squared
-    residuals are gamma with shape ½. The search is run on each in turn.
+    Its two conditional problems have quicker forms than most: weighted least squares for the mean,
+    and a gamma fit of the squared residuals, corrected for their leverage.
 
     Parameters
     ----------
@@ -43,13 +42,40 @@ class Heteroscedastic(Temperable, Family):
     space: Space | None = None
     link: str = "identity"
 
+    has_normal_errors = True
+    penalty_orders = Gaussian.penalty_orders
+    most_sweeps = 2  # the two are orthogonal
+
     def __post_init__(self) -> None:
         require_choice("link", self.link, Gaussian.links)
         if not isinstance(self.space, Space | None):
             raise InputError(f"space must be a space such as BSpline(), not {self.space!r}")
 
-    def response(self, y: Any) -> Array:
-        return Gaussian().response(y)
+    @property
+    def predictors(self) -> Mapping[str, str]:
+        return {"mean": self.link, "log variance": "identity"}
+
+    def start(self, y: Array) -> Array:
+        return np.column_stack([Gaussian(self.link).start(y), np.full(len(y), np.log(y.var()))])
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        squares = (y - LINKS[self.link].mean(eta[:, 0])) ** 2 * LOG.mean(-eta[:, 1])
+        return -(squares + eta[:, 1] + np.log(2 * np.pi)) / 2
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        link, precision = LINKS[self.link], LOG.mean(-eta[:, 1])
+        residual, slope = y - link.mean(eta[:, 0]), link.slope(eta[:, 0])
+        score = residual * slope * precision, (residual**2 * precision - 1) / 2
+        return np.transpose(score), np.column_stack([slope**2 * precision, np.full(len(y), 0.5)])
+
+    def total_loglik(self, data: Data, eta: Array) -> float:
+        """Weights are precisions."""
+        weights = np.ones(len(eta)) if data.weights is None else data.weights + 1e-300
+        eta = eta - np.outer(np.log(weights), [0, 1])
+        return super().total_loglik(replace(data, weights=1.0 * (data.mass > 0)), eta)
+
+    def allows_precisions(self, sample: Sample) -> bool:
+        return True
 
     def prepare(self, data: Data) -> Prepared:
         constant = Gaussian(self.link, tempered=self.tempered).prepare(data)
@@ -60,9 +86,6 @@ class Heteroscedastic(Temperable, Family):
             "so the noise is taken as constant"
         )
         return constant._replace(warnings=(*constant.warnings, doubt))
-
-    def bind(self, design: Design, sample: Sample) -> Likelihood:
-        return Gaussian(self.link).bind(design, sample)
 
     def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         return Gaussian(self.link).scores(sample, estimate)
@@ -102,8 +125,7 @@ class Heteroscedastic(Temperable, Family):
         y, mass = squares / kept + floor, sample.counts * kept
         return replace(sample, y=y, offset=0.0, mass=mass, overdispersion=1.0)
 
-    def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
-        mean, log_variance = estimates
-        doubts = [f"for the variance, {doubt}" for doubt in log_variance.warnings]
-        mean = mean.annotated(warnings=doubts)
-        return RegressionFit(mean, data, Gaussian(self.link, sd=1.0), log_variance)
+    def finish(
+        self, estimates: Sequence[Estimate], data: Data, sample: Sample
+    ) -> tuple[Self, Sequence[Estimate]]:
+        return super(Heteroscedastic, replace(self, space=None)).finish(estimates, data, sample)

@@ -8,19 +8,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
-from elm.families import ties
-from elm.families.base import Family, Prepared, Temperable
-from elm.families.censored import CensoredLikelihood
-from elm.families.density_likelihood import DensityLikelihood
-from elm.families.heaps import Tally, levelled, without
-from elm.families.likelihood import Likelihood
-from elm.fits import BivariateDensityFit, DensityFit, Fit
-from elm.fits.estimate import Estimate
-from elm.inputs import Data, Sample
-from elm.spaces.base import Design
-from elm.spaces.sites import Support
+from elm.families._core.family import Family, Prepared, Temperable
+from elm.inputs import Data, Sample, ties
+from elm.inputs.heaps import Tally, levelled, without
+from elm.likelihoods.base import Likelihood
+from elm.likelihoods.censored import CensoredLikelihood
+from elm.likelihoods.density import DensityLikelihood
+from elm.spaces._core.design import Design
+from elm.spaces._core.sites import Support
+
+Interval = Sequence[float | None]
+Bounds = Interval | Sequence[Interval]
 
 _LOOKS_DISCRETE = "x looks discrete, and a smooth density describes only where its values lie: "
 
@@ -37,17 +38,22 @@ class LogDensity(Temperable, Family):
         The values that hold mass of their own. By default they are found.
     """
 
-    bounds: Any = None
-    atoms: Any = field(default="auto", kw_only=True)
+    bounds: Bounds | None = None
+    atoms: str | ArrayLike = field(default="auto", kw_only=True)
     found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
 
-    open_ended = True
+    allows_infinite_y = True
     penalty_orders = (3, 3)  # so that the smoothest density is a normal one
 
     def __post_init__(self) -> None:
         if not (isinstance(self.atoms, str) and self.atoms == "auto"):
             object.__setattr__(self, "atoms", _checked_atoms(self.atoms))
+
+    @property
+    def limits(self) -> tuple[tuple[float, float], ...]:
+        """The bounds of each column, once the family is prepared."""
+        return cast("tuple[tuple[float, float], ...]", self.bounds)
 
     def prepare(self, data: Data) -> Prepared:
         _require_numbers(data)
@@ -71,18 +77,13 @@ class LogDensity(Temperable, Family):
     def support(self, sample: Sample) -> Support:
         is_binned = sample.y is not None and (sample.y[:, 0] < sample.y[:, 1]).all()
         if is_binned:
-            return Support(self.bounds, separation=1, resolution=self.step)
-        return Support(self.bounds, separation=3, resolution=2 * self.step)
+            return Support(self.limits, separation=1, resolution=self.step)
+        return Support(self.limits, separation=3, resolution=2 * self.step)
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         if sample.y is None:
             return DensityLikelihood(self, design, sample)
         return CensoredLikelihood(self, design, sample)
-
-    def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
-        if len(self.bounds) > 1:
-            return BivariateDensityFit(estimates[0], data)
-        return DensityFit(estimates[0], data, self.bounds[0], self.found)
 
 
 def _require_numbers(data: Data) -> None:
@@ -125,7 +126,7 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
     return bounds
 
 
-def _checked_atoms(given: Any) -> tuple[float, ...]:
+def _checked_atoms(given: str | ArrayLike) -> tuple[float, ...]:
     try:
         values = np.array(np.nan if isinstance(given, str | bool) else given, float, ndmin=1)
     except (TypeError, ValueError):
@@ -151,7 +152,7 @@ def _with_atoms(prepared: Prepared) -> Prepared:
     tally = _tally(sample)
     if family.atoms == "auto":
         found = tally.atoms() if tally.counts.max() > 1 else np.zeros(0, int)
-    elif absent := [value for value in family.atoms if value not in tally.values]:
+    elif absent := np.setdiff1d(family.atoms, tally.values).tolist():
         raise InputError(f"atoms: x never has the value {absent[0]!r}; leave it out")
     else:
         found = np.searchsorted(tally.values, family.atoms)
@@ -164,7 +165,7 @@ def _with_atoms(prepared: Prepared) -> Prepared:
     smooth = np.minimum(tally.expected[found] / tally.counts[found], 0.5)
     shares = 1 - np.where(is_end | (tally.step == 0), 0.0, smooth)
     masses = shares * [sample.mass[sample.x[:, 0] == value].sum() for value in values]
-    ((low, high),) = family.bounds
+    ((low, high),) = family.limits
     if found[0] == 0:
         low = float(values[0] + min(tally.step, tally.values[1] - values[0]) / 2)
     if found[-1] == len(tally.values) - 1:
@@ -178,7 +179,7 @@ def _as_recorded(prepared: Prepared) -> Prepared:
     """Allow for rounding and heaps, and notice sharp edges."""
     family, data, sample, _, doubts = prepared
     assert isinstance(family, LogDensity)
-    (bounds,), tally, notes = family.bounds, _tally(sample), {}
+    (bounds,), tally, notes = family.limits, _tally(sample), {}
     values, counts, step = tally.values, tally.counts, tally.step
     rounded = f"x is rounded to multiples of {step:.6g}"
     if step and (cliffs := tally.cliffs()).any():

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from elm.errors import require_between
-from elm.families.glm import GLMFamily
+from elm.families._core.glm import GLMFamily
 from elm.families.poisson import Poisson
 from elm.inputs import Data
 from elm.numerics import Array
@@ -50,7 +50,7 @@ class NegativeBinomial(GLMFamily):
     def _at(self, y: Array, mean: Array) -> Array:
         return y * np.log(mean) - (y + self.shape) * np.log1p(mean / self.shape)
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         return self._at(y, self.mean(np.maximum(eta, -700.0)))
 
     def saturated(self, y: Array) -> Array:
@@ -60,7 +60,7 @@ class NegativeBinomial(GLMFamily):
         from scipy.special import betaln
 
         ways = -betaln(self.shape, y + 1) - np.log(self.shape + y)
-        return self.kernel(y, eta) + ways - y * math.log(self.shape)
+        return self.unnormalised_loglik(y, eta) + ways - y * math.log(self.shape)
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
         from scipy.optimize import minimize_scalar
@@ -71,8 +71,8 @@ class NegativeBinomial(GLMFamily):
         best = minimize_scalar(loss, bounds=(-7, 14), method="bounded", options={"xatol": 1e-4})
         return replace(self, shape=math.exp(best.x))
 
-    def resolved(self, data: Data, edf: float) -> tuple[float, float]:
-        return Poisson().resolved(data, edf)
+    def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
+        return Poisson().distinguishable_range(data, edf)
 
     def doubts(self, y: Array, eta: Array) -> list[str]:
         return Poisson(overdispersed=True).doubts(y, eta)
@@ -80,5 +80,5 @@ class NegativeBinomial(GLMFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return rng.poisson(rng.gamma(self.shape, np.clip(self.mean(eta), 0, 1e12) / self.shape))
 
-    def facts(self) -> dict[str, str]:
-        return super().facts() | {"shape": f"{self.shape:.4g}"}
+    def summary_lines(self) -> dict[str, str]:
+        return super().summary_lines() | {"shape": f"{self.shape:.4g}"}

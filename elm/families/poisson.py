@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elm.families.glm import UNSEEN, GLMFamily
-from elm.families.rows import require_all, require_vector
+from elm.families._core.glm import UNSEEN, GLMFamily
+from elm.families._core.rows import require_all, require_vector
 from elm.inputs import Data
 from elm.numerics import Array
 from elm.numerics.links import LINKS, LOG
@@ -44,7 +44,7 @@ class Poisson(GLMFamily):
     def variance(self, mean: Array) -> Array:
         return mean
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         mean = self.mean(eta)
         return y * (eta if self.link == "log" else np.log(mean)) - mean
 
@@ -54,7 +54,7 @@ class Poisson(GLMFamily):
     def loglik(self, y: Array, eta: Array) -> Array:
         from scipy.special import gammaln
 
-        return self.kernel(y, eta) - gammaln(y + 1)
+        return self.unnormalised_loglik(y, eta) - gammaln(y + 1)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         if self.link != "log":
@@ -62,14 +62,14 @@ class Poisson(GLMFamily):
         mean = self.mean(eta)
         return y - mean, mean
 
-    def resolved(self, data: Data, edf: float) -> tuple[float, float]:
+    def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         exposures = data.mass * (1.0 if data.offset is None else LOG.mean(data.offset))
         return float(np.log(UNSEEN * max(edf, 1.0) / exposures.sum())), np.inf
 
     def doubts(self, y: Array, eta: Array) -> list[str]:
         if not y.any():
             return ["all counts are zero, so the fitted mean tends to zero"]
-        excess = 2 * np.mean(self.saturated(y) - self.kernel(y, eta))
+        excess = 2 * np.mean(self.saturated(y) - self.unnormalised_loglik(y, eta))
         if self.overdispersed or self.tempered or len(y) < 30 or not excess > 2:
             return []
         return [

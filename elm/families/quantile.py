@@ -10,21 +10,19 @@ from typing import Self
 import numpy as np
 
 from elm.errors import require_between
-from elm.families.base import Temperable
-from elm.families.likelihood import Likelihood
-from elm.families.row_likelihood import RowLikelihood
-from elm.families.rows import RowFamily, require_vector
-from elm.fits import Fit
-from elm.fits.curve import Curve
-from elm.fits.estimate import Component, Estimate
+from elm.families._core.family import Temperable
+from elm.families._core.rows import RowFamily, require_vector
 from elm.inputs import Data, Sample
 from elm.inputs.data import weighted_quantiles
+from elm.likelihoods.base import Likelihood
+from elm.likelihoods.quantile import MOST_EXACT, QuantileLikelihood
+from elm.model.curve import Curve
+from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.banded import symmetric_product
-from elm.numerics.rows import Rows
-from elm.spaces.base import Basis, Design, blocks
+from elm.numerics.rows import blocks
+from elm.spaces._core.design import Design
 
-_MOST_EXACT = 20_000  # rows in a linear programme
 _MOST_WIDENED = 1500  # coefficients in a dense sandwich
 _EITHER_SIDE = np.array([-1e-9, 1e-9])  # of τ, since a whole interval may be the quantile
 
@@ -70,9 +68,9 @@ class Quantile(Temperable, RowFamily):
         return np.full(len(y), np.quantile(y, self.tau))
 
     def loglik(self, y: Array, eta: Array) -> Array:
-        return self.kernel(y, eta) - math.log(self.scale / (self.tau * (1 - self.tau)))
+        return self.unnormalised_loglik(y, eta) - math.log(self.scale / (self.tau * (1 - self.tau)))
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         residuals = y - eta
         # Capping the distance spares exp its slow path for results that underflow.
         distance = np.minimum(np.abs(residuals) / self.bandwidth, 40.0)
@@ -113,28 +111,30 @@ class Quantile(Temperable, RowFamily):
         return data.n * (math.log(self.tau * (1 - self.tau) / mean_loss) - 1)
 
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> None:
-        return None  # the score's variance is known, and `present` allows for the information's
+        return None  # the score's variance is known, and `finish` allows for the information's
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
-        return QuantileLikelihood(self, design, sample)
+        return QuantileLikelihood(self, design, sample, self.tau)
 
-    def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
+    def finish(
+        self, estimates: Sequence[Estimate], data: Data, sample: Sample
+    ) -> tuple[Self, Sequence[Estimate]]:
         # Rounding the corner moves the fit where the noise is skewed or has an atom. Move it back.
-        eta = Curve(estimates[0], sample.x, offset=sample.offset).eta_along()
+        eta = Curve(estimates[0], sample.x, offset=sample.offset).eta_at_rows()
         low, high = weighted_quantiles(sample.y - eta, sample.mass, self.tau + _EITHER_SIDE)
         shift = min(max(low, 0.0), high)
         components = tuple(
             self._widened(replace(part, beta=part.beta + shift * part.basis.constant), sample)
             for part in estimates[0].components
         )
-        return super().present([replace(estimates[0], components=components)], data, sample)
+        return super().finish([replace(estimates[0], components=components)], data, sample)
 
     def _widened(self, model: Component, sample: Sample) -> Component:
         """Add what the sandwich covariance has in excess, as it does where the noise is large."""
         basis = model.basis
         if model.factor is None or basis.size > _MOST_WIDENED:
             return model
-        step = 1 + len(sample.x) // _MOST_EXACT
+        step = 1 + len(sample.x) // MOST_EXACT
         x, y = sample.x[::step], (sample.y - sample.offset)[::step]
         family = replace(self, scale=model.dispersion)
         parts = list(blocks(len(x), basis.size))
@@ -152,28 +152,3 @@ class Quantile(Temperable, RowFamily):
         if model.spread is not None:
             spread = np.hstack([model.spread, spread])
         return replace(model, spread=spread)
-
-
-class QuantileLikelihood(RowLikelihood):
-    family: Quantile
-
-    def exact(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
-        """The dual programme, max yᵀa with Bᵀa = 0 and a in a box, whose multipliers are β."""
-        from scipy.optimize import linprog
-        from scipy.sparse import csr_array
-
-        if len(self.sample.x) > _MOST_EXACT:
-            return None
-        norms = np.maximum(np.abs(rows.values).max(axis=1, initial=0), 1e-300)
-        columns, values, size = Rows.stacked([self.design.rows(basis), rows.scaled(1 / norms)])
-        row_starts = np.arange(0, values.size + 1, values.shape[1])
-        matrix = csr_array((values.ravel(), columns.ravel(), row_starts), (len(values), size))
-        matrix.sum_duplicates()
-        y, tau = self.sample.y - self.sample.offset, self.family.tau
-        centre, spread = float(np.median(y)), self.family.scale
-        data_bounds = np.outer(self.sample.mass, [tau - 1, tau])
-        penalty_bounds = np.outer(weights * norms, [-0.5, 0.5])
-        bounds = np.vstack([data_bounds, penalty_bounds])
-        costs = np.r_[(centre - y) / spread, np.zeros(len(weights))]
-        result = linprog(costs, A_eq=matrix.T, b_eq=np.zeros(size), bounds=bounds, method="highs")
-        return centre * basis.constant - spread * result.eqlin.marginals if result.success else None

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from elm.errors import require_between
-from elm.families.base import Temperable
-from elm.families.rows import RowFamily, require_vector
-from elm.fits.curve import Curve
-from elm.fits.estimate import Estimate
+from elm.families._core.family import Temperable
+from elm.families._core.rows import RowFamily, require_vector
 from elm.inputs.data import Sample, weighted_quantiles
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 
 _DOFS = 1.0, 200.0  # from Cauchy's tails to ones that no sample tells from the normal's
@@ -58,13 +58,13 @@ class Student(Temperable, RowFamily):
     def start(self, y: Array) -> Array:
         return np.full(len(y), np.median(y))
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         return -(self.dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self.dof)
 
     def loglik(self, y: Array, eta: Array) -> Array:
         half = self.dof / 2
         constant = math.lgamma(half + 0.5) - math.lgamma(half) - math.log(2 * math.pi * half) / 2
-        return self.kernel(y, eta) + constant - math.log(self.scale)
+        return self.unnormalised_loglik(y, eta) + constant - math.log(self.scale)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         """The score, and reweighted least squares' weights, scaled to the expected information.
@@ -101,11 +101,11 @@ class Student(Temperable, RowFamily):
 
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> tuple[Array, float]:
         """Square roots, which have a mean however heavy the tails are."""
-        eta = Curve(estimate, sample.x, offset=sample.offset).eta_along()
+        eta = Curve(estimate, sample.x, offset=sample.offset).eta_at_rows()
         return np.sqrt(np.abs(sample.y - eta)), 4.0
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return eta + self.scale * rng.standard_t(self.dof, eta.shape)
 
-    def facts(self) -> dict[str, str]:
+    def summary_lines(self) -> dict[str, str]:
         return {"noise": f"scale {self.scale:.4g}, on {self.dof:.3g} degrees of freedom"}

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from elm.errors import InputError
 from elm.families.gamma import FixedGamma
-from elm.fits import Fit, SpectrumFit
-from elm.fits.estimate import Estimate
-from elm.inputs import Data, Sample
 from elm.numerics import Array
 
 
@@ -44,6 +40,3 @@ class Whittle(FixedGamma):
                 "see scipy.signal.periodogram for their places"
             )
         return np.fft.rfftfreq(len(series), 1 / self.fs)[inner], np.maximum(power[inner], rounding)
-
-    def present(self, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
-        return SpectrumFit(estimates[0], data, self.fs)

@@ -12,21 +12,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from elm.errors import InputError, require_choice, require_integer
-from elm.fits.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
-from elm.fits.estimate import Component, Estimate
+from elm.errors import InputError, NotOfThisFit, require_between, require_choice, require_integer
 from elm.fits.summary import Summary, knot_count, summarise
 from elm.inputs import Data, encode
+from elm.inputs.columns import Column
+from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
+from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
-from elm.spaces.sites import Column
+from elm.storage import save
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-
-class NotOfThisFit(InputError, AttributeError):
-    """Asked of a fit that has no such thing, such as the coefficients of an average of models."""
+    from elm.plots.page import Page
+    from elm.plots.sections import Section
 
 
 class Posterior(NamedTuple):
@@ -250,7 +251,7 @@ class Fit(ABC):
             )
         return self._estimate.penalties
 
-    def _facts(self) -> dict[str, str]:
+    def _summary_lines(self) -> dict[str, str]:
         """The task's own lines of the summary."""
         return {}
 
@@ -273,9 +274,11 @@ class Fit(ABC):
         lines |= {"edf": f"{self.edf:.2f}", "log-likelihood": f"{self.loglik:,.2f}"}
         if len(components) == 1:
             lines |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}
-        return summarise(self._title, lines | self._facts(), self.warnings)
+        return summarise(self._title, lines | self._summary_lines(), self.warnings)
 
-    def plot(self, ax: Any = None, *, kind: str | None = None, level: float = 0.95) -> Figure:
+    def plot(
+        self, ax: Axes | None = None, *, kind: str | None = None, level: float = 0.95
+    ) -> Figure:
         """Draw the fit with its data, band and knots, and return the figure.
 
         Parameters
@@ -287,14 +290,35 @@ class Fit(ABC):
         level : float
             Of the band.
         """
-        from elm.plots import plot
+        from matplotlib.axes import Axes
 
-        return plot(self, ax, kind, level)
+        from elm.plots.surfaces import perspective
+        from elm.plots.traces import chain_panel, trace_page
+
+        require_between("level", level, 0, 1)
+        if kind is not None:
+            require_choice("kind", kind, ("surface", "trace"))
+        if ax is not None and not isinstance(ax, Axes):
+            raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+        if kind == "surface":
+            return perspective(self._section(), self._title, ax)
+        if kind == "trace":
+            return trace_page(self._estimate).draw(self._estimate.notes.get("search", ""), ax)
+        return self._page(level)._replace(footer=chain_panel(self._estimate)).draw(self._title, ax)
+
+    def _section(self) -> Section:
+        from elm.plots.sections import Section
+
+        return Section.of(self._estimate, self._data, "density")
+
+    def _page(self, level: float) -> Page:
+        """What `plot` shows: by default, contours."""
+        from elm.plots.surfaces import surface_page
+
+        return surface_page(self._section())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the whole fit, with its data, as versioned JSON that `elm.load` reads."""
-        from elm.storage import save
-
         save(self, path)
 
     def __repr__(self) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 
 from elm.errors import require_integer
 from elm.fits.base import Fit, shaped
-from elm.fits.curve import Curve
-from elm.fits.estimate import Component, Estimate
 from elm.inputs import encode
+from elm.model.curve import Curve
+from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.links import LOG
 

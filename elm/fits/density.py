@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from elm.errors import InputError
-from elm.fits.atoms import Atoms
 from elm.fits.base import Fit, Posterior, shaped
-from elm.fits.cumulative import Cumulative
-from elm.fits.curve import Curve
-from elm.fits.modes import peaks, refined_peaks, search_grid
 from elm.inputs import encode, numbers
+from elm.model.atoms import Atoms
+from elm.model.cumulative import Cumulative
+from elm.model.curve import Curve
+from elm.model.modes import peaks, refined_peaks, search_grid
 from elm.numerics import Array
 from elm.numerics.exponential import exponential_tail
 from elm.numerics.links import LOG
+
+if TYPE_CHECKING:
+    from elm.plots.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -268,7 +271,12 @@ class DensityFit(Fit):
             logs[wide] = larger + np.log(-np.expm1(smaller - larger))
         return float(data.mass @ np.where(data.mass > 0, logs, 0.0))
 
-    def _facts(self) -> dict[str, str]:
+    def _page(self, level: float) -> Page:
+        from elm.plots.densities import density_page
+
+        return density_page(self._section(), self, replace(self, _atoms=()).cdf, level)
+
+    def _summary_lines(self) -> dict[str, str]:
         modes = self.modes()
         digits = int(np.clip(4 + np.log10(np.abs(modes).max() / self.std() + 1), 4, 15))
         atoms = ", ".join(f"{value:.10g} ({mass:.1%})" for value, mass in self._atoms)

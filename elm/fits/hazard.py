@@ -5,25 +5,21 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from elm.errors import require_choice
+from elm.families.log_hazard import origin_of
 from elm.fits.base import Fit, shaped
-from elm.fits.cumulative import Cumulative
-from elm.fits.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
-from elm.inputs import Data, encode, numbers
+from elm.inputs import encode, numbers
+from elm.model.cumulative import Cumulative
+from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.numerics import Array
 from elm.numerics.links import LOG
 
-
-def origin_of(data: Data) -> float:
-    """Time 0, or the first entry if so long passes before it that the data say nothing of that."""
-    assert data.y is not None
-    kept = data.mass > 0
-    first = float(data.y[kept, 1].min())
-    return first if first > 0.1 * np.average(data.x[:, 0], weights=data.mass) else 0.0
+if TYPE_CHECKING:
+    from elm.plots.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +160,17 @@ class HazardFit(Fit):
             logs = np.where(is_at_zero, math.log(self._at_zero), logs - self._jump * (entry == 0))
         return float(self._data.mass @ logs)
 
-    def _facts(self) -> dict[str, str]:
+    def _page(self, level: float) -> Page:
+        from elm.plots.hazards import hazard_page
+
+        return hazard_page(
+            self._section(),
+            lambda times: (self.hazard(times), self.band(times, level)),
+            lambda times: (self.sf(times), self.band(times, level, of="sf")),
+            level,
+        )
+
+    def _summary_lines(self) -> dict[str, str]:
         assert self._data.y is not None
         counts = 1.0 if self._data.counts is None else self._data.counts
         beyond = " (beyond the data)" if self.median() > self._data.x.max() else ""

@@ -5,21 +5,26 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from elm.errors import FitWarning, InputError, require_choice, require_integer
-from elm.fits.base import Fit, NotOfThisFit, Posterior, shaped
-from elm.fits.beyond import far_warning, span_of
-from elm.fits.curve import Curve, multiplier
-from elm.fits.estimate import Estimate
-from elm.fits.modes import peaks, search_grid
-from elm.fits.terms import term_curve, term_edf
+from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
+from elm.families._core.rows import RowFamily
+from elm.fits.base import Fit, Posterior, shaped
 from elm.inputs import encode, numbers
+from elm.model.beyond import far_warning, span_of
+from elm.model.curve import Curve, multiplier
+from elm.model.effects import term_curve, term_edf
+from elm.model.estimate import Estimate
+from elm.model.modes import peaks, search_grid
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
-from elm.spaces.base import blocks
+from elm.numerics.rows import blocks
+
+if TYPE_CHECKING:
+    from elm.plots.page import Page
+    from elm.plots.sections import Section
 
 _SIMULATIONS = 4000  # behind a prediction band that has no closed form
 _ONE_SD = 0.6827  # the level of a band of one standard error
@@ -46,14 +51,38 @@ class RegressionFit(Fit):
     (2.0, 2.0)
     """
 
-    family: Any
-    _log_variance: Estimate | None = None
+    family: RowFamily
+    _further: tuple[Estimate, ...] = ()  # the family's other predictors
 
     @property
     def _title(self) -> str:
         names = ", ".join(column.name for column in self.columns)
-        varying = "" if self._log_variance is None else " with varying noise"
-        return f"{self.family.describe()} regression of {self._data.response} on {names}{varying}"
+        return f"{self.family.describe()} regression of {self._data.response} on {names}"
+
+    @cached_property
+    def _functions(self) -> dict[str, tuple[Estimate, Link]]:
+        """Each predictor by name; by its position if the family does not name it."""
+        named = list(self.family.predictors.items())
+        named += [(str(k), "identity") for k in range(len(named), 1 + len(self._further))]
+        pairs = zip(named, (self._estimate, *self._further), strict=True)
+        return {name: (estimate, LINKS[link]) for (name, link), estimate in pairs}
+
+    @property
+    def _noise_variance(self) -> Estimate | None:
+        """The log variance of normal noise, if that is a function."""
+        return self._further[0] if self._further and self.family.has_normal_errors else None
+
+    @property
+    def _observed(self) -> Array:
+        assert self._data.y is not None
+        return self.family.observed(self._data.y)
+
+    def _with_further(self, eta: Array, x: Array) -> Array:
+        """eta as the family takes it: with the other predictors at x on a last axis, if any."""
+        if len(self.family.predictors) == 1:
+            return eta
+        others = (Curve(own, x).mean() for own in self._further)
+        return np.stack(np.broadcast_arrays(eta, *others), axis=-1)
 
     @property
     def _link(self) -> Link:
@@ -69,12 +98,15 @@ class RegressionFit(Fit):
         return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
 
     def _curves(
-        self, x: Any, offset: Any, scale: str, derivative: int
+        self, x: Any, offset: Any, scale: str, derivative: int, predictor: str | None
     ) -> tuple[list[Curve], tuple[int, ...]]:
         """The curve to evaluate, or one for each column if a gradient is asked for."""
         require_choice("scale", scale, ("response", "link"))
         require_integer("derivative", derivative, 0)
-        if derivative > 1 and scale == "response" and self._link is not IDENTITY:
+        predictor = predictor or next(iter(self._functions))
+        require_choice("predictor", predictor, self._functions)
+        estimate, link = self._functions[predictor]
+        if derivative > 1 and scale == "response" and link is not IDENTITY:
             raise InputError(
                 "derivative must be 0 or 1 on the response scale; pass scale='link' for more"
             )
@@ -85,16 +117,22 @@ class RegressionFit(Fit):
             raise InputError(
                 f"offset must be a number, or have the points' shape {shape}"
             ) from None
-        link = IDENTITY if derivative and scale == "link" else self._link
+        link = IDENTITY if derivative and scale == "link" else link
         along = range(len(self.columns) if derivative else 1)
-        return [Curve(self._estimate, points, link, offset, derivative, k) for k in along], shape
+        return [Curve(estimate, points, link, offset, derivative, k) for k in along], shape
 
     @staticmethod
     def _gathered(values: Any, shape: tuple[int, ...]) -> Any:
         return shaped(values[0] if len(values) == 1 else np.stack(values, axis=-1), shape)
 
     def predict(
-        self, x: Any, *, offset: Any = 0.0, scale: str = "response", derivative: int = 0
+        self,
+        x: Any,
+        *,
+        offset: Any = 0.0,
+        scale: str = "response",
+        derivative: int = 0,
+        predictor: str | None = None,
     ) -> Any:
         """The fitted mean, or its derivative.
 
@@ -107,6 +145,8 @@ class RegressionFit(Fit):
         derivative : int
             With several columns, the result has a last axis over them: 1 gives the gradient.
             On the link scale, an average of models gives the average of their derivatives.
+        predictor : str, optional
+            For a family with several, one of `family.predictors`. By default the first.
 
         Returns
         -------
@@ -118,14 +158,22 @@ class RegressionFit(Fit):
         FitWarning
             Once, if any point lies more than half a column's range beyond the data.
         """
-        curves, shape = self._curves(x, offset, scale, derivative)
+        curves, shape = self._curves(x, offset, scale, derivative, predictor)
         if doubt := far_warning(self._data.columns, self._span, curves[0].x):
             warnings.warn(doubt, FitWarning, stacklevel=2)
         return self._gathered([c.eta() if scale == "link" else c.mean() for c in curves], shape)
 
-    def se(self, x: Any, *, offset: Any = 0.0, scale: str = "response", derivative: int = 0) -> Any:
+    def se(
+        self,
+        x: Any,
+        *,
+        offset: Any = 0.0,
+        scale: str = "response",
+        derivative: int = 0,
+        predictor: str | None = None,
+    ) -> Any:
         """The standard error of `predict`, with the same arguments."""
-        curves, shape = self._curves(x, offset, scale, derivative)
+        curves, shape = self._curves(x, offset, scale, derivative, predictor)
         moments = [curve.link_moments() if scale == "link" else curve.moments for curve in curves]
         return self._gathered([np.sqrt(variance) for _, variance in moments], shape)
 
@@ -138,6 +186,7 @@ class RegressionFit(Fit):
         offset: Any = 0.0,
         scale: str = "response",
         derivative: int = 0,
+        predictor: str | None = None,
     ) -> tuple[Any, Any]:
         """Lower and upper limits for what `predict` gives, or for a new observation.
 
@@ -148,19 +197,19 @@ class RegressionFit(Fit):
             A pointwise band covers the truth at this share of points, on average over x. A
             simultaneous one covers it at all of the given points at once. A search that chooses
             one set of knots takes them as given, so its bands are too narrow.
-        x, offset, scale, derivative
+        x, offset, scale, derivative, predictor
             As for `predict`.
         """
         require_choice("kind", kind, ("pointwise", "simultaneous", "prediction"))
-        curves, shape = self._curves(x, offset, scale, derivative)
+        curves, shape = self._curves(x, offset, scale, derivative, predictor)
         if kind == "prediction":
-            if derivative or (scale == "link" and self._link is not IDENTITY):
+            if derivative or predictor or (scale == "link" and self._link is not IDENTITY):
                 raise InputError(
-                    "kind='prediction' is for y itself; leave out derivative and scale"
+                    "kind='prediction' is for y itself; leave out derivative, predictor and scale"
                 )
             bands = [self._prediction_band(curves[0], level)]
         else:
-            resolved = self.family.resolved(self._data, self.edf)
+            resolved = self.family.distinguishable_range(self._data, self.edf)
             bands = [c.band(level, kind, self._dof, scale == "link", resolved) for c in curves]
         lower, upper = (self._gathered(ends, shape) for ends in zip(*bands, strict=True))
         return lower, upper
@@ -180,7 +229,9 @@ class RegressionFit(Fit):
             own = known[part]
             z = rng.standard_normal((_SIMULATIONS, len(own)))
             eta = (upper[own] + lower[own] + z * (upper[own] - lower[own])) / 2
-            y = self.family.draw(eta, self._estimate.dispersion, rng)
+            y = self.family.draw(
+                self._with_further(eta, curve.x[own]), self._estimate.dispersion, rng
+            )
             limits[:, own] = np.quantile(y, shares, axis=0, method="inverted_cdf")
         return limits[0], limits[1]
 
@@ -193,10 +244,11 @@ class RegressionFit(Fit):
         offset: Any = 0.0,
         scale: str = "response",
         derivative: int = 0,
+        predictor: str | None = None,
     ) -> Array:
         """Curves from the posterior of what `predict` gives, of shape (size, points)."""
         require_integer("size", size, 1)
-        curves, shape = self._curves(x, offset, scale, derivative)
+        curves, shape = self._curves(x, offset, scale, derivative, predictor)
         if scale == "link":
             curves = [replace(curve, link=IDENTITY) for curve in curves]
         seed = np.random.default_rng(rng).integers(2**63)  # a gradient's parts are of one surface
@@ -220,39 +272,31 @@ class RegressionFit(Fit):
     @property
     def residuals(self) -> Array:
         """y less `fitted`; for a binomial, as proportions."""
-        return self.family.observed(self._data.y) - self._fitted
+        return self._observed - self._fitted
 
     def _log_likelihood(self) -> float:
-        if self._log_variance is None:
-            eta = self._fitted if self._link is IDENTITY else self._at_data.eta()
-            return self.family.total_loglik(self._data, eta)
-        data = self._data
-        variance = self._variance(data.x)
-        counts = np.ones(len(variance)) if data.counts is None else data.counts
-        if data.weights is not None:  # they are precisions
-            counts = counts * (data.weights > 0)
-            variance = variance / np.where(data.weights > 0, data.weights, 1.0)
-        return -float(counts @ (self.residuals**2 / variance + np.log(2 * np.pi * variance))) / 2
+        eta = self._fitted if self._link is IDENTITY else self._at_data.eta()
+        return self.family.total_loglik(self._data, self._with_further(eta, self._data.x))
 
     @property
     def dispersion(self) -> float:
         """What multiplies the variance function: for a Gaussian fit, the noise variance."""
-        if self._log_variance is not None:
+        if self._noise_variance is not None:
             raise NotOfThisFit("the noise of this fit varies; use sd(x)")
         return self._estimate.dispersion / self.overdispersion
 
     def _variance(self, x: Array) -> Array:
         if not self.family.has_normal_errors:
             raise NotOfThisFit("sd belongs to the 'gaussian' and 'heteroscedastic' families")
-        if self._log_variance is None:
+        if self._noise_variance is None:
             return np.full(len(x), self.dispersion)
-        return LOG.mean(Curve(self._log_variance, x).mean())
+        return LOG.mean(Curve(self._noise_variance, x).mean())
 
     def _noise(self, x: Any) -> tuple[Curve, tuple[int, ...]]:
-        if self._log_variance is None:
+        if self._noise_variance is None:
             raise NotOfThisFit("the noise of this fit is constant; use family='heteroscedastic'")
         points, shape = encode(x, self.columns)
-        return Curve(self._log_variance, points), shape
+        return Curve(self._noise_variance, points), shape
 
     def sd(self, x: Any) -> Any:
         """The standard deviation of Gaussian noise at x, of shape (points,)."""
@@ -305,14 +349,29 @@ class RegressionFit(Fit):
         curves = self._link.mean(Curve(self._estimate, grid[:, None]).predictors())
         return Posterior.of([grid[peaks(curve)] for curve in curves], self._estimate.weights)
 
-    def _facts(self) -> dict[str, str]:
+    def _page(self, level: float) -> Page:
+        from elm.plots.regressions import regression_page
+
+        return regression_page(self._section(), level)
+
+    def _section(self) -> Section:
+        from elm.plots.sections import Further, Section
+
+        further = [Further(name, own, link.mean) for name, (own, link) in self._functions.items()]
+        if self._noise_variance is not None:
+            further[1] = Further("noise sd", self._noise_variance, lambda eta: LOG.mean(eta / 2))
+        whole = Section.of(self._estimate, self._data, self._data.response, self._link)
+        return replace(whole, dof=self._dof, observed=self._observed, further=tuple(further[1:]))
+
+    def _summary_lines(self) -> dict[str, str]:
         facts = {f"term {name}": f"edf {edf:.2f}" for name, edf in self.terms.items()}
-        if self._log_variance is not None:
+        for name, (own, _) in list(self._functions.items())[1:]:
+            facts[name] = f"edf {own.edf:.2f}"
+        if self._noise_variance is not None:
             sd = np.sqrt(self._variance(self._data.x[:: 1 + len(self._data.x) // 5000]))
-            edf = self._log_variance.edf
-            facts["noise sd"] = f"{sd.min():.4g} to {sd.max():.4g}, with edf {edf:.2f}"
+            facts["noise sd"] = f"{sd.min():.4g} to {sd.max():.4g}"
         elif self.family.has_normal_errors:
             facts["noise sd"] = f"{np.sqrt(self.dispersion):.4g}"
         elif self.family.dispersion is None:
             facts["dispersion"] = f"{self.dispersion:.4g}"
-        return facts | self.family.facts()
+        return facts | self.family.summary_lines()

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from elm.fits.base import Fit, shaped
-from elm.fits.curve import Curve
 from elm.inputs import encode
+from elm.model.curve import Curve
 from elm.numerics.links import LOG
+
+if TYPE_CHECKING:
+    from elm.plots.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +52,11 @@ class SpectrumFit(Fit):
         psd = self.psd(self._data.x)
         return -float(self._data.mass @ (np.log(psd) + self._data.y / psd))
 
-    def _facts(self) -> dict[str, str]:
+    def _page(self, level: float) -> Page:
+        from elm.plots.spectra import spectrum_page
+
+        return spectrum_page(self._section(), self.fs, level)
+
+    def _summary_lines(self) -> dict[str, str]:
         frequencies = self._data.x[:: 1 + len(self._data.x) // 20_000, 0]
         return {"highest power at": f"{frequencies[np.argmax(self.psd(frequencies))]:.4g}"}

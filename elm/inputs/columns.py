@@ -4,16 +4,32 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.numerics import Array
-from elm.spaces.sites import Column
 
 _DAY = np.timedelta64(86_400, "s")
+
+
+Table: TypeAlias = ArrayLike | Mapping[str, ArrayLike]  # a data frame is array-like
+
+
+@dataclass(frozen=True)
+class Column:
+    """How one column of the user's x became numbers.
+
+    A factor's values are positions in `levels`. Dates are days since 1970.
+    """
+
+    name: str
+    levels: tuple[str | float, ...] | None = None
+    is_date: bool = False
 
 
 def numbers(name: str, given: Any) -> Array:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elm.errors import InputError, require_choice
-from elm.inputs.columns import numbers
+from elm.inputs.columns import Column, numbers
 from elm.numerics import Array
 from elm.numerics.sorting import sorted_with_order
-from elm.spaces.sites import Column
 
 
 class Repeats(NamedTuple):
@@ -41,10 +40,10 @@ class Data:
         x: Array,
         y: Array | None,
         nan_policy: str,
-        open_ended: bool,
+        allows_infinite_y: bool,
         **per_row: Any,
     ) -> Data:
-        """Check lengths, signs and missing values. An `open_ended` y may be infinite."""
+        """Check lengths, signs and missing values. An `allows_infinite_y` y may be infinite."""
         require_choice("nan_policy", nan_policy, ("raise", "omit"))
         arrays = {"x": x} if y is None else {"x": x, "y": y}
         for name, given in per_row.items():
@@ -60,7 +59,7 @@ class Data:
                     f"x has {len(x):,} rows but {name} has {len(values):,}; "
                     "their lengths must be equal"
                 )
-            good = ~np.isnan(values) if open_ended and name == "y" else np.isfinite(values)
+            good = ~np.isnan(values) if allows_infinite_y and name == "y" else np.isfinite(values)
             if not good.all():
                 good = np.all(good.reshape(len(x), -1), axis=1)
                 if nan_policy == "raise":

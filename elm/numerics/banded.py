@@ -16,7 +16,7 @@ from elm.numerics.rows import Rows, from_band, quadratic_forms, span, to_band
 
 
 @dataclass(slots=True, eq=False)
-class Factor:
+class Cholesky:
     """The Cholesky factor L of a matrix A = L Lᵀ."""
 
     lower: Array

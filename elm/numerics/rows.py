@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -202,3 +202,12 @@ def from_band(band: Array) -> Array:
         for k in range(min(i + 1, band.shape[1])):
             matrix[i, i - k] = band[i, k]
     return matrix
+
+
+_BLOCK = 1 << 20  # entries of a basis that are evaluated at once
+
+
+def blocks(count: int, entries: int) -> Iterator[slice]:
+    """Slices of `count` rows with `entries` each, small enough to hold in memory."""
+    length = max(_BLOCK // entries, 1)
+    return (slice(start, start + length) for start in range(0, max(count, 1), length))

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from elm.fits import HazardFit
 from elm.inputs import Data
 from elm.numerics import Array
 from elm.plots import lines, marks
 from elm.plots.page import Page, Pile
 from elm.plots.sections import Section
 
+Drawn = Callable[[Array], tuple[Array, tuple[Array, Array]]]  # a function at times, with its band
 
-def hazard_page(fit: HazardFit, level: float) -> Page:
-    section = Section.of(fit)
+
+def hazard_page(section: Section, hazard: Drawn, survival: Drawn, level: float) -> Page:
     times = section.values[:, 0]
     grid = marks.grid_over(times, 0.0, marks.window(times, 4.0)[1])
-    hazard: Pile = [partial(_hazard, fit, grid, level), *lines.strips(section, level)]
-    return Page([hazard], [[partial(_survival, fit, grid, level)]], size=(4.8, 3.6))
+    pile: Pile = [partial(_hazard, section, hazard, grid), *lines.strips(section, level)]
+    return Page([pile], [[partial(_survival, section, survival, grid)]], size=(4.8, 3.6))
 
 
 def kaplan_meier(data: Data) -> tuple[Array, Array]:
@@ -40,32 +41,33 @@ def kaplan_meier(data: Data) -> tuple[Array, Array]:
     return times, np.cumprod(1 - events / np.maximum(at_risk, events))
 
 
-def _hazard(fit: HazardFit, grid: Array, level: float, ax: Axes) -> None:
-    assert fit._data.y is not None
-    times = fit._data.x[:, 0]
-    hazard, band = fit.hazard(grid), fit.band(grid, level)
+def _hazard(section: Section, drawn: Drawn, grid: Array, ax: Axes) -> None:
+    assert section.data.y is not None
+    times = section.data.x[:, 0]
+    hazard, band = drawn(grid)
     marks.line_with_band(ax, grid, hazard, band)
     # A hazard may soar in the first instants, or where few are left.
     usual = hazard[(grid > 0.005 * grid[-1]) & (grid < np.quantile(times, 0.99))]
     marks.limit_y(ax, np.minimum(hazard, 2 * usual.max(initial=hazard.min())), band, floor=0.0)
     ax.set_ylim(bottom=0)
-    marks.rug(ax, times[fit._data.y[:, 0] > 0])
+    marks.rug(ax, times[section.data.y[:, 0] > 0])
     marks.note_hidden(ax, times > grid[-1])
-    lines.finish(ax, Section.of(fit), marks.padded(0, grid[-1]), "hazard")
+    lines.finish(ax, section, marks.padded(0, grid[-1]), "hazard")
 
 
-def _survival(fit: HazardFit, grid: Array, level: float, ax: Axes) -> None:
-    assert fit._data.y is not None
-    times, survival = kaplan_meier(fit._data)
-    step, start = 1 + len(times) // marks.MAX_POINTS, fit._data.y[:, 1].min()
+def _survival(section: Section, drawn: Drawn, grid: Array, ax: Axes) -> None:
+    assert section.data.y is not None
+    times, survival = kaplan_meier(section.data)
+    step, start = 1 + len(times) // marks.MAX_POINTS, section.data.y[:, 1].min()
     # With late entry the data tell of survival only given that to the first entry.
     x, y = (
-        np.r_[start, times[::step], fit._data.x.max()],
+        np.r_[start, times[::step], section.data.x.max()],
         np.r_[1.0, survival[::step], survival[-1]],
     )
-    ax.step(x, y * fit.sf(start), where="post", color="0.2", linewidth=0.9, zorder=4, gid="data")
+    y *= drawn(np.array([start]))[0]
+    ax.step(x, y, where="post", color="0.2", linewidth=0.9, zorder=4, gid="data")
     ax.legend(ax.lines, ["Kaplan–Meier"], frameon=False, fontsize=9, loc="upper right")
-    marks.line_with_band(ax, grid, fit.sf(grid), fit.band(grid, level, of="sf"))
+    marks.line_with_band(ax, grid, *drawn(grid))
     ax.set(xlim=marks.padded(0, grid[-1]), ylim=(0, 1.04))
-    marks.label(ax.xaxis, fit.columns[0])
+    marks.label(ax.xaxis, section.data.columns[0])
     marks.label(ax.yaxis, "survival")

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from elm.fits.curve import multiplier
-from elm.fits.estimate import PenaltyProfile
+from elm.model.curve import multiplier
+from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array
 from elm.plots.marks import GREEN, ORANGE, label, limit_y, line_with_band
 from elm.plots.page import Panel

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from elm.fits.modes import search_grid
 from elm.inputs import Data
+from elm.inputs.columns import Column
 from elm.inputs.data import weighted_quantiles
+from elm.model.modes import search_grid
 from elm.numerics import Array
-from elm.spaces.sites import Column
 
 BLUE, ORANGE, GREEN, GREY, PALE = "#1f5fa8", "#d9661f", "#2a8a6b", "#6f7780", "#d9dde2"
 

@@ -12,7 +12,6 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
-from elm.fits import BivariateDensityFit
 from elm.numerics import Array
 from elm.plots import marks
 from elm.plots.sections import Section
@@ -29,7 +28,7 @@ class Region:
         """The domain, or else the hull of the data, less any far outliers."""
         values, bases = section.values, section.bases
         meshed: list[Any] = [basis for basis in bases if hasattr(basis, "outline")]
-        is_density = isinstance(section.fit, BivariateDensityFit)
+        is_density = section.observed is None
         bulk = np.array([marks.window(own, 2.5 if is_density else 8.0) for own in values.T])
         near = ((values >= bulk[:, 0]) & (values <= bulk[:, 1])).all(axis=1)
         box = shapely.box(*np.array([marks.padded(low, high, 0.1) for low, high in bulk]).T.flat)

@@ -8,32 +8,33 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from elm.fits import RegressionFit
+from elm.model.curve import Curve
+from elm.model.effects import term_edf
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
 from elm.plots import lines, marks
 from elm.plots.page import Page, Panel, Pile
-from elm.plots.sections import Section
+from elm.plots.sections import Further, Section
 from elm.plots.surfaces import contours, surface_page
 
 MAX_PANELS = 24  # terms beyond these, those of least edf, are not drawn
 _SLACK = 8.0  # skewed data are drawn whole; only what would flatten the picture is cut off
 
 
-def regression_page(fit: RegressionFit, level: float) -> Page:
-    if len(fit.columns) == 1:
-        pile = _pile(Section.of(fit), level)
-        if fit._log_variance is not None and not _levels(Section.of(fit)).size:
-            pile = [pile[0], partial(_noise, fit, level), *pile[1:]]
-        return Page([pile])
-    edf = fit.terms
+def regression_page(whole: Section, level: float) -> Page:
+    columns = whole.columns
+    if len(columns) == 1:
+        first, *strips = _pile(whole, level)
+        further = () if _levels(whole).size else whole.further
+        return Page([[first, *(partial(_further, whole, own, level) for own in further), *strips]])
+    edf = term_edf(whole.estimate)
     largest = sorted(edf, key=edf.__getitem__, reverse=True)[:MAX_PANELS]
-    sections = [Section.of_term(fit, term) for term in edf if term in largest]
+    sections = [whole.of_term(term) for term in edf if term in largest]
     if not sections or any(len(section.used) > 2 for section in sections):
-        if len(fit.columns) == 2 and not any(column.levels for column in fit.columns):
-            return surface_page(Section.of(fit))
-        slices = [Section.of(fit, k) for k in range(min(len(fit.columns), MAX_PANELS))]
-        sections = [replace(own, name=f"{own.name}, others at medians") for own in slices]
+        if len(columns) == 2 and not any(column.levels for column in columns):
+            return surface_page(whole)
+        name = f"{whole.name}, others at medians"
+        sections = [replace(whole, used=(k,), name=name) for k in whole.used[:MAX_PANELS]]
     return Page([_pile(section, level) for section in sections], size=(3.9, 2.9))
 
 
@@ -55,31 +56,29 @@ def _levels(section: Section) -> Array:
 
 def _observed(section: Section) -> tuple[Array, Array]:
     """The x and y to draw behind a section: the data, partial residuals, or nothing."""
-    fit, data = section.fit, section.fit._data
-    assert isinstance(fit, RegressionFit) and data.y is not None
+    data, link = section.data, section.whole.link
+    assert section.observed is not None
     rows = marks.shown_rows(data)
-    x, y = data.x[rows, section.used[0]], fit.family.observed(data.y[rows])
+    x, y = data.x[rows, section.used[0]], section.observed[rows]
     if data.offset is not None:
         with np.errstate(all="ignore"):
-            y = fit._link.mean(fit._link.eta(y) - data.offset[rows])
-    if len(fit.columns) > 1:
-        if fit._link is not IDENTITY:
+            y = link.mean(link.eta(y) - data.offset[rows])
+    if len(section.data.columns) > 1:
+        if link is not IDENTITY:
             return x[:0], y[:0]
-        y = y - replace(fit._at_data, x=data.x[rows], offset=0.0).mean() + section.at(x).mean()
+        y = y - replace(section.whole, x=data.x[rows]).mean() + section.at(x).mean()
     return x[np.isfinite(y)], y[np.isfinite(y)]
 
 
 def _estimated(section: Section, x: Array, level: float) -> tuple[Array, tuple[Array, Array]]:
-    assert isinstance(section.fit, RegressionFit)
     curve = section.at(x)
-    return curve.mean(), curve.band(level, "pointwise", section.fit._dof)
+    return curve.mean(), curve.band(level, "pointwise", section.dof)
 
 
 def _name(section: Section) -> str:
     if section.term is not None:
-        assert isinstance(section.fit, RegressionFit)
-        return f"{section.name}, edf {section.fit.terms[section.term]:.1f}"
-    return section.name + ("" if section.fit._data.offset is None else " at offset 0")
+        return f"{section.name}, edf {term_edf(section.estimate)[section.term]:.1f}"
+    return section.name + ("" if section.data.offset is None else " at offset 0")
 
 
 def _curve(section: Section, level: float, ax: Axes) -> None:
@@ -121,11 +120,11 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     marks.label(ax.yaxis, _name(section))
 
 
-def _noise(fit: RegressionFit, level: float, ax: Axes) -> None:
-    values = Section.of(fit).values[:, 0]
+def _further(section: Section, own: Further, level: float, ax: Axes) -> None:
+    values = section.values[:, 0]
     grid = marks.grid_over(values, *marks.window(values, _SLACK))
-    sd, band = fit.sd(grid), fit.sd_band(grid, level)
-    marks.line_with_band(ax, grid, sd, band, marks.ORANGE)
-    marks.limit_y(ax, sd, band, floor=0.0)
-    ax.set_ylim(bottom=0)
-    marks.label(ax.yaxis, "noise sd")
+    curve = Curve(own.estimate, grid[:, None])
+    middle, lower, upper = map(own.transform, (curve.mean(), *curve.band(level, "pointwise")))
+    marks.line_with_band(ax, grid, middle, (lower, upper), marks.ORANGE)
+    marks.limit_y(ax, middle, (lower, upper), floor=0.0 if (lower > 0).all() else None)
+    marks.label(ax.yaxis, own.name)

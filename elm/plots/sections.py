@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from elm.fits import Fit, RegressionFit
-from elm.fits.curve import Curve
-from elm.fits.estimate import PenaltyProfile
-from elm.fits.terms import term_curve
+from elm.inputs import Data
+from elm.inputs.columns import Column
+from elm.model.curve import Curve
+from elm.model.effects import term_curve
+from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
-from elm.numerics.links import LOG
+from elm.numerics.links import LINKS, LOG, Link
 from elm.plots.marks import shown_rows
-from elm.spaces.base import Basis
-from elm.spaces.sites import Column
+from elm.spaces._core.basis import Basis
+
+
+class Further(NamedTuple):
+    """A second function of a model, such as the noise, and what takes it to its own scale."""
+
+    name: str
+    estimate: Estimate
+    transform: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,28 +34,33 @@ class Section:
     `curve` is at one row, which holds the values of the other columns.
     """
 
-    fit: Fit
+    whole: Curve
+    data: Data
     curve: Curve
     used: tuple[int, ...]
     name: str
+    dof: float = np.inf  # of Student's t, in a band
+    observed: Array | None = None  # a regression's y, on the scale of the mean
+    further: tuple[Further, ...] = ()
     term: str | None = None
 
     @classmethod
-    def of(cls, fit: Fit, *used: int) -> Section:
-        """The whole function, with any other columns at their medians."""
-        row = np.quantile(fit._data.x[shown_rows(fit._data)], [0.5], axis=0, method="lower")
-        link, name = (
-            (fit._link, fit._data.response) if isinstance(fit, RegressionFit) else (LOG, "density")
-        )
-        return cls(fit, Curve(fit._estimate, row, link), used or tuple(range(row.size)), name)
+    def of(cls, estimate: Estimate, data: Data, name: str, link: Link = LOG) -> Section:
+        """The whole function. Columns that a narrower section leaves out stay at their medians."""
+        row = np.quantile(data.x[shown_rows(data)], [0.5], axis=0, method="lower")
+        curve = Curve(estimate, row, link)
+        return cls(curve, data, curve, tuple(range(row.size)), name)
 
-    @classmethod
-    def of_term(cls, fit: RegressionFit, term: str) -> Section:
-        part = fit._estimate.components[0].basis.terms()[term][0]
-        used = tuple(axis.column for axis in part.frame.axes)
-        curve, _ = term_curve(fit._estimate, fit._data, term, np.zeros((0, len(used))))
-        link = "" if fit.family.link == "identity" else f" ({fit.family.link} scale)"
-        return cls(fit, replace(curve, x=fit._data.x[:1]), used, f"effect{link}", term)
+    def of_term(self, term: str) -> Section:
+        used = self.estimate.components[0].basis.terms()[term][0].frame.columns
+        curve, _ = term_curve(self.estimate, self.data, term, np.zeros((0, len(used))))
+        link = next(name for name, link in LINKS.items() if link is self.whole.link)
+        name = "effect" if link == "identity" else f"effect ({link} scale)"
+        return replace(self, curve=replace(curve, x=self.whole.x), used=used, name=name, term=term)
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.whole.estimate
 
     def at(self, values: Array) -> Curve:
         """The curve at these values of the used columns."""
@@ -56,17 +70,17 @@ class Section:
 
     @property
     def columns(self) -> list[Column]:
-        return [self.fit.columns[k] for k in self.used]
+        return [self.data.columns[k] for k in self.used]
 
     @property
     def values(self) -> Array:
         """The used columns of the rows that have any weight."""
-        return self.fit._data.x[:, self.used][self.fit._data.mass > 0]
+        return self.data.x[:, self.used][self.data.mass > 0]
 
     @property
     def bases(self) -> list[Basis]:
         """The basis of this function in each model."""
-        whole = [component.basis for component in self.fit._estimate.components]
+        whole = [component.basis for component in self.estimate.components]
         if self.term is not None:
             return [basis.terms()[self.term][0] for basis in whole]
         return [
@@ -77,10 +91,10 @@ class Section:
     @property
     def knots(self) -> Array | None:
         """The knots of one model, unless a penalty makes their places immaterial."""
-        estimate = self.fit._estimate
-        knots: Any = estimate.knots
+        estimate = self.estimate
+        knots = estimate.knots
         if isinstance(knots, dict):
-            knots = knots.get(self.term)
+            knots = knots.get(self.term or "")
         elif knots is None and len(estimate.components) == 1 and not estimate.penalties:
             is_penalised = estimate.components[0].basis.size - estimate.edf > 1.5
             knots = None if is_penalised else self.bases[0].knots
@@ -89,7 +103,7 @@ class Section:
     @property
     def wandering_knots(self) -> tuple[Array, Array] | None:
         """The knots of all models of an averaged knot search, each with its model's weight."""
-        estimate, knots = self.fit._estimate, [basis.knots for basis in self.bases]
+        estimate, knots = self.estimate, [basis.knots for basis in self.bases]
         if "member" in estimate.trace or not all(isinstance(own, np.ndarray) for own in knots):
             return None
         if all(np.array_equal(own, knots[0]) for own in knots):
@@ -105,8 +119,8 @@ class Section:
     @property
     def profiles(self) -> list[PenaltyProfile]:
         """The local penalties on this function; none if the search gave it only one λ."""
-        estimate = self.fit._estimate
+        estimate = self.estimate
         if any(name.split()[0] == "lam" for name in estimate.trace):
             return []
         own = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
-        return own if len(self.fit.columns) == 1 else [p for p in own if np.ptp(p.log_lam) > 1e-6]
+        return own if len(self.data.columns) == 1 else [p for p in own if np.ptp(p.log_lam) > 1e-6]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,15 +12,17 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
+from mpl_toolkits.mplot3d import Axes3D
 
 from elm.errors import InputError
-from elm.fits import Fit, RegressionFit
-from elm.fits.estimate import PenaltyProfile
+from elm.model.curve import Curve
+from elm.model.effects import term_edf
+from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array
 from elm.plots import marks
 from elm.plots.page import Page, Panel, new_figure
 from elm.plots.region import Region
-from elm.plots.sections import Section
+from elm.plots.sections import Further, Section
 
 _HEIGHTS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.02, 0.88, 256)))
 _LEVELS = MaxNLocator(18, steps=[1, 2, 2.5, 5, 10])
@@ -30,10 +31,8 @@ _INK = "#1b2430"
 
 def surface_page(section: Section) -> Page:
     """The contours, and beside them the noise, the local penalties and where vertices gather."""
-    fit = section.fit
-    beside: list[Panel] = [partial(_penalty, section, own) for own in section.profiles]
-    if isinstance(fit, RegressionFit) and fit._log_variance is not None:
-        beside.insert(0, partial(_noise, section, fit))
+    beside: list[Panel] = [partial(_further, section, own) for own in section.further]
+    beside += [partial(_penalty, section, own) for own in section.profiles]
     if (vertices := section.wandering_knots) is not None:
         beside.append(partial(_gathering, section, *vertices))
     size = (4.9, 4.0) if beside else (6.4, 5.0)
@@ -50,16 +49,16 @@ def contours(section: Section, ax: Axes) -> None:
         width = float(np.clip(4.5 / np.sqrt(len(mesh.vertices)), 0.2, 0.8))
         edges, _ = ax.triplot(*mesh.vertices.T, mesh.triangles, color=_INK, lw=width, alpha=0.6)
         edges.set(clip_path=outline, gid="mesh")
-    x, y = section.fit._data.x[marks.shown_rows(section.fit._data, 1500)][:, section.used].T
+    x, y = section.data.x[marks.shown_rows(section.data, 1500)][:, section.used].T
     size = float(np.clip(1200 / len(x), 1.5, 9))
     ax.scatter(x, y, size, _INK, alpha=0.5, linewidths=0, zorder=3, gid="data")
 
 
-def perspective(fit: Fit, ax: Any) -> Figure:
+def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
     """A surface in three dimensions: the whole fit, or else its first term of two columns."""
-    section = _surface_of(fit)
+    section = _surface_of(whole)
     if ax is None:
-        ax = new_figure(fit._title, (6.8, 5.4)).add_subplot(projection="3d")
+        ax = new_figure(title, (6.8, 5.4)).add_subplot(projection="3d")
     elif ax.name != "3d":
         raise InputError("ax must have projection='3d' for kind='surface'")
     mesh = _mesh(section)
@@ -79,11 +78,8 @@ def perspective(fit: Fit, ax: Any) -> Figure:
     return ax.figure.figure
 
 
-def _surface_of(fit: Fit) -> Section:
-    sections = [Section.of(fit)]
-    if isinstance(fit, RegressionFit):
-        sections += [Section.of_term(fit, term) for term in fit.terms]
-    for section in sections:
+def _surface_of(whole: Section) -> Section:
+    for section in [whole, *map(whole.of_term, term_edf(whole.estimate))]:
         if len(section.used) == 2 and not any(column.levels for column in section.columns):
             return section
     raise InputError("kind='surface' needs a fit or a term of two numeric columns; leave out kind")
@@ -134,13 +130,11 @@ def _key(ax: Axes, drawn: Any, name: str) -> None:
     ax.set_title(name, loc="right", fontsize=10, parse_math=False)
 
 
-def _noise(section: Section, fit: RegressionFit, ax: Axes) -> None:
-    assert fit._log_variance is not None
+def _further(section: Section, own: Further, ax: Axes) -> None:
     region = Region.of(section)
     grid = region.triangulated(60)
     _frame(ax, section, region)
-    log_variance = replace(section.at(_nodes(grid)), estimate=fit._log_variance).predictors()
-    _fill(ax, grid, np.exp(fit._log_variance.weights @ log_variance / 2), "noise sd", "Oranges")
+    _fill(ax, grid, own.transform(Curve(own.estimate, _nodes(grid)).mean()), own.name, "Oranges")
 
 
 def _penalty(section: Section, profile: PenaltyProfile, ax: Axes) -> None:

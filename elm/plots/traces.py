@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from elm.errors import InputError
-from elm.fits import Fit
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.plots import marks
 from elm.plots.page import Page, Panel
@@ -20,9 +20,9 @@ _FIRST = ("criterion", "weight", "loglik")  # the columns that matter most
 _COLOURS = (marks.BLUE, marks.ORANGE, marks.GREEN, marks.GREY)
 
 
-def trace_page(fit: Fit) -> Page:
+def trace_page(estimate: Estimate) -> Page:
     """Up to three columns of the trace, against the iteration, λ or the name of what was tried."""
-    trace = _columns(fit)
+    trace = _columns(estimate)
     along = next((name for name in _ALONG if name in trace), None)
     names = [
         name
@@ -35,18 +35,18 @@ def trace_page(fit: Fit) -> Page:
     return Page([panels], size=(7.2, 2.6))
 
 
-def chain_panel(fit: Fit) -> Panel | None:
+def chain_panel(estimate: Estimate) -> Panel | None:
     """The course of a sampler's chains, to go under the fit."""
-    trace = _columns(fit)
+    trace = _columns(estimate)
     name = next((name for name in ("knots", "loglik") if name in trace), None)
     if name is None or not {"chain", "iteration"} <= trace.keys():
         return None
     return partial(_column, trace, "iteration", name)
 
 
-def _columns(fit: Fit) -> dict[str, Array]:
+def _columns(estimate: Estimate) -> dict[str, Array]:
     """The columns of the trace that hold one number or name a row."""
-    columns = fit._estimate.trace.items()
+    columns = estimate.trace.items()
     return {name: np.asarray(own) for name, own in columns if all(map(np.isscalar, own))}
 
 

@@ -1,21 +1,20 @@
 """Searches: how much flexibility g gets, and where."""
 
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, Penalty
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood, Penalty
+from elm.model.estimate import Estimate
+from elm.search._core.search import NAMED, Search
 from elm.search.adaptive_penalty import AdaptivePenalty
 from elm.search.annealing import Annealing
 from elm.search.bagging import Bagging
-from elm.search.base import Search
 from elm.search.bayesian_penalty import BayesianPenalty
 from elm.search.fixed import Fixed
 from elm.search.global_penalty import GlobalPenalty
 from elm.search.l1_penalty import L1Penalty
 from elm.search.local_penalty import LocalPenalty
-from elm.search.names import NAMED
 from elm.search.rjmcmc import PRESETS, RJMCMC
 from elm.search.stack import Stack
 from elm.search.stepwise import Stepwise
+from elm.spaces._core.sites import Purpose
 
 NAMED.update(
     {

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import InputError, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, State
-from elm.fits.estimate import Estimate
-from elm.search.levels import Levels, groups_of
-from elm.search.penalised import PenalisedSearch, require_roughness
-from elm.search.reml import Optimum, Reml, pilot, with_uncertain_lam
-from elm.spaces.base import Basis
+from elm.likelihoods.base import Likelihood, State
+from elm.model.estimate import Estimate
+from elm.search._core.log_penalty import LogPenalty, groups_of
+from elm.search._core.penalised import PenalisedSearch, require_roughness
+from elm.search._core.reml import Optimum, Reml, pilot, with_uncertain_lam
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.sites import Purpose
 
 _TOLERANCE = 0.03  # on −2 log restricted likelihood
 
@@ -23,7 +23,7 @@ _TOLERANCE = 0.03  # on −2 log restricted likelihood
 class Adapted(NamedTuple):
     likelihood: Likelihood
     state: State
-    levels: Levels
+    log_penalty: LogPenalty
     optimum: Optimum
     trace: dict[str, list[object]]
 
@@ -70,26 +70,26 @@ class AdaptivePenalty(PenalisedSearch):
     def purpose(self) -> Purpose:
         return Purpose(penalty_order=3)
 
-    def varying(self, levels: Levels, basis: Basis) -> Levels:
+    def varying(self, log_penalty: LogPenalty, basis: Basis) -> LogPenalty:
         if unknown := [term for term in self.terms or () if term not in basis.terms()]:
             raise InputError(
                 f"terms: the model has no term {unknown[0]!r}; its terms are {list(basis.terms())}"
             )
         sizes = []
-        for group in groups_of(levels.roughness):
+        for group in groups_of(log_penalty.roughness):
             adapts = self.terms is None or any(
                 group.name == t or group.name.startswith(f"{t} along ") for t in self.terms
             )
             usual = 8 if group.places.shape[1] == 1 else 10
             sizes.append(min(self.sub_knots or usual, len(group.places) // 3) if adapts else 1)
-        return levels.varying(sizes)
+        return log_penalty.varying(sizes)
 
     def adapt(self, likelihood: Likelihood, basis: Basis, may_fall_back: bool = True) -> Adapted:
         likelihood, constant, state = pilot(likelihood, basis, self.roughness)
         flat = Reml(likelihood, constant)
         found = {"constant": (flat, flat.maximise(flat.scan(state), _TOLERANCE))}
         bent = Reml(flat.likelihood, self.varying(constant, basis))
-        if bent.levels.wiggles:
+        if bent.log_penalty.variations:
             # At a fit that is all but a polynomial, the criterion is flat in every direction.
             start, enough = found["constant"][1].trial, constant.roughness.nullity + 4
             for trial in flat.tried:
@@ -97,8 +97,8 @@ class AdaptivePenalty(PenalisedSearch):
                     break
                 if trial.gamma[0] < start.gamma[0] and trial.state.converged:
                     start = trial
-            gamma = np.concatenate((start.gamma, np.zeros(bent.levels.size - constant.size)))
-            found["varying"] = bent, bent.maximise(bent.trial(gamma, start.state), _TOLERANCE)
+            gamma = np.concatenate((start.gamma, np.zeros(bent.log_penalty.size - constant.size)))
+            found["varying"] = bent, bent.maximise(bent.run_trial(gamma, start.state), _TOLERANCE)
         evidence = {name: optimum.log_evidence for name, (_, optimum) in found.items()}
         chosen = max(evidence, key=evidence.__getitem__) if may_fall_back else list(found)[-1]
         reml, optimum = found[chosen]
@@ -109,20 +109,24 @@ class AdaptivePenalty(PenalisedSearch):
             "criterion": [-2 * value for value in evidence.values()],
             "chosen": [name == chosen for name in found],
         }
-        return Adapted(likelihood, state, reml.levels, optimum, trace)
+        return Adapted(likelihood, state, reml.log_penalty, optimum, trace)
 
     def fit(self, likelihood: Likelihood, basis: Basis, rng: np.random.Generator) -> Estimate:
-        likelihood, state, levels, optimum, trace = self.adapt(likelihood, basis)
+        likelihood, state, log_penalty, optimum, trace = self.adapt(likelihood, basis)
         component = likelihood.component(state)
         root = with_uncertain_lam(component, optimum)
         # The variance is convex in log λ, going like λ^(−1/4), so an uncertain λ raises its mean.
-        doubt = np.minimum(((levels.matrix @ root) ** 2).sum(axis=1), 4.0).mean()
+        doubt = np.minimum(((log_penalty.matrix @ root) ** 2).sum(axis=1), 4.0).mean()
         component.inflation = float(np.exp(doubt / 32))
-        verdict = "λ varies by place" if levels.wiggles else "the evidence is for a constant λ"
+        verdict = (
+            "λ varies by place" if log_penalty.variations else "the evidence is for a constant λ"
+        )
         return Estimate.of(
             [component],
             trace=trace,
             notes={"search": f"adaptive penalty; {verdict}"},
             warnings=tuple(likelihood.doubts(state)),
-            penalties=levels.profiles(np.log(optimum.trial.lam), (levels.matrix @ root).T),
+            penalties=log_penalty.profiles(
+                np.log(optimum.trial.lam), (log_penalty.matrix @ root).T
+            ),
         )

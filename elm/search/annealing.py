@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from elm.errors import require_between, require_choice, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, State
-from elm.fits.estimate import Estimate
-from elm.search.base import MOVES_KNOTS, Search, adaptable, settle
-from elm.search.posterior import Plain
+from elm.likelihoods.base import Likelihood, State
+from elm.model.estimate import Estimate
+from elm.parallel import Advance, parallel_map
+from elm.search._core.posterior import Maximised
+from elm.search._core.search import MOVES_KNOTS, Search, fit_with_parameters, require_adaptable
+from elm.search._core.walk import Walk
 from elm.search.stepwise import Stepwise
-from elm.search.walk import Walk
-from elm.search.workers import Advance, spread
+from elm.spaces._core.sites import Purpose
 
 _TRACED = 1000  # iterations
 _HOT, _COLD = 1.5, 0.2
@@ -60,8 +60,8 @@ class Annealing(Search):
         return MOVES_KNOTS
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        adaptable(likelihood, self)
-        return spread(partial(self._anneal, likelihood), [rng], "annealing")[0]
+        require_adaptable(likelihood, self)
+        return parallel_map(partial(self._anneal, likelihood), [rng], "annealing")[0]
 
     def _anneal(
         self, likelihood: Likelihood, rng: np.random.Generator, advance: Advance
@@ -72,8 +72,10 @@ class Annealing(Search):
         def log_density(state: State) -> float:
             return -greedy.score(likelihood, state) / 2
 
-        design, at_data = adaptable(likelihood, self), self.placement == "data"
-        walk = Walk(design, Plain(likelihood, log_density), lambda knots: 0.0, at_data, start, rng)
+        design, at_data = require_adaptable(likelihood, self), self.placement == "data"
+        walk = Walk(
+            design, Maximised(likelihood, log_density), lambda knots: 0.0, at_data, start, rng
+        )
         best, every, rows = walk.point, math.ceil(self.iterations / _TRACED), []
         for iteration in range(self.iterations):
             elapsed = iteration / self.iterations
@@ -93,7 +95,7 @@ class Annealing(Search):
                 )
                 advance(every / self.iterations)
         gain = greedy.score(likelihood, start) + 2 * best.log_density
-        likelihood, state = settle(likelihood, best.state.basis, best.state)
+        likelihood, state = fit_with_parameters(likelihood, best.state.basis, best.state)
         names = ("iteration", "temperature", "edf", "criterion", "best")
         criterion = "BIC" if self.penalty is None else "AIC"
         verdict = f"{criterion} is {gain:.2f} below the stepwise fit's"

@@ -10,14 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from elm.errors import InputError, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood
-from elm.fits.curve import Curve
-from elm.fits.estimate import Estimate
-from elm.search.base import Search, seeds
-from elm.search.names import as_search
+from elm.likelihoods.base import Likelihood
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.parallel import Advance, parallel_map
+from elm.search._core.search import Search, as_search, seeds
 from elm.search.stepwise import Stepwise
-from elm.search.workers import Advance, spread
+from elm.spaces._core.sites import Purpose
 
 _MOST_COMPONENTS = 400
 _RUNAWAY = 1000.0  # times the usual variance
@@ -52,11 +51,11 @@ class Bagging(Search):
     def purpose(self) -> Purpose:
         return self.search.purpose
 
-    def completed(self, default_members: Callable[[], Any]) -> Self:
-        return replace(self, search=self.search.completed(default_members))
+    def with_default_members(self, default_members: Callable[[], Any]) -> Self:
+        return replace(self, search=self.search.with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        results = spread(partial(self._bag, likelihood), seeds(rng, self.bags), "bagging")
+        results = parallel_map(partial(self._bag, likelihood), seeds(rng, self.bags), "bagging")
         fitted = [result for result in results if not isinstance(result, InputError)]
         failures = [result for result in results if isinstance(result, InputError)]
         if len(fitted) < 2:

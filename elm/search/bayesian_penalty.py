@@ -10,28 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from elm.families.base import Family, Purpose
-from elm.families.likelihood import ROUGH, Likelihood, State
-from elm.fits.estimate import Estimate
+from elm.families._core.family import Family
 from elm.inputs import Sample
+from elm.likelihoods.base import ROUGH, Likelihood, State
+from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search.adaptive_penalty import Adapted, AdaptivePenalty
-from elm.search.base import Search, cycle, seeds
-from elm.search.chains import Chain, Schedule, pool, require_lengths
-from elm.search.fixed import Fixed
-from elm.search.global_penalty import GlobalPenalty
-from elm.search.levels import HIGHEST, LOWEST
-from elm.search.penalised import require_roughness
-from elm.search.posterior import (
+from elm.parallel import Advance, parallel_map
+from elm.search._core.chains import Chain, Schedule, pool, require_lengths
+from elm.search._core.log_penalty import HIGHEST, LOWEST
+from elm.search._core.penalised import require_roughness
+from elm.search._core.posterior import (
     accepts,
     drawn_component,
     gaussian_draw,
     laplace_evidence,
     log_correction,
 )
-from elm.search.reml import SCALE, SHAPE
-from elm.search.workers import Advance, spread
-from elm.spaces.base import Space
+from elm.search._core.reml import SCALE, SHAPE
+from elm.search._core.search import Search, backfit, seeds
+from elm.search.adaptive_penalty import Adapted, AdaptivePenalty
+from elm.search.fixed import Fixed
+from elm.search.global_penalty import GlobalPenalty
+from elm.spaces._core.design import Space
+from elm.spaces._core.sites import Purpose
 
 Conditional = Callable[[int, list[Any]], tuple[Family, Sample]]
 # Each group's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
@@ -93,7 +94,7 @@ class BayesianPenalty(Search):
         if len(spaces := family.spaces(space)) == 1:
             return super().solve(family, space, sample, rng)
         first, *others = [
-            likelihood for likelihood, _ in cycle(GlobalPenalty(), family, space, sample, rng)
+            likelihood for likelihood, _ in backfit(GlobalPenalty(), family, space, sample, rng)
         ]
         likelihoods = [first.family.likelihood(spaces[0], first.sample, self.purpose), *others]
         return self._sample(likelihoods, partial(_conditional, family, sample), rng)
@@ -115,15 +116,15 @@ class BayesianPenalty(Search):
                 return [Fixed().run(likelihood, rng) for likelihood in likelihoods]
             starts.append(pilot.adapt(likelihood, basis, may_fall_back=False))
         chain = partial(self._chain, starts, conditional)
-        results = spread(chain, seeds(rng, self.chains), "sampling")
+        results = parallel_map(chain, seeds(rng, self.chains), "sampling")
         kind = "adaptive" if self.adaptive else "global"
         search = f"Bayesian {kind} penalty, {self.chains} × {self.iterations:,} sweeps"
         estimates = []
         for index, start in enumerate(starts):
             chains, gammas = zip(*(result[index] for result in results), strict=True)
-            draws = np.array([start.levels.log_lam(gamma) for own in gammas for gamma in own])
+            draws = np.array([start.log_penalty.log_lam(gamma) for own in gammas for gamma in own])
             mean = draws.mean(axis=0)
-            profiles = start.levels.profiles(mean, draws - mean, sampled=True)
+            profiles = start.log_penalty.profiles(mean, draws - mean, sampled=True)
             estimate = pool(chains, start.likelihood.sample.x, search, penalties=profiles)
             estimates.append(estimate.annotated(warnings=start.likelihood.doubts(start.state)))
         return estimates
@@ -165,17 +166,17 @@ class Block:
 
     Updating λ given β would crawl, since many differences are known only through their prior. So
     γ is proposed first, then β from Laplace's approximation given it, and both are accepted or
-    neither. The variance of γ's wiggles is integrated out.
+    neither. The variance of γ's variations is integrated out.
     """
 
     def __init__(self, start: Adapted, rng: np.random.Generator) -> None:
         shared = start.likelihood  # whose work space chains in threads must not share
-        self.likelihood: Likelihood = shared.rebound(shared.family, shared.sample)
-        self.levels, self.state = start.levels, start.state
+        self.likelihood: Likelihood = shared.bound_to(shared.family, shared.sample)
+        self.log_penalty, self.state = start.log_penalty, start.state
         self.rng, self.centre = rng, start.optimum.trial.gamma
         eigenvalues, vectors = np.linalg.eigh(start.optimum.precision)
         self.root = vectors / np.sqrt(np.maximum(eigenvalues, 0.01))
-        self.position, self.stride = np.zeros(self.levels.size), 0.7
+        self.position, self.stride = np.zeros(self.log_penalty.size), 0.7
         self.draw = start.state.beta, self.likelihood.scale(start.state.deviance, 0)
         self._weigh()
 
@@ -185,10 +186,10 @@ class Block:
 
     def values(self) -> Array:
         basis = self.state.basis
-        return self.likelihood.design.values(basis, self.likelihood.finished(basis, self.draw[0]))
+        return self.likelihood.design.values(basis, self.likelihood.final_beta(basis, self.draw[0]))
 
     def rebind(self, family: Family, sample: Sample) -> None:
-        self.likelihood = self.likelihood.rebound(family, sample)
+        self.likelihood = self.likelihood.bound_to(family, sample)
         self._weigh()
 
     def _weigh(self) -> None:
@@ -197,29 +198,29 @@ class Block:
 
     def _fit(self, position: Array) -> tuple[State, Any, float]:
         """The fit at one γ, and γ's log posterior over the proposal's invariant density."""
-        levels, gamma = self.levels, self.centre + self.root @ position
-        penalty = levels.penalty(gamma)
+        log_penalty, gamma = self.log_penalty, self.centre + self.root @ position
+        penalty = log_penalty.penalty(gamma)
         state = self.likelihood.fit(self.state.basis, self.state, penalty, ROUGH)
         if not state.converged:
             return state, penalty, -math.inf
-        log_pdet = levels.roughness.prior(penalty.lam).log_pdet
-        total = laplace_evidence(self.likelihood, state, log_pdet, levels.roughness.nullity)
-        total -= sum((level - LEVEL_MEAN) ** 2 for level in gamma[: levels.constants].tolist()) / (
-            2 * LEVEL_SPREAD**2
-        )
-        for own in levels.wiggles:
+        log_pdet = log_penalty.roughness.prior(penalty.lam).log_pdet
+        total = laplace_evidence(self.likelihood, state, log_pdet, log_penalty.roughness.nullity)
+        total -= sum(
+            (level - LEVEL_MEAN) ** 2 for level in gamma[: log_penalty.constants].tolist()
+        ) / (2 * LEVEL_SPREAD**2)
+        for own in log_penalty.variations:
             total -= (SHAPE + (own.stop - own.start) / 2) * math.log(
                 SCALE + gamma[own] @ gamma[own] / 2
             )
         return (
             state,
             penalty,
-            total + (_DOF + levels.size) / 2 * math.log(_DOF + position @ position),
+            total + (_DOF + log_penalty.size) / 2 * math.log(_DOF + position @ position),
         )
 
     def update(self, tuning: int) -> bool:
         """Propose γ and β, then β alone. While `tuning` counts up, adapt the stride."""
-        rng, size, nullity = self.rng, self.levels.size, self.levels.roughness.nullity
+        rng, size, nullity = self.rng, self.log_penalty.size, self.log_penalty.roughness.nullity
         # An autoregressive step that leaves a Student distribution at Laplace's mode invariant.
         spread = math.sqrt((_DOF + self.position @ self.position) / rng.chisquare(_DOF + size))
         position = math.sqrt(

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elm.families.likelihood import Likelihood
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood
+from elm.model.estimate import Estimate
 from elm.numerics.rows import Rows
-from elm.search.base import Search, settle
-from elm.spaces.base import unpenalised_richness
+from elm.search._core.search import Search, fit_with_parameters
+from elm.spaces._core.design import unpenalised_richness
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,10 @@ class Fixed(Search):
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         basis = likelihood.design.basis(unpenalised_richness(likelihood.n))
-        likelihood, state = settle(likelihood, basis)
-        if (beta := likelihood.exact(basis, Rows.empty(basis.size), np.zeros(0))) is not None:
+        likelihood, state = fit_with_parameters(likelihood, basis)
+        if (
+            beta := likelihood.exact_l1_fit(basis, Rows.empty(basis.size), np.zeros(0))
+        ) is not None:
             state = replace(state, beta=beta)
         component = likelihood.component(state)
         return Estimate.of(

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError, require_choice
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, Penalty, State
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search.base import settle
-from elm.search.levels import Levels, groups_of
-from elm.search.penalised import PenalisedSearch, require_roughness
-from elm.search.reml import Reml, Trial, pilot, with_uncertain_lam
-from elm.spaces.base import Basis
+from elm.search._core.log_penalty import LogPenalty, groups_of
+from elm.search._core.penalised import PenalisedSearch, require_roughness
+from elm.search._core.reml import Reml, Trial, pilot, with_uncertain_lam
+from elm.search._core.search import fit_with_parameters
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.sites import Purpose
 
 Tried = list[tuple[Array, float, float]]  # γ, edf and the criterion
 
@@ -67,59 +67,67 @@ class GlobalPenalty(PenalisedSearch):
 
     def fit(self, likelihood: Likelihood, basis: Basis, rng: np.random.Generator) -> Estimate:
         shared = self.shared or self.lam is not None
-        likelihood, levels, state = pilot(likelihood, basis, self.roughness, shared)
+        likelihood, log_penalty, state = pilot(likelihood, basis, self.roughness, shared)
         if self.lam is not None:
-            return self._given(likelihood, levels, state, self.lam, rng)
-        reml, tried = Reml(likelihood, levels), Tried()
+            return self._given(likelihood, log_penalty, state, self.lam, rng)
+        reml, tried = Reml(likelihood, log_penalty), Tried()
         optimum = reml.maximise(reml.scan(state), 1e-3)
         if self.criterion == "reml":
             tried += [(t.gamma, likelihood.edf(t.state), t.criterion) for t in reml.tried]
         else:
             gamma = self._by_criterion(reml, optimum.trial, tried)
-            optimum = reml.optimise(reml.trial(gamma, optimum.trial.state), 0.0, steps=0)
+            optimum = reml.optimise(reml.run_trial(gamma, optimum.trial.state), 0.0, steps=0)
         likelihood, state = reml.settled(optimum)
         component, gamma = likelihood.component(state), optimum.trial.gamma
         root = with_uncertain_lam(component, optimum)
-        lams = {name: float(values[0]) for name, values in _lams(levels, gamma[None]).items()}
+        lams = {name: float(values[0]) for name, values in _lams(log_penalty, gamma[None]).items()}
         gammas, edfs, values = zip(*sorted(tried, key=lambda row: row[0].sum()), strict=True)
         return Estimate.of(
             [component],
-            trace={**_lams(levels, np.array(gammas)), "edf": list(edfs), "criterion": list(values)},
+            trace={
+                **_lams(log_penalty, np.array(gammas)),
+                "edf": list(edfs),
+                "criterion": list(values),
+            },
             notes={
                 "search": f"global penalty, λ chosen by {self.criterion.upper()}",
                 "λ": ", ".join(f"{lam:.4g}" for lam in lams.values()),
             },
             warnings=tuple(likelihood.doubts(state)),
             diagnostics=lams,
-            penalties=levels.profiles(levels.log_lam(gamma), (levels.matrix @ root).T),
+            penalties=log_penalty.profiles(
+                log_penalty.log_lam(gamma), (log_penalty.matrix @ root).T
+            ),
         )
 
     def _given(
         self,
         likelihood: Likelihood,
-        levels: Levels,
+        log_penalty: LogPenalty,
         state: State,
         lam: float,
         rng: np.random.Generator,
     ) -> Estimate:
-        group, roughness = groups_of(levels.roughness)[0], levels.roughness
-        gamma = math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(group.unit) - levels.base[:1]
-        wanted = levels.base + gamma
+        group, roughness = groups_of(log_penalty.roughness)[0], log_penalty.roughness
+        gamma = (
+            math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(group.unit) - log_penalty.base[:1]
+        )
+        wanted = log_penalty.base + gamma
         coarse = state.basis.coarsened()
-        if (wanted > levels.highest + 10).all() and coarse.size < state.basis.size:
+        if (wanted > log_penalty.highest + 10).all() and coarse.size < state.basis.size:
             return self.fit(likelihood, coarse, rng)  # the same polynomials, with less rounding
-        log_lam = np.minimum(wanted, levels.highest)
+        log_lam = np.minimum(wanted, log_penalty.highest)
         penalty = Penalty(roughness.rows, np.exp(log_lam) if lam else np.zeros(len(log_lam)))
-        likelihood, state = settle(likelihood, state.basis, state, penalty)
+        likelihood, state = fit_with_parameters(likelihood, state.basis, state, penalty)
         component, doubts = likelihood.component(state), likelihood.doubts(state)
-        was_lowered = np.mean(wanted > levels.highest) > 0.5
+        was_lowered = np.mean(wanted > log_penalty.highest) > 0.5
         if was_lowered and state.edf_shares().sum() > roughness.nullity + 0.01:
             doubts.append(
                 "λ is too large for so fine a basis to be solved accurately, and was lowered; "
                 "use fewer knots"
             )
         if self.criterion == "reml":
-            value = Reml(likelihood, levels).trial(gamma, state).criterion
+            value = Reml(likelihood, log_penalty).run_trial(gamma, state).criterion
         else:
             value = self._score(likelihood, state)
         return Estimate.of(
@@ -128,7 +136,7 @@ class GlobalPenalty(PenalisedSearch):
             notes={"search": "global penalty, λ given", "λ": f"{lam:.4g}"},
             warnings=tuple(doubts),
             diagnostics={"lam": float(lam)},
-            penalties=levels.profiles(log_lam, np.zeros((0, roughness.count))),
+            penalties=log_penalty.profiles(log_lam, np.zeros((0, roughness.count))),
         )
 
     def _score(self, likelihood: Likelihood, state: State) -> float:
@@ -145,16 +153,21 @@ class GlobalPenalty(PenalisedSearch):
 
     def _by_criterion(self, reml: Reml, start: Trial, tried: Tried) -> Array:
         """Search along one common level, then along each group's."""
-        likelihood, levels, state, gamma = reml.likelihood, reml.levels, start.state, start.gamma
+        likelihood, log_penalty, state, gamma = (
+            reml.likelihood,
+            reml.log_penalty,
+            start.state,
+            start.gamma,
+        )
 
         def score(trial: Array) -> float:
-            fitted = likelihood.fit(state.basis, state, levels.penalty(trial), 1e-8)
+            fitted = likelihood.fit(state.basis, state, log_penalty.penalty(trial), 1e-8)
             tried.append((trial, likelihood.edf(fitted), self._score(likelihood, fitted)))
             return tried[-1][2]
 
-        common, directions = np.ones(levels.size), [*np.eye(levels.size)]
+        common, directions = np.ones(log_penalty.size), [*np.eye(log_penalty.size)]
         gamma = line_search(score, gamma - gamma.mean(), common, np.arange(-14.0, 26.0, 2.0), 8)
-        for direction in 2 * directions if levels.size > 1 else []:
+        for direction in 2 * directions if log_penalty.size > 1 else []:
             gamma = line_search(score, gamma, direction, np.arange(-6.0, 7.0, 2.0), 4)
         return gamma
 
@@ -182,12 +195,12 @@ def line_search(
     return start + best * direction
 
 
-def _lams(levels: Levels, gammas: Array) -> dict[str, Array]:
+def _lams(log_penalty: LogPenalty, gammas: Array) -> dict[str, Array]:
     """λ in the user's units for each row of `gammas`, by the name of its column in a trace."""
     return {
-        "lam" if levels.size == 1 else f"lam {group.name}": np.exp(
-            gammas[:, k] + levels.base[group.rows.start]
+        "lam" if log_penalty.size == 1 else f"lam {group.name}": np.exp(
+            gammas[:, k] + log_penalty.base[group.rows.start]
         )
         / group.unit**2
-        for k, group in enumerate(groups_of(levels.roughness)[: levels.size])
+        for k, group in enumerate(groups_of(log_penalty.roughness)[: log_penalty.size])
     }

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import require_choice
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, Penalty, Quadratic, State
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood, Penalty, Quadratic, State
+from elm.model.estimate import Estimate
 from elm.numerics import Array, newton
-from elm.search.base import Search
+from elm.search._core.log_penalty import HIGHEST, LogPenalty, groups_of
+from elm.search._core.reml import Reml, pilot
+from elm.search._core.search import Search
 from elm.search.fixed import Fixed
 from elm.search.global_penalty import require_lam
-from elm.search.levels import HIGHEST, Levels, groups_of
-from elm.search.reml import Reml, pilot
+from elm.spaces._core.sites import Purpose
 
 _RATIO = 2.0  # between neighbouring λ
 _PATIENCE = 6
@@ -76,18 +76,18 @@ class L1Penalty(Search):
         basis = likelihood.design.basis(1.5)
         if self.lam == 0 or not basis.roughness("jumps").rank:
             return Fixed().run(likelihood, rng)
-        likelihood, levels, state = pilot(likelihood, basis, "jumps")
-        reml = Reml(likelihood, levels)
+        likelihood, log_penalty, state = pilot(likelihood, basis, "jumps")
+        reml = Reml(likelihood, log_penalty)
         ridge = reml.maximise(reml.scan(state), 0.1)
         likelihood, state = reml.settled(ridge)
-        rows, groups = levels.roughness.rows, groups_of(levels.roughness)
+        rows, groups = log_penalty.roughness.rows, groups_of(log_penalty.roughness)
         weights = np.concatenate([np.full(len(group.places), group.unit) for group in groups])
         if self.lam is None and len(groups) > 1:  # weigh each group by how smooth it looks
             weights = np.sqrt(ridge.trial.lam)
-        path = self._path(likelihood, state, levels, weights)
+        path = self._path(likelihood, state, log_penalty, weights)
         scores = [self._score(likelihood, solution) for solution in path]
         lam, state, active, edf = path[int(np.argmin(scores))]
-        if (beta := likelihood.exact(basis, rows, lam * weights)) is not None:
+        if (beta := likelihood.exact_l1_fit(basis, rows, lam * weights)) is not None:
             state, jumps = replace(state, beta=beta), np.abs(rows @ beta)
             active = jumps > 1e-9 * (np.abs(rows.values) * np.ptp(beta)).sum(axis=1)
         lam = float(lam if self.lam is None else self.lam)
@@ -106,22 +106,22 @@ class L1Penalty(Search):
         )
 
     def _path(
-        self, likelihood: Likelihood, ridge: State, levels: Levels, weights: Array
+        self, likelihood: Likelihood, ridge: State, log_penalty: LogPenalty, weights: Array
     ) -> list[Solution]:
         """Solutions at falling λ until the criterion has clearly turned, or at the given λ."""
         # Above the largest multiplier of the smoothest fit, every jump is zero.
-        stiff = levels.penalty(np.full(levels.size, HIGHEST - 3))
+        stiff = log_penalty.penalty(np.full(log_penalty.size, HIGHEST - 3))
         smoothest = likelihood.quadratic(ridge.basis, ridge.beta).minimise(stiff).beta
         top = max(float(np.max(4 * np.abs(stiff.lam * (stiff.rows @ smoothest)) / weights)), 1e-150)
         if self.lam is not None:
-            return [_solve(likelihood, [ridge], levels, min(self.lam, 1e3 * top), weights)]
+            return [_solve(likelihood, [ridge], log_penalty, min(self.lam, 1e3 * top), weights)]
         # Far beyond the flexibility that a quadratic penalty finds, the criteria only chase noise.
         most = 3 * likelihood.edf(ridge) + 10
         path: list[Solution] = []
         scores: list[float] = []
         for lam in top / _RATIO ** np.arange(40):
             starts = [ridge, path[-1].state] if path else [ridge]
-            path.append(last := _solve(likelihood, starts, levels, lam, weights))
+            path.append(last := _solve(likelihood, starts, log_penalty, lam, weights))
             scores.append(self._score(likelihood, last))
             best = int(np.argmin(scores))
             has_turned = len(path) - best > _PATIENCE and last.edf > path[best].edf + 10
@@ -132,11 +132,11 @@ class L1Penalty(Search):
 
 
 def _solve(
-    likelihood: Likelihood, starts: list[State], levels: Levels, lam: float, weights: Array
+    likelihood: Likelihood, starts: list[State], log_penalty: LogPenalty, lam: float, weights: Array
 ) -> Solution:
     """Proximal Newton: solve the expansion's lasso, and halve the step while it is too long."""
-    basis, rows = starts[0].basis, levels.roughness.rows
-    scale, ceiling = likelihood.scale(starts[0].deviance, 0), np.exp(levels.highest + 2)
+    basis, rows = starts[0].basis, log_penalty.roughness.rows
+    scale, ceiling = likelihood.scale(starts[0].deviance, 0), np.exp(log_penalty.highest + 2)
 
     def objective(beta: Array) -> float:
         return likelihood.deviance(basis, beta) + lam * float(weights @ np.abs(rows @ beta))
@@ -158,7 +158,7 @@ def _solve(
         if gain < 1e-3 * scale:
             break
     # The quadratic penalty with the same pull on each jump must be one that can be trusted.
-    is_sound = bool((lam * weights >= np.exp(levels.lowest - 3) * np.abs(rows @ beta)).all())
+    is_sound = bool((lam * weights >= np.exp(log_penalty.lowest - 3) * np.abs(rows @ beta)).all())
     held = quadratic.minimise(Penalty(rows, np.where(active, 1e-22, 1.0) * ceiling))
     state = replace(
         held,

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import require_between, require_choice, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, Quadratic, State
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood, Quadratic, State
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.rows import from_band
-from elm.search.base import Search, settle
+from elm.search._core.log_penalty import LogPenalty, groups_of, partition
+from elm.search._core.penalised import require_roughness
+from elm.search._core.reml import Reml, pilot
+from elm.search._core.search import Search, fit_with_parameters
 from elm.search.fixed import Fixed
 from elm.search.global_penalty import line_search
-from elm.search.levels import Levels, groups_of, partition
-from elm.search.penalised import require_roughness
-from elm.search.reml import Reml, pilot
-from elm.spaces.base import Basis
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.sites import Purpose
 
 # Segments, sub-knots and sweeps. The climb stops at the first rung that gains less than 2%.
 _LADDER = ((10, 2, 1), (20, 3, 2), (40, 4, 2), (80, 6, 2), (120, 6, 2))
@@ -32,7 +32,7 @@ _REPLICATES = 25  # in the bootstrap of log λ
 class Rung(NamedTuple):
     likelihood: Likelihood
     state: State
-    levels: Levels
+    log_penalty: LogPenalty
     gamma: Array  # log λ at the sub-knots
     global_gamma: Array
     sweeps: int
@@ -98,36 +98,40 @@ class LocalPenalty(Search):
             likelihood = rungs[-1].likelihood
             if len(rungs) > 1 and not rungs[-1].gcv <= _ENOUGH * rungs[-2].gcv:
                 break
-        _, state, levels, gamma, global_gamma, *_ = rungs[-1]
-        component, root = likelihood.component(state), np.zeros((levels.size, 0))
+        _, state, log_penalty, gamma, global_gamma, *_ = rungs[-1]
+        component, root = likelihood.component(state), np.zeros((log_penalty.size, 0))
         quadratic = likelihood.quadratic(basis, state.beta)
         if (
             self.correction == "conservative"
         ):  # the variances at the data add up to dispersion × edf
-            other = likelihood.component(likelihood.fit(basis, state, levels.penalty(global_gamma)))
+            other = likelihood.component(
+                likelihood.fit(basis, state, log_penalty.penalty(global_gamma))
+            )
             component.inflation = max(
                 other.dispersion * other.edf / (component.dispersion * component.edf), 1.0
             )
         elif self.correction == "kass-steffey":
             root = _bootstrap_root(rungs[-1], quadratic, component.dispersion, rng)
             moved = [
-                quadratic.minimise(levels.penalty(gamma + 0.1 * step)).beta
-                for step in np.eye(levels.size)
+                quadratic.minimise(log_penalty.penalty(gamma + 0.1 * step)).beta
+                for step in np.eye(log_penalty.size)
             ]
-            slopes = (np.array(moved) - quadratic.minimise(levels.penalty(gamma)).beta) / 0.1
+            slopes = (np.array(moved) - quadratic.minimise(log_penalty.penalty(gamma)).beta) / 0.1
             component.spread = slopes.T @ root
         return Estimate.of(
             [component],
             trace={
                 "size": [rung.state.basis.size for rung in rungs],
-                "sub_knots": [rung.levels.size for rung in rungs],
+                "sub_knots": [rung.log_penalty.size for rung in rungs],
                 "sweeps": [rung.sweeps for rung in rungs],
                 "edf": [rung.likelihood.edf(rung.state) for rung in rungs],
                 "criterion": [rung.gcv for rung in rungs],
             },
-            notes={"search": f"local penalty by GCV, with {levels.size} sub-knots"},
+            notes={"search": f"local penalty by GCV, with {log_penalty.size} sub-knots"},
             warnings=tuple(likelihood.doubts(state)),
-            penalties=levels.profiles(levels.log_lam(gamma), (levels.matrix @ root).T),
+            penalties=log_penalty.profiles(
+                log_penalty.log_lam(gamma), (log_penalty.matrix @ root).T
+            ),
         )
 
     def _climb(self, likelihood: Likelihood, basis: Basis, sub_knots: int, sweeps: int) -> Rung:
@@ -149,21 +153,25 @@ class LocalPenalty(Search):
             blocks.append(np.zeros((constant.roughness.count, hats.shape[1])))
             blocks[-1][group.rows] = hats
             owners += [k] * hats.shape[1]
-        levels = replace(constant, matrix=np.hstack(blocks), constants=len(owners))
+        log_penalty = replace(constant, matrix=np.hstack(blocks), constants=len(owners))
         quadratic, ones = likelihood.quadratic(basis, state.beta), np.ones(constant.size)
         common = _sweep(gcv, quadratic, constant, 0 * ones, [ones], np.arange(-10.0, 25.0, 2.0))
         if constant.size > 1:
             common = _sweep(gcv, quadratic, constant, common, [*np.eye(constant.size)] * 2)
         global_gamma = common[owners]
-        gamma = _sweep(gcv, quadratic, levels, global_gamma, [*np.eye(levels.size)] * sweeps)
-        likelihood, state = settle(likelihood, basis, state, levels.penalty(gamma))
-        return Rung(likelihood, state, levels, gamma, global_gamma, sweeps, gcv)
+        gamma = _sweep(
+            gcv, quadratic, log_penalty, global_gamma, [*np.eye(log_penalty.size)] * sweeps
+        )
+        likelihood, state = fit_with_parameters(
+            likelihood, basis, state, log_penalty.penalty(gamma)
+        )
+        return Rung(likelihood, state, log_penalty, gamma, global_gamma, sweeps, gcv)
 
 
 def _sweep(
     gcv: Callable[[State], float],
     quadratic: Quadratic,
-    levels: Levels,
+    log_penalty: LogPenalty,
     gamma: Array,
     directions: list[Array],
     grid: Array | None = None,
@@ -171,7 +179,7 @@ def _sweep(
     """Minimise GCV along each direction in turn, on a grid around the current point."""
 
     def score(trial: Array) -> float:
-        return gcv(quadratic.minimise(levels.penalty(trial)))
+        return gcv(quadratic.minimise(log_penalty.penalty(trial)))
 
     for direction in directions:
         gamma = line_search(
@@ -197,6 +205,12 @@ def _bootstrap_root(
         data = rung.state.beta @ root + math.sqrt(dispersion) * rng.standard_normal(root.shape[1])
         simulated = quadratic._replace(projection=root @ data, constant=float(rest + data @ data))
         gammas.append(
-            _sweep(rung.score, simulated, rung.levels, rung.gamma, [*np.eye(rung.levels.size)])
+            _sweep(
+                rung.score,
+                simulated,
+                rung.log_penalty,
+                rung.gamma,
+                [*np.eye(rung.log_penalty.size)],
+            )
         )
     return (gammas - np.mean(gammas, axis=0)).T / math.sqrt(_REPLICATES - 1)

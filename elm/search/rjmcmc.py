@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError, require_between, require_choice
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood, State
-from elm.fits.estimate import Estimate
-from elm.search.base import MOVES_KNOTS, Search, adaptable, seeds
-from elm.search.chains import Chain, Schedule, pool, require_lengths
-from elm.search.posterior import Plain, Smoothing
+from elm.likelihoods.base import Likelihood, State
+from elm.model.estimate import Estimate
+from elm.parallel import Advance, parallel_map
+from elm.search._core.chains import Chain, Schedule, pool, require_lengths
+from elm.search._core.posterior import Maximised, Smoothing
+from elm.search._core.search import MOVES_KNOTS, Search, require_adaptable, seeds
+from elm.search._core.walk import Walk
 from elm.search.stepwise import Stepwise
-from elm.search.walk import Walk
-from elm.search.workers import Advance, spread
+from elm.spaces._core.sites import Purpose
 
 _LAM_POWERS = {"1/n": -1.0, "1/sqrt(n)": -0.5}
 _PAPER: dict[str, Any] = {"placement": "data", "coefficients": "drawn", "size_prior": "uniform"}
@@ -122,11 +122,11 @@ class RJMCMC(Search):
         pilot: State | None = None,
     ) -> Walk:
         """A chain at `start`. Chains with the same `pilot` fit have the same priors."""
-        posterior: Plain
+        posterior: Maximised
         if self.coefficients == "ml":
-            posterior = Plain(likelihood, lambda state: likelihood.loglik(state.objective))
+            posterior = Maximised(likelihood, lambda state: likelihood.loglik(state.objective))
         elif self.coefficients == "unit-information":
-            posterior = Plain(likelihood, likelihood.unit_information_evidence)
+            posterior = Maximised(likelihood, likelihood.unit_information_evidence)
         else:
             lam = likelihood.n ** _LAM_POWERS[self.lam] if isinstance(self.lam, str) else self.lam
             posterior = Smoothing(likelihood, lam, self.coefficients == "drawn", pilot or start)
@@ -137,14 +137,19 @@ class RJMCMC(Search):
             "poisson": lambda knots: knots * math.log(5) - math.lgamma(knots + 1),
         }[self.size_prior]
         return Walk(
-            adaptable(likelihood, self), posterior, size_prior, self.placement == "data", start, rng
+            require_adaptable(likelihood, self),
+            posterior,
+            size_prior,
+            self.placement == "data",
+            start,
+            rng,
         )
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        adaptable(likelihood, self)
+        require_adaptable(likelihood, self)
         likelihood, start = Stepwise().choose(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
-        chains = spread(partial(self._chain, likelihood, start), tasks, "sampling knots")
+        chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"
         return pool(chains, likelihood.sample.x, search).annotated(
             warnings=likelihood.doubts(start)

@@ -10,17 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from elm.errors import InputError, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood
-from elm.fits.beyond import span_of
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import Likelihood
+from elm.model.beyond import span_of
+from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search.base import Search, seeds
-from elm.search.names import as_search
-from elm.search.simplex import stacking_weights
-from elm.search.swings import swing_charge, without_wild_draws
-from elm.search.workers import Advance, spread
-from elm.spaces.base import Space
+from elm.parallel import Advance, parallel_map
+from elm.search._core.search import Search, as_search, seeds
+from elm.search._core.stacking_weights import stacking_weights
+from elm.search._core.swings import swing_charge, without_wild_draws
+from elm.spaces._core.design import Space
+from elm.spaces._core.sites import Purpose
 
 _FOLDS = 5
 
@@ -31,7 +30,7 @@ class Member(NamedTuple):
     name: str = ""
     # A short chain explores too little to show its whole variance, which flatters its left-out
     # score. This multiplies the variance.
-    caution: float = 1.0
+    variance_factor: float = 1.0
     prior: float = 0.25  # in nats; see `stacking_weights`
 
 
@@ -91,10 +90,12 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
-    def completed(self, default_members: Callable[[], Any]) -> Stack:
+    def with_default_members(self, default_members: Callable[[], Any]) -> Stack:
         if self.members is None:
             return _Default(default_members(), self.folds)
-        members = [m._replace(search=m.search.completed(default_members)) for m in self.members]
+        members = [
+            m._replace(search=m.search.with_default_members(default_members)) for m in self.members
+        ]
         return replace(self, members=members)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
@@ -102,7 +103,7 @@ class Stack(Search):
         folds = self.folds or (0 if all(m.search.is_smooth_in_data for m in members) else _FOLDS)
         left_out = _folds(likelihood.sample.counts, folds, rng)
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
-        results = spread(partial(_fit_member, likelihood, left_out), tasks, "stacking")
+        results = parallel_map(partial(_fit_member, likelihood, left_out), tasks, "stacking")
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
         failures = {k: result for k, result in enumerate(results) if isinstance(result, Exception)}
         if not sound:
@@ -145,16 +146,11 @@ class Stack(Search):
         # that lost narrowly may yet be the right one.
         plausible = np.exp(-excess[list(sound)] / 4) * priors
         widening = np.average(edfs[list(sound)], weights=plausible) / max(stacked.edf, 1.0)
-        return _inflated(stacked, lambda inflation: inflation * min(max(widening, 1.0), 1.5))
+        return stacked.inflated(min(max(widening, 1.0), 1.5))
 
 
 class _Default(Stack):
     evens_noise = True
-
-
-def _inflated(estimate: Estimate, change: Callable[[float], float]) -> Estimate:
-    components = [replace(c, inflation=float(change(c.inflation))) for c in estimate.components]
-    return replace(estimate, components=tuple(components))
 
 
 def _folds(counts: Array, folds: int, rng: np.random.Generator) -> list[Array]:
@@ -184,11 +180,11 @@ def _fit_member(
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
         estimate = without_wild_draws(likelihood, estimate)
         likelihood = likelihood.settled_at(estimate)
-        plain = _inflated(estimate, lambda _: 1.0)  # wider bands give a row no more influence
+        plain = estimate.with_components(inflation=1.0)  # wider bands add no influence
         if left_out:
             held_out = _cross_validated(search, likelihood, left_out, rng)
         else:
-            held_out = likelihood.predicted(plain, leave_out=member.caution)
+            held_out = likelihood.predicted(plain, leave_out=member.variance_factor)
         if not np.isfinite(held_out).all():
             raise FloatingPointError("its predictions are not finite")
         return Outcome(estimate, held_out, swing_charge(parent, plain))

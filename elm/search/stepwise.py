@@ -11,13 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import require_between, require_choice, require_integer
-from elm.families.base import Purpose
-from elm.families.likelihood import ROUGH, Likelihood, State
-from elm.fits.estimate import Estimate
+from elm.likelihoods.base import ROUGH, Likelihood, State
+from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search.base import MOVES_KNOTS, Search, adaptable, feasible, seeds, settle
-from elm.search.workers import Advance, spread
-from elm.spaces.base import AdaptableDesign, Basis
+from elm.parallel import Advance, parallel_map
+from elm.search._core.search import (
+    MOVES_KNOTS,
+    Search,
+    fit_with_parameters,
+    require_adaptable,
+    require_feasible,
+    seeds,
+)
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import AdaptableDesign
+from elm.spaces._core.sites import Purpose
 
 _PATIENCE = 4  # additions without a better model before addition stops
 _TRIES = 4  # candidates to fit before a step is given up
@@ -96,13 +104,13 @@ class Stepwise(Search):
         """The best model of one search, as a start for another."""
         likelihood, steps = self.path(likelihood, rng)
         state = self.best(likelihood, [state for _, state in steps])
-        return settle(likelihood, state.basis, state)
+        return fit_with_parameters(likelihood, state.basis, state)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        adaptable(likelihood, self)
+        require_adaptable(likelihood, self)
         paths = [self.path(likelihood)]
         if self.restarts:
-            paths += spread(
+            paths += parallel_map(
                 partial(self._restart, likelihood), seeds(rng, self.restarts), "restarts"
             )
         likelihood = paths[0].likelihood
@@ -122,7 +130,7 @@ class Stepwise(Search):
             "chosen": [state is chosen for state in states],
             "knots": [state.basis.knots for state in states],
         }
-        likelihood, chosen = settle(likelihood, chosen.basis, chosen)
+        likelihood, chosen = fit_with_parameters(likelihood, chosen.basis, chosen)
         name = "BIC" if self.criterion == "aic" and self.penalty is None else self.criterion.upper()
         restarts = f" and {self.restarts} restarts" if self.restarts else ""
         return Estimate.of(
@@ -139,10 +147,10 @@ class Stepwise(Search):
 
     def path(self, likelihood: Likelihood, rng: np.random.Generator | None = None) -> Path:
         """Every model met, from the design's start or from a random one."""
-        design = adaptable(likelihood, self)
+        design = require_adaptable(likelihood, self)
         state = likelihood.fit(design.start(rng), tolerance=ROUGH)
         if not math.isfinite(state.objective):
-            state = feasible(likelihood.fit(design.start(), tolerance=ROUGH))
+            state = require_feasible(likelihood.fit(design.start(), tolerance=ROUGH))
         first, steps = likelihood, [("start", state.lightened())]
         best, since_best = self.score(likelihood, state), 0
         while len(state.beta) < min(self.max_size or math.inf, design.largest_size):

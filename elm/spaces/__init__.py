@@ -1,11 +1,13 @@
 """Approximation spaces: which functions g can be."""
 
 from elm.numerics.rows import Rows
-from elm.spaces.additive import Additive
-from elm.spaces.base import Basis, Design, Space
-from elm.spaces.frame import Axis, Frame
-from elm.spaces.parametric import Factor, Linear
-from elm.spaces.roughness import Group, Roughness
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import Design, Space
+from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces.additive.space import Additive
+from elm.spaces.factor import Factor
+from elm.spaces.linear import Linear
 from elm.spaces.spline import BSpline, NaturalSpline, TruncatedPower
 from elm.spaces.tensor import Tensor
 from elm.spaces.thin_plate import ThinPlate

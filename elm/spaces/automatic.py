@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from elm.spaces.additive import Additive, default_term
-from elm.spaces.base import Design, Space
-from elm.spaces.parametric import Factor, Linear
-from elm.spaces.sites import Sites
+from elm.spaces._core.design import Design, Space
+from elm.spaces._core.sites import Sites
+from elm.spaces.additive.space import Additive, default_term
+from elm.spaces.factor import Factor
+from elm.spaces.linear import Linear
 from elm.spaces.tensor import Tensor
 from elm.spaces.triogram import Triogram
 

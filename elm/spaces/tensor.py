@@ -13,10 +13,11 @@ from elm.errors import InputError
 from elm.numerics import Array
 from elm.numerics.quadrature import legendre, panel_rule
 from elm.numerics.rows import Rows
-from elm.spaces.base import Basis, Design, Quadrature, Space, require_solvable
-from elm.spaces.frame import Frame
-from elm.spaces.roughness import Group, Roughness
-from elm.spaces.sites import Sites
+from elm.spaces._core.basis import Basis, require_solvable
+from elm.spaces._core.design import Design, Quadrature, Space
+from elm.spaces._core.frame import Frame
+from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.sites import Sites
 from elm.spaces.spline import BSpline, NaturalSpline, TruncatedPower
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SEGMENTS, SplineDesign
@@ -134,8 +135,8 @@ class TensorBasis(Basis):
         return {name: margin.knots for name, margin in zip(self.names, self.margins, strict=True)}
 
     @property
-    def continued(self) -> tuple[int, ...]:
-        return tuple(column for margin in self.margins for column in margin.continued)
+    def extrapolated_columns(self) -> tuple[int, ...]:
+        return tuple(column for margin in self.margins for column in margin.extrapolated_columns)
 
     def describe(self) -> str:
         return " × ".join(map(str, self.shape)) + " tensor-product spline"

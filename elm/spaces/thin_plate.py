@@ -10,11 +10,13 @@ import numpy as np
 
 from elm.errors import InputError, require_integer
 from elm.numerics import Array
+from elm.numerics.points import space_filling, squared_distances
 from elm.numerics.rows import Rows
-from elm.spaces.base import Basis, Design, Space
-from elm.spaces.frame import Axis, Frame
-from elm.spaces.roughness import Group, Roughness
-from elm.spaces.sites import Sites
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import Design, Space
+from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.sites import Sites
 from elm.spaces.tensor import require_spread
 
 MAX_KNOTS = 2_000
@@ -114,7 +116,7 @@ class ThinPlateBasis(Basis):
         return self.frame.inverse(self.centres)
 
     @property
-    def continued(self) -> tuple[int, ...]:
+    def extrapolated_columns(self) -> tuple[int, ...]:
         return self.frame.columns
 
     def describe(self) -> str:
@@ -151,10 +153,6 @@ class ThinPlateBasis(Basis):
         return Roughness(rows, (group,), pins=np.arange(plane))
 
 
-def squared_distances(points: Array, centres: Array) -> Array:
-    return sum((points[:, [k]] - centres[:, k]) ** 2 for k in range(points.shape[1]))  # type: ignore[return-value]
-
-
 def _radial(points: Array, centres: Array) -> tuple[Array, Array]:
     """r² log r in even dimensions and r³ in odd ones, and the derivative in r over r."""
     squares = squared_distances(points, centres)
@@ -163,16 +161,3 @@ def _radial(points: Array, centres: Array) -> tuple[Array, Array]:
         return squares * distances, 3 * distances
     logs = np.log(np.maximum(squares, 1e-300))
     return squares * logs / 2, logs + 1
-
-
-def space_filling(points: Array, count: int) -> Array:
-    """Up to `count` of the points, each in turn the farthest from those already taken."""
-    points = points[:: 1 + len(points) // 5000]
-    nearest = np.full(len(points), np.inf)
-    chosen: list[np.intp] = []
-    distances = -squared_distances(points, points.mean(axis=0)[None])[:, 0]
-    while len(chosen) < count and nearest.max() > 1e-12:
-        chosen.append(np.argmax(distances >= distances.max() - 1e-9))  # rounding breaks no tie
-        to_newest = squared_distances(points, points[chosen[-1:]])[:, 0]
-        distances = nearest = np.minimum(nearest, to_newest)
-    return points[chosen]

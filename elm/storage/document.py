@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import json
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from elm.errors import InputError
-from elm.fits import Fit
 from elm.storage.atomic import write_atomically
 from elm.storage.checks import require
+from elm.storage.migrations import MIGRATIONS
+from elm.storage.tags import REGISTERED
 from elm.storage.tree import MAX_DEPTH, Decoder, Encoder, MissingClass
+
+Stored = TypeVar("Stored")
 
 FORMAT = "elm-fit"
 VERSION = 2
 MAX_FILE_BYTES = 2_000_000_000
 
-# MIGRATIONS[k] turns the JSON of a fit of version k into that of version k + 1.
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {
-    1: lambda tree: tree,  # version 2 only adds fields, and their defaults are what version 1 meant
-}
 
-
-def save(fit: Fit, path: str | PathLike[str]) -> None:
+def save(fit: object, path: str | PathLike[str]) -> None:
     """Write the whole fit, with its data. If that fails, an existing file is left as it was."""
     body = _text(Encoder().encode(fit))
     head = {"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body)}
@@ -38,35 +36,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     write_atomically(path, content)
 
 
-def load(path: str | PathLike[str], classes: Iterable[type] = ()) -> Any:
-    """Read a fit that its `save` method wrote.
-
-    Parameters
-    ----------
-    path : str or path
-    classes : iterable of classes
-        Those of one's own family or basis, if the fit has any. A file only names them: nothing is
-        imported or run on its word.
-
-    Returns
-    -------
-    Fit
-        Of the class that was saved, with everything that it could do.
-
-    Raises
-    ------
-    InputError
-        If the file is not a fit, is damaged, is too large, or comes from a newer release.
-
-    Examples
-    --------
-    >>> import elm, pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "model.json")
-    ...     elm.regression(range(20), range(0, 40, 2), search="stepwise").save(path)
-    ...     round(float(elm.load(path).predict(4)), 6)
-    8.0
-    """
+def load(path: str | PathLike[str], expected: type[Stored], classes: Iterable[type]) -> Stored:
+    """Read what `save` wrote, building only registered classes and those given."""
     given = list(classes) if isinstance(classes, Iterable) else [classes]
     if not all(isinstance(kind, type) for kind in given):
         raise InputError(f"classes must be a list of classes, such as [Tobit], not {classes!r}")
@@ -76,8 +47,9 @@ def load(path: str | PathLike[str], classes: Iterable[type] = ()) -> Any:
         require(zlib.crc32(_text(tree)) == document["crc32"], "its checksum does not match")
         for version in range(document["version"], VERSION):
             tree = MIGRATIONS[version](tree)
-        fit = Decoder(given).decode(tree)
-        require(isinstance(fit, Fit), "it holds no fit")
+        fit = Decoder([*REGISTERED, *given]).decode(tree)
+        if not isinstance(fit, expected):
+            raise ValueError("it holds no fit")
     except MissingClass:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:

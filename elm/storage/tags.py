@@ -1,34 +1,33 @@
 """The name under which each of the library's classes is stored.
 
 A class may move or be renamed, but its tag stays. A new field needs a default; any other change
-of fields needs a migration (see `document`).
+of fields needs a migration (see `migrations`).
 """
 
-from elm import families, fits
+from typing import TypeVar
+
+from elm import families
+from elm.errors import InputError
 from elm.families.gamma import FixedGamma
-from elm.fits.estimate import Component, Estimate, PenaltyProfile
 from elm.inputs import Data
-from elm.numerics.banded import Factor
-from elm.spaces.additive_basis import AdditiveBasis
-from elm.spaces.domain import Domain
-from elm.spaces.frame import Axis, Frame
-from elm.spaces.parametric import FactorBasis, LinearBasis
-from elm.spaces.sites import Column
+from elm.inputs.columns import Column
+from elm.model.estimate import Component, Estimate, PenaltyProfile
+from elm.numerics.banded import Cholesky
+from elm.spaces._core.domain import Domain
+from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.warp import Warp
+from elm.spaces.additive.basis import AdditiveBasis
+from elm.spaces.factor import FactorBasis
+from elm.spaces.linear import LinearBasis
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.tensor import TensorBasis
 from elm.spaces.thin_plate import ThinPlateBasis
 from elm.spaces.triogram.basis import TentBasis
-from elm.spaces.warp import Warp
 
 CLASSES: dict[str, type] = {
-    "regression-fit": fits.RegressionFit,
-    "density-fit": fits.DensityFit,
-    "bivariate-density-fit": fits.BivariateDensityFit,
-    "hazard-fit": fits.HazardFit,
-    "spectrum-fit": fits.SpectrumFit,
     "estimate": Estimate,
     "component": Component,
-    "cholesky-factor": Factor,
+    "cholesky-factor": Cholesky,
     "penalty-profile": PenaltyProfile,
     "data": Data,
     "column": Column,
@@ -44,6 +43,7 @@ CLASSES: dict[str, type] = {
     "linear-basis": LinearBasis,
     "factor-basis": FactorBasis,
     "gaussian": families.Gaussian,
+    "heteroscedastic": families.Heteroscedastic,
     "poisson": families.Poisson,
     "binomial": families.Binomial,
     "gamma": families.Gamma,
@@ -54,3 +54,14 @@ CLASSES: dict[str, type] = {
 }
 
 TAGS = {kind: tag for tag, kind in CLASSES.items()}
+REGISTERED: set[type] = set()
+Kind = TypeVar("Kind", bound=type)
+
+
+def register(kind: Kind) -> Kind:
+    """Let `elm.load` build a family or a basis of one's own. Use it as a class decorator."""
+    if not isinstance(kind, type):
+        raise InputError(f"register takes a class, not {kind!r}")
+    REGISTERED.difference_update([own for own in REGISTERED if own.__name__ == kind.__name__])
+    REGISTERED.add(kind)
+    return kind

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable
 from functools import cached_property
 from types import MemberDescriptorType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from elm.errors import InputError
 from elm.numerics import Array
 from elm.storage.checks import check_fields, require
 from elm.storage.tags import CLASSES, TAGS
+
+Json: TypeAlias = Any  # whatever a file holds, which is checked as it is decoded
 
 MAX_DEPTH = 50  # the library's own fits reach about 12
 _READABLE = 64  # an array of up to this many numbers is written out in digits
@@ -38,7 +40,7 @@ class Encoder:
     def __init__(self) -> None:
         self.met: dict[int, tuple[int, dict[str, Any], object]] = {}
 
-    def encode(self, value: Any, depth: int = 0) -> Any:
+    def encode(self, value: object, depth: int = 0) -> Json:
         if depth > MAX_DEPTH:
             raise InputError(
                 f"this fit cannot be saved: its parts nest more than {MAX_DEPTH} deep, or one "
@@ -50,7 +52,7 @@ class Encoder:
             return {"float": repr(value)}
         if value is None or isinstance(value, str | int | float):
             return value
-        if type(value) in (tuple, list):
+        if type(value) is tuple or type(value) is list:
             items = [self.encode(item, depth + 1) for item in value]
             return items if isinstance(value, tuple) else {"list": items}
         if isinstance(value, dict):
@@ -77,7 +79,7 @@ class Decoder:
         self.given = {kind.__name__: kind for kind in classes}
         self.shared: dict[int, Any] = {}
 
-    def decode(self, node: Any, depth: int = 0) -> Any:
+    def decode(self, node: Json, depth: int = 0) -> Any:
         require(depth <= MAX_DEPTH, f"its parts nest more than {MAX_DEPTH} deep")
         value: Any
         match node:
@@ -114,7 +116,8 @@ class Decoder:
             require(name.isidentifier() and len(name) < 200, "a class has an impossible name")
             raise MissingClass(
                 f"classes: this fit uses the class {name}, which is not part of elm, and loading "
-                f"imports nothing; in Python, call elm.load(path, classes=[{name}])"
+                f"imports nothing; in Python, call elm.register({name}) first, or "
+                f"elm.load(path, classes=[{name}])"
             )
         kind = self.given[name]
         try:

@@ -1,11 +1,11 @@
 """Simulation studies on problems with a known truth, and comparisons on real data."""
 
-from elm.study.catalogue import PROBLEMS
-from elm.study.comparison import Comparison, compare
-from elm.study.methods import Method
+from elm.study.comparison.compare import Comparison, compare
 from elm.study.presets import STUDIES, named
-from elm.study.problems import DensityProblem, RegressionProblem
-from elm.study.results import Results
+from elm.study.problems.base import DensityProblem, RegressionProblem
+from elm.study.problems.catalogue import PROBLEMS
+from elm.study.reporting.results import Results
+from elm.study.running.methods import Method
 from elm.study.study import Study, load
 
 __all__ = [

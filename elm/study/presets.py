@@ -5,9 +5,9 @@ from typing import Any
 
 from elm import search
 from elm.errors import require_choice
-from elm.study import densities, regressions
-from elm.study.catalogue import PROBLEMS
-from elm.study.methods import Entrant, Method, by_name
+from elm.study.problems import densities, regressions
+from elm.study.problems.catalogue import PROBLEMS
+from elm.study.running.methods import Entrant, Method, by_name
 from elm.study.study import Study
 
 _QUICK_REPLICATIONS = 4

@@ -8,13 +8,13 @@ from zlib import crc32
 import numpy as np
 
 from elm.errors import InputError, require_choice, require_integer
-from elm.study import journal
-from elm.study.catalogue import PROBLEMS
-from elm.study.methods import by_name, describe
-from elm.study.problems import Problem
-from elm.study.results import Results
-from elm.study.trial import Record, run_trial
-from elm.study.workers import check_jobs, run_all
+from elm.parallel import check_jobs, run_all
+from elm.study.problems.base import Problem
+from elm.study.problems.catalogue import PROBLEMS
+from elm.study.reporting.results import Results
+from elm.study.running import journal
+from elm.study.running.methods import by_name, describe
+from elm.study.running.trial import Record, run_trial
 
 
 class Study:

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from elm.api import load
 from elm.errors import FitWarning, InputError
 from elm.families import Family
 from elm.fits import Fit
 from elm.numerics import Array
 from elm.spaces import Basis
-from elm.storage import load
 
 
 def require(holds: Any, fault: str) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 
 from elm.api import fit
 from elm.families import Family, RowFamily
-from elm.families.base import Purpose
-from elm.families.likelihood import Likelihood
 from elm.fits import RegressionFit
 from elm.inputs import Data, read_columns
+from elm.likelihoods.base import Likelihood
 from elm.numerics import Array
 from elm.numerics.banded import symmetric_product
+from elm.spaces._core.sites import Purpose
 from elm.spaces.automatic import Automatic
 from elm.testing.common import check_fit, checking, close, require
 
@@ -49,7 +49,7 @@ def check_family(family: Family, x: Any, y: Any = None) -> None:
     """
     with checking("family", family, Family):
         points, columns = read_columns(x)
-        data = Data.checked(columns, points, family.response(y), "raise", family.open_ended)
+        data = Data.checked(columns, points, family.response(y), "raise", family.allows_infinite_y)
         if isinstance(family, RowFamily):
             assert data.y is not None
             family.check(data.y)
@@ -146,9 +146,11 @@ def _check_rows(family: RowFamily, y: Array, eta: Array) -> None:
         close(family.loglik(y[half], eta[half]), loglik[half]),
         "a row's loglik depends on the other rows; estimate what they share in refresh",
     )
-    kernel, moved = family.kernel(y, eta), eta + 1e3 * step
+    kernel, moved = family.unnormalised_loglik(y, eta), eta + 1e3 * step
     require(
-        close(family.kernel(y, moved) - kernel, family.loglik(y, moved) - loglik, 1e-5),
+        close(
+            family.unnormalised_loglik(y, moved) - kernel, family.loglik(y, moved) - loglik, 1e-5
+        ),
         "kernel and loglik must differ only by terms that are free of eta",
     )
     require(

@@ -10,9 +10,9 @@ import numpy as np
 from elm.api import fit
 from elm.errors import InputError
 from elm.families import Family, Gaussian, LogDensity, Poisson
-from elm.families.likelihood import Likelihood
-from elm.fits.estimate import Estimate
 from elm.inputs import Sample
+from elm.likelihoods.base import Likelihood
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.search import Search
 from elm.spaces import Space
@@ -97,8 +97,8 @@ class _Watched(Search):
     def __init__(self, search: Search) -> None:
         self.search, self.chooses_flexibility = search, search.chooses_flexibility
 
-    def completed(self, default_members: Any) -> Any:
-        return _Watched(self.search.completed(default_members))
+    def with_default_members(self, default_members: Any) -> Any:
+        return _Watched(self.search.with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         return _checked(self.search.run(likelihood, rng))

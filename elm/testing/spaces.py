@@ -8,12 +8,13 @@ import numpy as np
 
 from elm.api import regression
 from elm.families import Gaussian
-from elm.families.base import Purpose
 from elm.inputs import Data, read_columns
 from elm.numerics import Array
 from elm.numerics.rows import Rows, span, to_band
-from elm.spaces.base import AdaptableDesign, Basis, Design, Space
-from elm.spaces.roughness import Roughness
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import AdaptableDesign, Design, Space
+from elm.spaces._core.roughness import Roughness
+from elm.spaces._core.sites import Purpose
 from elm.testing.common import check_fit, checking, close, require
 
 

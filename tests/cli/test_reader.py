@@ -9,8 +9,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from elm.cli.reader import Dialect, Kind, read_outline, read_table
 from elm.errors import InputError
+from elm.inputs.files import Dialect, Kind, read_outline, read_table
 
 X, Y = [1.5, -2.25, 1234.5], [10, 20, 30]
 PLAIN = "x,y\n1.5,10\n-2.25,20\n1234.5,30\n"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import elm
-from elm.fits.beyond import span_of, tamed
+from elm.model.beyond import span_of, tamed
 from elm.spaces import BSpline, Tensor
 
 RNG = np.random.default_rng(0)

@@ -7,7 +7,8 @@ from scipy import stats
 
 import elm
 from elm.families import Gaussian
-from elm.search import AdaptivePenalty, BayesianPenalty, bayesian_penalty, posterior
+from elm.search import AdaptivePenalty, BayesianPenalty, bayesian_penalty
+from elm.search._core import posterior
 from elm.search.bayesian_penalty import LEVEL_MEAN, LEVEL_SPREAD
 from elm.spaces import BSpline
 
@@ -42,11 +43,11 @@ def test_poisson_posterior_is_the_integrated_one(bind, worst_z, monkeypatch, cor
     search = BayesianPenalty(steps, 300, chains=1, adaptive=False, keep=3000)
     likelihood = bind("poisson", x, y, BSpline(0, segments=2, penalty_order=1), search.purpose)
     basis = likelihood.design.basis()
-    levels = AdaptivePenalty(1).adapt(likelihood, basis, may_fall_back=False).levels
+    log_penalty = AdaptivePenalty(1).adapt(likelihood, basis, may_fall_back=False).log_penalty
 
     # Under a flat prior the total rate is gamma, whatever the rise between the steps and its λ.
     gammas = stats.norm.ppf((np.arange(600) + 0.5) / 600, LEVEL_MEAN, LEVEL_SPREAD)
-    log_lams = np.array([levels.log_lam(np.array([gamma])) for gamma in gammas])
+    log_lams = np.array([log_penalty.log_lam(np.array([gamma])) for gamma in gammas])
     rises = np.exp(-log_lams / 2) * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
     chances = np.exp(-4 * np.logaddexp(0, -rises))
     expected = [0.15, 0.5, 0.85, np.average(rises > 0.5, weights=chances)]

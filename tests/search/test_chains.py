@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import elm
 from elm.search import RJMCMC, Annealing, Bagging, BayesianPenalty, Stack, Stepwise
-from elm.search.chains import Schedule, effective_size, split_r_hat
+from elm.search._core.chains import Schedule, effective_size, split_r_hat
 
 RANDOM = [
     RJMCMC(300, chains=3),

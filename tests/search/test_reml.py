@@ -5,7 +5,7 @@ from scipy import interpolate, linalg, optimize
 import elm
 from elm.families import Gaussian
 from elm.search import AdaptivePenalty, GlobalPenalty
-from elm.search.reml import Reml, pilot
+from elm.search._core.reml import Reml, pilot
 from elm.spaces import Additive, BSpline, Linear, NaturalSpline, Tensor, ThinPlate
 
 # All but the first two have more rows of roughness than their rank.
@@ -36,15 +36,15 @@ def state(problem):
 
 @pytest.fixture
 def reml(problem):
-    likelihood, levels, _ = problem
-    return Reml(likelihood, levels.varying([4] * levels.size))
+    likelihood, log_penalty, _ = problem
+    return Reml(likelihood, log_penalty.varying([4] * log_penalty.size))
 
 
 def dense_criterion(reml, trial):
     """−2 log-likelihood of the contrasts of y that the unpenalised functions do not reach."""
     sample, variance = reml.likelihood.sample, reml.likelihood.dispersion
     matrix = trial.state.basis.at(sample.x).dense()
-    operator = reml.levels.roughness.rows.dense()
+    operator = reml.log_penalty.roughness.rows.dense()
     contrasts = linalg.null_space((matrix @ linalg.null_space(operator, 1e-10)).T)
     root = contrasts.T @ matrix @ np.linalg.pinv(operator * np.sqrt(trial.lam)[:, None], 1e-10)
     covariance, y = np.eye(len(root)) + root @ root.T, sample.y @ contrasts
@@ -55,20 +55,23 @@ def dense_criterion(reml, trial):
 
 def test_criterion_is_the_dense_one_up_to_a_constant(reml, state):
     trials = [
-        reml.trial(g, state) for g in np.random.default_rng(0).normal(0, 2, (4, reml.levels.size))
+        reml.run_trial(g, state)
+        for g in np.random.default_rng(0).normal(0, 2, (4, reml.log_penalty.size))
     ]
     assert np.ptp([trial.criterion - dense_criterion(reml, trial) for trial in trials]) < 1e-6
 
 
 def test_gradient_and_drift_are_finite_differences(reml, state):
-    gamma = np.random.default_rng(0).normal(size=reml.levels.size)
-    trial = reml.trial(gamma, state)
-    gradient, information, drift = reml.derivatives(trial)
+    gamma = np.random.default_rng(0).normal(size=reml.log_penalty.size)
+    trial = reml.run_trial(gamma, state)
+    gradient, information, sensitivity = reml.derivatives(trial)
     for k, step in enumerate(1e-4 * np.eye(len(gamma))):
-        above, below = reml.trial(gamma + step, state), reml.trial(gamma - step, state)
+        above, below = reml.run_trial(gamma + step, state), reml.run_trial(gamma - step, state)
         assert gradient[k] == pytest.approx((above.criterion - below.criterion) / 2e-4, abs=1e-4)
         moved = (above.state.beta - below.state.beta) / 2e-4
-        np.testing.assert_allclose(-trial.state.factor.solve(drift[:, k].copy()), moved, atol=1e-5)
+        np.testing.assert_allclose(
+            -trial.state.factor.solve(sensitivity[:, k].copy()), moved, atol=1e-5
+        )
     assert np.linalg.eigvalsh(information)[0] > -1e-8
 
 
@@ -76,7 +79,7 @@ def test_optimiser_reaches_the_minimum(problem, state):
     flat = Reml(*problem[:2])
     found = flat.maximise(flat.scan(state), 1e-4).trial
     best = optimize.minimize(
-        lambda g: flat.trial(g, state).criterion, found.gamma, method="Nelder-Mead"
+        lambda g: flat.run_trial(g, state).criterion, found.gamma, method="Nelder-Mead"
     )
     assert found.criterion < best.fun + 0.01
 

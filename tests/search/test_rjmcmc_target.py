@@ -8,7 +8,8 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from elm.families import Gaussian
-from elm.search import RJMCMC, Stepwise, posterior
+from elm.search import RJMCMC, Stepwise
+from elm.search._core import posterior
 from elm.spaces import Additive, BSpline, NaturalSpline
 
 SILENT = Gaussian(sd=1e8)  # every model then has the same maximised likelihood
@@ -87,7 +88,7 @@ class Candidates:
         columns = np.column_stack([z, self.curved(ranks, z)])
         columns -= columns.mean(axis=0)
         covariance = len(z) * columns @ np.linalg.pinv(columns)
-        return self.evidence(np.ones((len(z), 1)), covariance, sd)
+        return self.informative_counts(np.ones((len(z), 1)), covariance, sd)
 
     def smoothing(self, ranks, sd, lam):
         z = stats.zscore(self.x)
@@ -95,9 +96,9 @@ class Candidates:
         columns, bends = self.curved(ranks, z), self.curved(ranks, grid, 2)
         precision = lam * bends.T @ bends * np.ptp(z) / 4000
         covariance = columns @ np.linalg.solve(precision, columns.T)
-        return self.evidence(np.vander(z, 2), covariance, sd)
+        return self.informative_counts(np.vander(z, 2), covariance, sd)
 
-    def evidence(self, flat, covariance, sd):
+    def informative_counts(self, flat, covariance, sd):
         """Of y ~ N(flat b, σ² (I + covariance)), with b flat, and log σ too unless it is known."""
         contrasts = np.linalg.svd(flat)[0][:, flat.shape[1] :]
         variance = contrasts.T @ (np.eye(len(flat)) + covariance) @ contrasts
@@ -194,7 +195,7 @@ def test_posterior_with_lam_sampled_is_the_enumerated_one(bind, worst_z, ratio):
         differences = basis.roughness("differences").rows.dense()
         root = basis.at(x[:, None]).dense() @ np.linalg.pinv(differences)
         logs = [
-            problem.evidence(np.vander(x, 2), root @ root.T / lam, None)
+            problem.informative_counts(np.vander(x, 2), root @ root.T / lam, None)
             for lam in np.exp(centre + posterior._LAM_SPREAD * nodes)
         ]
         evidence.append(logsumexp(logs - nodes**2 / 2))

@@ -6,7 +6,7 @@ from scipy import optimize
 
 import elm
 from elm.search import Fixed, Search, Stack
-from elm.search.simplex import stacking_weights
+from elm.search._core.stacking_weights import stacking_weights
 from elm.spaces import BSpline
 
 SPACES = [BSpline(1, segments=12), BSpline(3, segments=9), BSpline(1, segments=1)]

@@ -5,8 +5,9 @@ import pytest
 from scipy import interpolate, linalg
 
 import elm
+from elm.inputs.columns import Column
 from elm.spaces import BSpline, NaturalSpline, TruncatedPower
-from elm.spaces.sites import Column, Sites
+from elm.spaces._core.sites import Sites
 
 KNOTS = np.array([2.0, 2.4, 3.5, 3.6, 4.4, 5.0, 5.9, 6.3, 7.0])
 X = np.sort(np.r_[2, 7, np.random.default_rng(0).uniform(2, 7, 298)])

@@ -5,6 +5,7 @@ import pytest
 from scipy import interpolate, linalg
 
 import elm
+from elm.inputs.columns import Column
 from elm.search import GlobalPenalty
 from elm.spaces import (
     Additive,
@@ -16,7 +17,7 @@ from elm.spaces import (
     ThinPlate,
     TruncatedPower,
 )
-from elm.spaces.sites import Column, Sites
+from elm.spaces._core.sites import Sites
 
 RNG = np.random.default_rng(0)
 X = RNG.random((300, 3)) * [5, 100, 1] + [2, -50, 0]

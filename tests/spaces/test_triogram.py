@@ -7,9 +7,10 @@ from scipy.integrate import dblquad
 from scipy.interpolate import LinearNDInterpolator
 
 from elm.errors import InputError
+from elm.inputs.columns import Column
 from elm.numerics.rows import span
-from elm.spaces.domain import polygon_of, rings_of
-from elm.spaces.sites import Column, Sites, Support
+from elm.spaces._core.domain import polygon_of, rings_of
+from elm.spaces._core.sites import Sites, Support
 from elm.spaces.triogram import Triogram
 from elm.spaces.triogram.cover import covers
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from elm.spaces.sites import Column, Sites
+from elm.inputs.columns import Column
+from elm.spaces._core.sites import Sites
 from elm.spaces.triogram import Triogram
 from elm.spaces.triogram.design import BOUNDARY_SHARE
 

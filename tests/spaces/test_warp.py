@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import elm
-from elm.spaces.warp import warp_for
+from elm.spaces._core.warp import warp_for
 
 RNG = np.random.default_rng(0)
 AWKWARD = {

@@ -8,7 +8,7 @@ from scipy import stats
 
 import elm
 from elm.study import PROBLEMS, STUDIES, DensityProblem, Method, RegressionProblem, Study, named
-from elm.study.paired import geometric_mean, ratio
+from elm.study.reporting.paired import geometric_mean, ratio
 
 LINE = RegressionProblem("line", lambda x: 1 + 2 * x, 0.5, sizes=(40,))
 

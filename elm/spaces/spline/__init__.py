@@ -1,5 +1,5 @@
 """Splines in one variable: three sets of settings over one basis and one design."""
 
-from elm.spaces.spline.settings import BSpline, NaturalSpline, TruncatedPower
+from elm.spaces.spline.space import BSpline, NaturalSpline, TruncatedPower
 
 __all__ = ["BSpline", "NaturalSpline", "TruncatedPower"]

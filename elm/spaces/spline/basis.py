@@ -14,9 +14,9 @@ from elm.numerics import Array, splines
 from elm.numerics.quadrature import legendre
 from elm.numerics.rows import Rows
 from elm.numerics.splines import FREE, NATURAL, PERIODIC
-from elm.spaces.base import Basis
-from elm.spaces.frame import Frame
-from elm.spaces.roughness import Group, Roughness
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.frame import Frame
+from elm.spaces._core.roughness import Group, Roughness
 
 _WITH_JUMPS = {FREE: slice(1, -1), NATURAL: slice(None), PERIODIC: slice(0, -1)}
 
@@ -76,7 +76,7 @@ class SplineBasis(Basis):
         return self.with_breaks(np.linspace(self.breaks[0], self.breaks[-1], 14))
 
     @property
-    def continued(self) -> tuple[int, ...]:
+    def extrapolated_columns(self) -> tuple[int, ...]:
         return () if self.ends == PERIODIC else self.frame.columns
 
     def describe(self) -> str:

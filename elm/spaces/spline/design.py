@@ -12,8 +12,9 @@ from elm.numerics import Array
 from elm.numerics.quadrature import legendre, panel_rule
 from elm.numerics.rows import Rows
 from elm.numerics.splines import NATURAL, PERIODIC, candidate_values
-from elm.spaces.base import AdaptableDesign, Additions, Basis, Deletions, Move, Quadrature, Sums
-from elm.spaces.sites import Sites
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import AdaptableDesign, Additions, Deletions, Move, Quadrature, Sums
+from elm.spaces._core.sites import Sites
 from elm.spaces.spline import moves
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.placement import MAX_KNOTS, distinct, penalty_breaks, starting_ranks

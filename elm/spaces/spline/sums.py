@@ -8,7 +8,8 @@ from elm.numerics import Array
 from elm.numerics.moments import build_tree, interval_moments
 from elm.numerics.quadrature import legendre, moments_to_weights
 from elm.numerics.splines import normal_equations
-from elm.spaces.base import Additions, Basis, Design, Sums
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import Additions, Design, Sums
 from elm.spaces.spline.basis import SplineBasis
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from elm.numerics import Array
-from elm.spaces.sites import Sites
+from elm.spaces._core.sites import Sites
+from elm.spaces._core.warp import Warp, normalising_warp, warp_for
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.placement import has_long_gap
-from elm.spaces.spline.settings import BSpline
-from elm.spaces.warp import Warp, normalising_warp, warp_for
+from elm.spaces.spline.space import BSpline
 
 _TIE = 1e-6  # places this close, where the data span 1, have one rank
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
-from elm.spaces.base import Basis
-from elm.spaces.domain import Domain
-from elm.spaces.frame import Frame
-from elm.spaces.roughness import Group, Roughness
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.domain import Domain
+from elm.spaces._core.frame import Frame
+from elm.spaces._core.roughness import Group, Roughness
 from elm.spaces.triogram.geometry import gradient_jumps, locate, tents
 from elm.spaces.triogram.integration import clipped
 from elm.spaces.triogram.mesh import Mesh, outline_of
@@ -57,7 +57,7 @@ class TentBasis(Basis):
         return Mesh(self.knots, self.triangles.copy())
 
     @property
-    def continued(self) -> tuple[int, ...]:
+    def extrapolated_columns(self) -> tuple[int, ...]:
         return self.frame.columns if self.domain is None else ()
 
     def describe(self) -> str:

@@ -16,7 +16,7 @@ from itertools import count
 import numpy as np
 
 from elm.numerics import Array
-from elm.spaces.domain import polygon_of
+from elm.spaces._core.domain import polygon_of
 
 _STRAIGHT = 1e-9
 _SPIKE = 0.5  # a corner that juts out joins nothing, so it costs less than a dent that is filled

@@ -11,8 +11,8 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
-from elm.spaces.base import AdaptableDesign, Additions, Deletions, Move, Quadrature, Sums
-from elm.spaces.sites import Sites
+from elm.spaces._core.design import AdaptableDesign, Additions, Deletions, Move, Quadrature, Sums
+from elm.spaces._core.sites import Sites
 from elm.spaces.triogram import meshing, moves, nested
 from elm.spaces.triogram.basis import TentBasis
 from elm.spaces.triogram.buckets import NONE_KEPT, Buckets, normal_equations, refill

@@ -12,10 +12,10 @@ import numpy as np
 from elm.errors import InputError
 from elm.numerics import Array
 from elm.numerics.rows import from_band
-from elm.spaces.base import MAX_COEFFICIENTS
-from elm.spaces.domain import ON_OUTLINE, Domain, polygon_of, rings_of
-from elm.spaces.frame import Axis, Frame
-from elm.spaces.sites import Sites
+from elm.spaces._core.basis import MAX_COEFFICIENTS
+from elm.spaces._core.domain import ON_OUTLINE, Domain, polygon_of, rings_of
+from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.sites import Sites
 from elm.spaces.triogram import meshing
 from elm.spaces.triogram.basis import TentBasis
 from elm.spaces.triogram.cover import covers

@@ -8,7 +8,7 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.numerics import Array
-from elm.spaces.domain import polygon_of, rings_of, tiles_of
+from elm.spaces._core.domain import polygon_of, rings_of, tiles_of
 from elm.spaces.triogram.geometry import FLAT, locate, twin_edges
 from elm.spaces.triogram.integration import areas
 from elm.spaces.triogram.mesh import Mesh, half_edges, outline_of

@@ -7,9 +7,10 @@ from numbers import Real
 from typing import Any
 
 from elm.errors import require_between, require_choice, require_integer
-from elm.spaces.base import MAX_COEFFICIENTS, Space
-from elm.spaces.domain import as_places, as_polygon
-from elm.spaces.sites import Sites
+from elm.spaces._core.basis import MAX_COEFFICIENTS
+from elm.spaces._core.design import Space
+from elm.spaces._core.domain import as_places, as_polygon
+from elm.spaces._core.sites import Sites
 from elm.spaces.triogram.design import TriogramDesign
 from elm.spaces.triogram.layout import Layout
 

@@ -1,0 +1,96 @@
+"""Names and arguments of earlier releases, kept working. Nothing else in the library uses them."""
+
+import functools
+import sys
+from collections.abc import Callable, Sequence
+
+from elm import api, spaces
+from elm.errors import InputError
+from elm.families import Family, RowFamily
+from elm.fits import Fit, RegressionFit
+from elm.fits.tasks import fit_of
+from elm.inputs import Data, Sample
+from elm.search import Estimate, Likelihood, Search
+
+# For each base class, the old name of a member and today's.
+_RENAMED: dict[type, dict[str, str]] = {
+    Family: {
+        "evidence": "informative_counts",
+        "facts": "summary_lines",
+        "kernel": "unnormalised_loglik",
+        "open_ended": "allows_infinite_y",
+        "resolved": "distinguishable_range",
+    },
+    Likelihood: {
+        "exact": "exact_l1_fit",
+        "finished": "final_beta",
+        "rebound": "bound_to",
+        "working": "working_data",
+    },
+    Search: {"completed": "with_default_members"},
+}
+
+
+def _pair_names(kind: type, renamed: dict[str, str]) -> None:
+    """Where a class or a mixin of it wrote a member under one name, give it the other too."""
+    for old, new in renamed.items():
+        owner = next((vars(base) for base in kind.__mro__ if vars(base).keys() & {old, new}), None)
+        if owner and (old in owner) != (new in owner):
+            written, missing = (old, new) if old in owner else (new, old)
+            setattr(kind, missing, owner[written])
+    if getattr(kind, "present", _present) is not _present:  # a family once built its own fit
+        fit_of.register(kind, kind.present)  # type: ignore[attr-defined]
+
+
+def _keep_names(base: type, renamed: dict[str, str]) -> None:
+    def on_subclass(kind: type, **keywords: object) -> None:
+        super(base, kind).__init_subclass__(**keywords)  # type: ignore[arg-type]
+        _pair_names(kind, renamed)
+
+    base.__init_subclass__ = classmethod(on_subclass)  # type: ignore[assignment, method-assign]
+    kinds = [base]
+    for kind in kinds:
+        _pair_names(kind, renamed)
+        kinds += kind.__subclasses__()
+
+
+def _ignoring(entry: Callable[..., Fit], *names: str) -> Callable[..., Fit]:
+    """The entry function, taking keywords that it once passed on to no effect."""
+
+    @functools.wraps(entry)
+    def lenient(*arguments: object, **keywords: object) -> Fit:
+        for name in names:
+            if keywords.pop(name, None) is not None and name != "nan_policy":
+                raise InputError(f"{name} does not apply to a {entry.__name__}; leave it out")
+        return entry(*arguments, **keywords)
+
+    return lenient
+
+
+def _regression_fit(
+    self: RegressionFit,
+    _estimate: Estimate,
+    _data: Data,
+    family: RowFamily,
+    _log_variance: Estimate | None = None,
+    _further: Sequence[Estimate] = (),
+) -> None:
+    further = (_log_variance,) if _log_variance else tuple(_further)
+    vars(self).update(_estimate=_estimate, _data=_data, family=family, _further=further)
+
+
+def _present(self: Family, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
+    return fit_of.dispatch(object)(self, estimates, data, sample)
+
+
+Family.present = _present  # type: ignore[attr-defined]
+for _base, _names in _RENAMED.items():
+    _keep_names(_base, _names)
+RegressionFit.__init__ = _regression_fit  # type: ignore[assignment, method-assign]
+for _name, _idle in {
+    "density": ["offset"],
+    "hazard": ["offset"],
+    "spectrum": ["offset", "counts", "weights", "nan_policy"],
+}.items():
+    setattr(api, _name, _ignoring(getattr(api, _name), *_idle))
+sys.modules["elm.spaces.base"] = vars(spaces)["base"] = sys.modules["elm.spaces"]

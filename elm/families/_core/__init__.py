@@ -1,0 +1,1 @@
+"""The contract of a family, and the parts that families share."""

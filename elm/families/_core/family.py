@@ -1,0 +1,142 @@
+"""The contract of a family: how the data depend on g."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from elm.inputs import Data, Sample
+from elm.inputs.copies import discounted
+from elm.likelihoods.base import Likelihood
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.spaces._core.design import Design, Space
+from elm.spaces._core.sites import Purpose, Sites, Support
+
+
+class Prepared(NamedTuple):
+    """A family and its data after the checks, with whatever was noticed on the way."""
+
+    family: Family
+    data: Data
+    sample: Sample
+    notes: dict[str, str]
+    warnings: tuple[str, ...] = ()
+
+    def discounted(self, preamble: str = "") -> Prepared:
+        """With copies of rows counted as one, unless the user vouched for them."""
+        is_vouched = self.data.counts is not None and not self.data.counts_copies
+        if is_vouched or not self.family.tempered:
+            return self
+        if (sample := discounted(self.sample)) is self.sample:
+            return self
+        doubt = (
+            f"{preamble}{self.sample.counts.sum():,.0f} rows hold only {len(sample.x):,} distinct "
+            "ones, far fewer than rounding and chance explain (a join, or a bootstrap sample?), so "
+            "copies were not counted as new observations; if they are, pass counts=1"
+        )
+        return self._replace(sample=sample, warnings=(*self.warnings, doubt))
+
+
+class Family(ABC):
+    """Families are small immutable settings. Most need only be a `RowFamily`."""
+
+    has_saturated_model = False  # whether a perfect fit has a deviance of zero
+    allows_infinite_y = False  # whether y may be infinite
+    most_sweeps = 2  # over its functions, if it has several
+    penalty_orders = (2, 3)  # the lowest and the highest that a default penalty may have
+    tempered = True  # whether to allow for a score that varies more than the likelihood says
+
+    @property
+    def dispersion(self) -> float | None:
+        """What the deviance is divided by; None if that is estimated from the deviance itself."""
+        return 1.0
+
+    def response(self, y: Any) -> Array | None:
+        """y as an array of floats, a row for each observation, with NaN where it is missing."""
+        return y
+
+    @abstractmethod
+    def prepare(self, data: Data) -> Prepared:
+        """Check the data, and settle whatever resamples must share with the whole."""
+
+    @abstractmethod
+    def bind(self, design: Design, sample: Sample) -> Likelihood: ...
+
+    def finish(
+        self, estimates: Sequence[Estimate], data: Data, sample: Sample
+    ) -> tuple[Self, Sequence[Estimate]]:
+        """The family and the estimate of each of its functions, as a fit keeps them."""
+        return self, estimates
+
+    def support(self, sample: Sample) -> Support | None:
+        """Where exp g is integrated, if it is."""
+        return None
+
+    def informative_counts(self, sample: Sample) -> Array:
+        """How many observations in each row could justify a knot there."""
+        return sample.counts
+
+    def states_variance(self, sample: Sample) -> bool:
+        """Whether the likelihood fixes how much y varies, in a way that the data could refute."""
+        return False
+
+    def allows_precisions(self, sample: Sample) -> bool:
+        """Whether a heavier row may be a less noisy one. If not, weights are sampling weights."""
+        return self.support(sample) is None
+
+    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        """The score and the information of one observation in each row, about the estimate."""
+        return np.ones(len(sample.x)), np.ones(len(sample.x))
+
+    def spaces(self, space: Space) -> tuple[Space, ...]:
+        """A space for each function that the family has, given the first one's."""
+        return (space,)
+
+    def conditional(
+        self, index: int, sample: Sample, functions: Sequence[tuple[Array, Array] | None]
+    ) -> tuple[Family, Sample]:
+        """The problem of one function, given the others' means and variances at the rows.
+
+        A function that has not been fitted yet is None.
+        """
+        return self, sample
+
+    def sites(self, sample: Sample, purpose: Purpose) -> Sites:
+        lowest, highest = self.penalty_orders
+        order = min(max(purpose.penalty_order, lowest), highest) if purpose.penalty_order else 0
+        used = tuple(range(len(sample.columns)))
+        return Sites(
+            sample.x,
+            self.informative_counts(sample),
+            sample.columns,
+            used,
+            self.support(sample),
+            purpose.free_knots,
+            order,
+        )
+
+    def likelihood(self, space: Space, sample: Sample, purpose: Purpose) -> Likelihood:
+        """Bind the space, then the family."""
+        likelihood = self.bind(space.bind(self.sites(sample, purpose)), sample)
+        likelihood.space = space
+        return likelihood
+
+
+@dataclass(frozen=True, repr=False)
+class Temperable:
+    """Gives a family the keyword `tempered`; False takes its likelihood at its word.
+
+    It shows only when it is off, because a study's journal knows a method by its text.
+    """
+
+    tempered: bool = field(default=True, repr=False, kw_only=True)
+
+    def __repr__(self) -> str:
+        names = [own.name for own in fields(self) if own.repr] + ["tempered"] * (not self.tempered)
+        settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"{type(self).__qualname__}({settings})"

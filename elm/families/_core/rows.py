@@ -1,0 +1,203 @@
+"""Families in which each row has its own log-likelihood, a function of its linear predictor."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from elm.errors import InputError, require_choice
+from elm.families._core.family import Family, Prepared
+from elm.inputs import Data, Sample, numbers
+from elm.likelihoods.base import Likelihood
+from elm.likelihoods.rows import RowLikelihood, refreshed
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.numerics.links import LINKS
+from elm.spaces._core.design import Design
+
+
+class RowFamily(Family):
+    """The base class of a regression family of one's own, in plain NumPy.
+
+    Write `loglik` and `derivatives`, set `link` unless it is the identity, and add `refresh` if the
+    family has parameters of its own. Nothing else is needed.
+
+    y has shape (n,), or (n, k) if each observation is several numbers. The linear predictor `eta`
+    has shape (n,), and includes the offset. The library applies weights and counts.
+
+    Attributes
+    ----------
+    link : str
+        How `predict` gets the mean from eta: "identity", "log", "logit", "probit", "cloglog",
+        "sqrt" or "inverse".
+    tempered : bool
+        Whether to divide the log-likelihood by the overdispersion that the data show, and to
+        allow for uneven noise in bands. See `Fit.overdispersion`.
+
+    Examples
+    --------
+    >>> class Exponential(RowFamily):
+    ...     link = "log"
+    ...     def loglik(self, y, eta):
+    ...         return -eta - y * np.exp(-eta)
+    ...     def derivatives(self, y, eta):
+    ...         return y * np.exp(-eta) - 1, np.ones_like(eta)
+    """
+
+    # What to write.
+
+    link: str = "identity"
+
+    @abstractmethod
+    def loglik(self, y: Array, eta: Array) -> Array:
+        """Each row's log-likelihood, with its constants. It should be concave in eta."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """Each row's score, d loglik / d eta, and its information.
+
+        The information is −d² loglik / d eta², or any non-negative approximation to it, such as
+        its expectation.
+        """
+
+    def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
+        """A copy with the family's own parameters estimated at this eta, if it has any."""
+        return self
+
+    # What may be written: for clearer errors and summaries, more kinds of band, or speed.
+
+    def check(self, y: Array) -> None:
+        """Raise `InputError` if the family cannot have given this y."""
+
+    def start(self, y: Array) -> Array:
+        """A first guess at each row's eta. By default, the link of the average of y."""
+        with np.errstate(all="ignore"):
+            level = LINKS[self.link].eta(np.mean(self.observed(y), keepdims=True))
+        return np.full(len(y), level[0] if np.isfinite(level[0]) else 0.0)
+
+    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
+        """A new observation for each element of eta. Prediction bands need it."""
+        raise InputError(
+            f"kind='prediction' needs a family that can draw y, and {self.describe()} "
+            "has no draw method"
+        )
+
+    def observed(self, y: Array) -> Array:
+        """y on the scale of the mean, for residuals and plots."""
+        return y if y.ndim == 1 else y[:, 0]
+
+    def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
+        """`loglik` without its terms that are free of eta, if that is faster."""
+        return self.loglik(y, eta)
+
+    def saturated(self, y: Array) -> Array:
+        """The greatest value of each row's `unnormalised_loglik`, if `has_saturated_model`."""
+        return np.zeros(len(y))
+
+    def total_loglik(self, data: Data, eta: Array) -> float:
+        assert data.y is not None
+        kept = data.mass > 0
+        return float(data.mass[kept] @ self.loglik(data.y[kept], eta[kept]))
+
+    def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
+        """The range of g beyond which the data could not tell the mean from the end of its own."""
+        return -np.inf, np.inf
+
+    def describe(self) -> str:
+        return type(self).__name__
+
+    def summary_lines(self) -> dict[str, str]:
+        """The family's own lines of a summary."""
+        return {} if self.link == "identity" else {"link": self.link}
+
+    def doubts(self, y: Array, eta: Array) -> list[str]:
+        """Warnings about a finished fit."""
+        return []
+
+    # What the library makes of those.
+
+    has_normal_errors = False
+    penalty_orders = (2, 2)  # a count or a trial says so little that third differences lose detail
+
+    @property
+    def predictors(self) -> Mapping[str, str]:
+        """The link of each linear predictor, by name."""
+        return {"mean": self.link}
+
+    @property
+    def has_parameters(self) -> bool:
+        return type(self).refresh is not RowFamily.refresh
+
+    def states_variance(self, sample: Sample) -> bool:
+        return self.dispersion is not None and not self.has_parameters
+
+    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
+        with np.errstate(all="ignore"):
+            return refreshed(self, sample, eta, estimate.edf).derivatives(sample.y, eta)
+
+    def noise_sizes(self, sample: Sample, estimate: Estimate) -> tuple[Array, float] | None:
+        """A size for each residual, and the power of its local mean that goes like a variance.
+
+        By default these are the squares of Pearson's. None if bands need no such allowance.
+        """
+        score, information = self.scores(sample, estimate)
+        return sample.unit_mass * score**2 / np.maximum(information, 1e-300), 1.0
+
+    def response(self, y: Any) -> Array:
+        if y is None:
+            raise InputError(f"y is missing, and the {self.describe()} family needs it")
+        values = numbers("y", y)
+        if values.ndim not in (1, 2):
+            raise InputError(f"y must be a vector or a matrix, not of shape {values.shape}")
+        return values[:, 0] if values.shape[1:] == (1,) else values
+
+    def prepare(self, data: Data) -> Prepared:
+        assert data.y is not None
+        require_choice("link", self.link, LINKS)
+        self.check(data.y)
+        if data.n < 2:
+            raise InputError(f"x has {data.n:g} observations, and a regression needs at least 2")
+        sample, family = data.sample(), self
+        if self.has_parameters:
+            level = np.average(self.start(sample.y) - sample.offset, weights=sample.mass)
+            family = refreshed(self, sample, np.full(len(sample.x), level) + sample.offset, 1.0)
+        return Prepared(family, data, sample, {}).discounted()
+
+    def bind(self, design: Design, sample: Sample) -> Likelihood:
+        return RowLikelihood(self, design, sample)
+
+    def finish(
+        self, estimates: Sequence[Estimate], data: Data, sample: Sample
+    ) -> tuple[Self, Sequence[Estimate]]:
+        estimate, family = estimates[0], self
+        if self.has_parameters or type(self).doubts is not RowFamily.doubts:
+            eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
+            family = refreshed(self, sample, eta, estimate.edf)
+            estimate = estimate.annotated(warnings=family.doubts(sample.y, eta))
+        if self.dispersion is None and estimate.edf > data.n - 0.5:
+            doubt = (
+                "the fit passes through every observation, so it says nothing about the noise and "
+                "its bands mean nothing; use fewer terms, or more rows"
+            )
+            estimate = estimate.annotated(warnings=[doubt])
+        return family, [estimate, *estimates[1:]]
+
+
+def require_vector(y: Array, family: str) -> None:
+    if y.ndim != 1:
+        raise InputError(f"y must be a vector for the {family} family, not of shape {y.shape}")
+
+
+def require_all(valid: Array, y: Array, rule: str) -> None:
+    """Refuse y unless every row is valid, naming the first that is not."""
+    if not valid.all():
+        bad = np.flatnonzero(~valid.reshape(len(y), -1).all(axis=1))
+        raise InputError(
+            f"y {rule}; {len(bad):,} of {len(y):,} rows are not "
+            f"(first: {y[bad[0]]} in row {bad[0]})"
+        )

@@ -1,0 +1,143 @@
+"""Read the cells of one column as numbers, dates or labels, all in one spelling."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from enum import Flag, auto
+from itertools import islice, takewhile
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from elm.errors import InputError
+from elm.inputs.files import dates, numbers
+from elm.inputs.files.cells import is_value, simplified
+from elm.inputs.files.dialect import Dialect, Report
+from elm.inputs.files.rows import SAMPLE, Rows
+
+_TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+class Kind(Flag):
+    """What a column may hold."""
+
+    NUMBER = auto()
+    DATE = auto()
+    LABEL = auto()
+    ANY = NUMBER | DATE | LABEL
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells of a column that are not missing, and the file round them."""
+
+    file: str
+    title: str
+    by_line: dict[int, str]
+    body: Rows
+    dialect: Dialect
+    report: Report
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.by_line.values())
+
+    def read(self, kind: Kind) -> ArrayLike:
+        """The values, as whichever of the allowed kinds they are."""
+        if not kind & (Kind.NUMBER | Kind.DATE):
+            return self._labels()
+        dated = [dates.is_date(cell) for cell in islice(self, SAMPLE)]
+        if Kind.DATE in kind and (Kind.NUMBER not in kind or np.mean(dated) > 0.5):
+            return self._dates()
+        if all(cell.lower() in _TRUTHS for cell in self):
+            return [_TRUTHS[cell.lower()] for cell in self]
+        if Kind.LABEL in kind and not any(map(is_value, self)):
+            return self._labels()
+        return self._numbers(", or --factor if the column holds labels" * (kind == Kind.ANY))
+
+    def _refusal(self, line: int, cause: str) -> InputError:
+        cell = self.by_line[line][:60]
+        return InputError(f"{self.file}, line {line}, column {self.title!r}: {cell!r} {cause}")
+
+    def _labels(self) -> list[str]:
+        spellings: dict[str, str] = {}
+        for label in dict.fromkeys(self):
+            twin = spellings.setdefault(simplified(label), label)
+            if twin != label and not is_value(label):
+                self.report(f"In {self.title!r}, {twin!r} and {label!r} count as two labels.")
+        return [str(cell) for cell in self]
+
+    def _numbers(self, other_way_out: str) -> NDArray[np.float64]:
+        cells = list(self)
+        if numbers.split_unit(cells[0])[1]:
+            bare, units = zip(*map(numbers.split_unit, cells), strict=True)
+            if len(set(units)) == 1:
+                cells = list(bare)
+                self.report(f"Read {self.title!r} as numbers, without the unit {units[0]!r}.")
+        decimal = self.dialect.decimal or numbers.shown_mark(cells) or self._likely_mark(cells)
+        values = _floats(cells, decimal)
+        if np.isfinite(values).all():
+            return values
+        first = int(np.argmin(np.isfinite(values)))
+        if numbers.shown_mark([cells[first]]) not in (None, decimal):
+            cause = f"is not a number with a decimal {decimal}; mend it, or set --decimal"
+        else:
+            cause = f"is not a finite number; mend it, or name it with --missing{other_way_out}"
+        raise self._refusal(list(self.by_line)[first], cause)
+
+    def _likely_mark(self, cells: list[str]) -> str:
+        """The decimal mark of a column that does not show it, from the rest of the file."""
+        first = next((k for k, cell in enumerate(cells) if numbers.is_ambiguous(cell)), None)
+        if first is None or (self.body.separator == "," and "." in cells[first]):
+            return "point"
+        cell = cells[first]
+        shown = {numbers.shown_mark([other]) for _, row in self.body.rows[:SAMPLE] for other in row}
+        marks = [mark for mark in shown if mark is not None]
+        if len(marks) == 1:
+            return marks[0]
+        # Semicolons, like decimal commas, are the sign of a language where 1.234 is in thousands.
+        if "." in cell and self.body.separator != ";" and not marks:
+            self.report(f"Read {cell!r} with a decimal point; --decimal comma makes it thousands.")
+            return "point"
+        point, comma = numbers.parse(cell, "point"), numbers.parse(cell, "comma")
+        raise self._refusal(
+            list(self.by_line)[first],
+            f"is {point:g} with --decimal point and {comma:g} with --decimal comma; add one",
+        )
+
+    def _dates(self) -> NDArray[np.datetime64]:
+        import pandas as pd
+
+        lines, given = list(self.by_line), self.dialect.dates
+        readings = {order: self._dates_until_bad(order) for order in dates.ORDERS}
+        if given:
+            readings = {given: readings[given]}
+        whole = {order: found for order, found in readings.items() if len(found) == len(lines)}
+        if not whole:
+            raise self._refusal(
+                lines[max(map(len, readings.values()))],
+                "is not a date like the others; mend it, set --dates, or name it with --missing",
+            )
+        (order, reading), *rivals = whole.items()
+        for other, rival in rivals:
+            for line, one, two in zip(lines, reading, rival, strict=True):
+                if one != two:
+                    raise self._refusal(
+                        line,
+                        f"is {one.date()} with --dates {order} and {two.date()} with "
+                        f"--dates {other}; add one",
+                    )
+        if not dates.has_century(first := self.by_line[lines[0]]):
+            self.report(f"Read {first!r} as {reading[0].date()}: such years run from 1969 to 2068.")
+        return pd.DatetimeIndex(reading, dtype="datetime64[us]").to_numpy()
+
+    def _dates_until_bad(self, order: str) -> list[datetime]:
+        return list(filter(None, takewhile(bool, (dates.parse(cell, order) for cell in self))))
+
+
+def _floats(cells: list[str], decimal: str) -> NDArray[np.float64]:
+    """The numbers in the cells, with NaN for each that is not one."""
+    if decimal == "point" and not any("_" in cell for cell in cells):  # Python reads 1_0 as ten
+        with suppress(ValueError):
+            return np.array(cells, dtype=float)
+    return np.array([numbers.parse(cell, decimal) for cell in cells], dtype=float)

@@ -1,0 +1,1 @@
+"""A family bound to data: sums over rows and over integrals, and their maxima."""

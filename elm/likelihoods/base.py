@@ -1,0 +1,289 @@
+"""The contract of a likelihood: a family bound to a design and a sample.
+
+Searches see only this. They work with the deviance, which is −2 × dispersion × log-likelihood up
+to a constant (the residual sum of squares, for Gaussian data), and with its information, so that
+a penalised fit minimises deviance + Σ λ (D β)².
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self, cast
+
+import numpy as np
+
+from elm.inputs import Sample
+from elm.model.estimate import Component, Estimate
+from elm.numerics import Array, newton
+from elm.numerics.banded import Cholesky, symmetric_product
+from elm.numerics.rows import Rows, blocks
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import Additions, Design, Space
+from elm.spaces._core.sites import Purpose
+
+EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
+ROUGH = 1e-3  # enough to compare models
+MOST_LEFT_OUT = 20.0  # the most that leaving a row out may lower a log-density or a log-hazard
+
+
+class Penalty(NamedTuple):
+    """Σ lam (rows @ β)²."""
+
+    rows: Rows
+    lam: Array
+
+
+NO_PENALTY = Penalty(Rows.empty(0), np.zeros(0))
+
+
+@dataclass(slots=True, eq=False)
+class State:
+    """A basis at its penalised maximum. If that does not exist, the objective is infinite."""
+
+    basis: Basis
+    beta: Array
+    objective: float  # the deviance plus `penalty`
+    penalty: float
+    information: Array  # as a band, without the penalty
+    lower: Array  # the Cholesky factor of the information with the penalty
+    aliased: int  # how many coefficients the data and the penalty leave undetermined
+    converged: bool
+    is_penalised: bool
+    cache: Any = None  # whatever the likelihood wants back with this state
+    _factor: Cholesky | None = field(default=None, init=False)
+
+    @property
+    def deviance(self) -> float:
+        deviance = self.objective - self.penalty
+        if self.objective > 0:  # where the penalty is nearly all of it, the difference is rounding
+            return max(deviance, 1e-3 * self.objective)
+        return deviance
+
+    @property
+    def factor(self) -> Cholesky:
+        if self._factor is None:
+            self._factor = Cholesky(self.lower)
+        return self._factor
+
+    def lightened(self) -> State:
+        """A copy to keep in a list, without a cache that may be as long as the data."""
+        return self if self.cache is None else replace(self, cache=None)
+
+    def edf_shares(self) -> Array:
+        """What each coefficient adds to the effective degrees of freedom."""
+        if not (self.is_penalised or self.aliased):
+            return np.ones(len(self.beta))
+        return self.factor.diagonal_of_product(self.information)
+
+
+class Quadratic(NamedTuple):
+    """The deviance to second order: constant − 2 projectionᵀ β + βᵀ information β."""
+
+    basis: Basis
+    information: Array
+    projection: Array
+    constant: float
+    floor: float = -math.inf  # anything less is rounding
+
+    @classmethod
+    def around(
+        cls, basis: Basis, beta: Array, deviance: float, information: Array, score: Array
+    ) -> Quadratic:
+        projection = symmetric_product(information, beta) + score
+        return cls(basis, information, projection, deviance + float(beta @ (projection + score)))
+
+    def minimise(self, penalty: Penalty) -> State:
+        (columns, values, _), lam = penalty
+        beta, lower, aliased, least, rough = newton.least_squares(
+            self.information, self.projection, columns, values, lam
+        )
+        objective = max(self.constant + least, self.floor + rough)
+        return State(
+            self.basis, beta, objective, rough, self.information, lower, aliased, True, len(lam) > 0
+        )
+
+
+class AnyFamily(Protocol):
+    """What a likelihood needs of its family."""
+
+    has_saturated_model: bool
+
+    @property
+    def dispersion(self) -> float | None: ...
+    def informative_counts(self, sample: Sample) -> Array: ...
+    def bind(self, design: Design, sample: Sample) -> Likelihood: ...
+    def likelihood(self, space: Space, sample: Sample, purpose: Purpose) -> Likelihood: ...
+
+
+class Likelihood(ABC):
+    """What a search may ask of the data."""
+
+    is_quadratic = False  # whether `quadratic` is exact
+    normalisers = 0  # coefficients that a constraint fixes, which do not count as edf
+    least_stiffness = 0.0  # the least λ |D|² of a row at which the likelihood can be trusted
+    constant = 0.0  # the log-likelihood less what the deviance gives
+
+    def __init__(self, family: AnyFamily, design: Design, sample: Sample) -> None:
+        self.family, self.design, self.sample = family, design, sample
+        self.n = sample.n
+        # None if it is estimated with the fit; the sample's smaller n then does the tempering.
+        self.dispersion = family.dispersion and family.dispersion * sample.overdispersion
+        self.space: Space | None = None  # what `design` came from
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.sample.mass.sum())
+
+    @abstractmethod
+    def fit(
+        self,
+        basis: Basis,
+        start: State | None = None,
+        penalty: Penalty = NO_PENALTY,
+        tolerance: float = EXACT,
+    ) -> State:
+        """Maximise over β, beginning near the function of `start`, which may have another basis."""
+
+    @abstractmethod
+    def deviance(self, basis: Basis, beta: Array) -> float:
+        """At any β; infinite if it is not feasible."""
+
+    @abstractmethod
+    def quadratic(self, basis: Basis, beta: Array) -> Quadratic:
+        """The deviance to second order around β."""
+
+    @abstractmethod
+    def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
+        """Points with a score and an information each, whose sums are those of the likelihood."""
+
+    @abstractmethod
+    def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
+        """For each row, what `losses` needs, on the scale on which models are averaged.
+
+        With `leave_out` at 1, as if the row had not been seen, to first order. More than 1 takes
+        the row to have had that much more influence than the estimate's variance shows.
+        """
+
+    @abstractmethod
+    def losses(self, predicted: Array) -> Array:
+        """The deviance of one observation of each row, element by element."""
+
+    def typical_information(self) -> float:
+        """Roughly, the information about a constant g. It sets the scale of a first λ."""
+        return self._total
+
+    def rao(self, state: State, additions: Additions) -> Array:
+        """For each candidate, the fall in deviance that one Newton step would bring."""
+        basis = state.basis
+        points, score, weights = self.working_data(state, additions)
+        information = np.zeros((basis.size, basis.width))
+        cross, totals = np.zeros((basis.size, additions.count)), np.zeros((2, additions.count))
+        for part in blocks(len(points), basis.entries + additions.entries):
+            rows, new = basis.rows(points[part]), additions.rows(points[part])
+            information += rows.gram(weights[part], basis.width)
+            newton.add_candidates(*rows[:2], *new[:2], score[part], weights[part], cross, totals)
+        lower = newton.factorise(information, *NO_PENALTY.rows[:2], NO_PENALTY.lam)[0]
+        explained = Cholesky(lower).whiten(cross)
+        scores, own = totals
+        left = own - np.einsum("ij,ij->j", explained, explained)
+        # A candidate that the basis already spans has no information left, and gains nothing.
+        return scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+
+    def wald(self, state: State, constraints: Rows) -> Array:
+        """For each constraint, the rise in deviance that it would bring, to second order."""
+        variances = np.maximum(state.factor.row_variances(constraints), 1e-300)
+        return (constraints @ state.beta) ** 2 / variances
+
+    def loglik(self, deviance: float, spent: float = 0.0) -> float:
+        """The log-likelihood at this deviance.
+
+        A free dispersion is maximised out, with `spent` degrees of freedom taken from n.
+        """
+        if self.dispersion is not None:
+            return self.constant - deviance / (2 * self.dispersion)
+        dof = max(self.n - spent, 0.5)
+        return self.constant - dof / 2 * (math.log(2 * math.pi * max(deviance, 1e-300) / dof) + 1)
+
+    def scale(self, deviance: float, spent: float) -> float:
+        """The dispersion, known or estimated."""
+        if self.dispersion is not None:
+            return self.dispersion
+        return max(deviance, 1e-300) / max(self.n - spent, 0.5)
+
+    def edf(self, state: State) -> float:
+        if state.is_penalised:
+            return float(state.edf_shares().sum()) - self.normalisers
+        return len(state.beta) - state.aliased - self.normalisers
+
+    def aic(self, deviance: float, edf: float, cost: float = 2.0) -> float:
+        if self.dispersion is None and edf > self.n - 1.5:  # an interpolant has no residuals
+            return math.inf
+        return -2 * self.loglik(deviance) + cost * edf
+
+    def gcv(self, deviance: float, edf: float) -> float:
+        """Generalised cross-validation, or where no deviance is zero, its large-sample form."""
+        if edf >= self.n:
+            return math.inf
+        if self.family.has_saturated_model:
+            return deviance * self.n / (self.n - edf) ** 2
+        mean_deviance = min(-2 * self.loglik(deviance) / self.n, 600)  # exp must not overflow
+        return math.exp(mean_deviance) * (self.n / (self.n - edf)) ** 2
+
+    def unit_information_evidence(self, state: State) -> float:
+        """The log marginal likelihood under a prior worth one observation: by default, BIC's."""
+        return self.loglik(state.objective) - math.log(self.n) * len(state.beta) / 2
+
+    def refresh(self, state: State) -> Self:
+        """The likelihood with whatever is not β estimated again; itself if nothing changes."""
+        return self
+
+    def settled_at(self, estimate: Estimate) -> Self:
+        """The likelihood with whatever is not β estimated about a finished estimate."""
+        return self
+
+    def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
+        """Where `fit` only approximates: the β that minimises deviance + Σ weights |rows @ β|."""
+        return None
+
+    def reweighted(self, counts: Array) -> Likelihood:
+        """The likelihood of a bootstrap sample or a fold, in the same frame and domain."""
+        sample = self.sample.resampled(counts)
+        design = self.design.recounted(self.family.informative_counts(sample))
+        return self.bound_to(self.family, sample, design)
+
+    def bound_to(self, family: AnyFamily, sample: Sample, design: Design | None = None) -> Self:
+        likelihood = family.bind(design or self.design, sample)
+        likelihood.space = self.space
+        return cast(Self, likelihood)
+
+    def final_beta(self, basis: Basis, beta: Array) -> Array:
+        """β as a fit reports it."""
+        return beta
+
+    def component(self, state: State) -> Component:
+        shares = state.edf_shares()
+        spent = float(shares.sum())
+        return Component(
+            state.basis,
+            self.final_beta(state.basis, state.beta),
+            spent - self.normalisers,
+            self.scale(state.deviance, spent),
+            state.factor,
+            edf_shares=shares if state.is_penalised else None,
+            normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
+        )
+
+    def doubts(self, state: State) -> list[str]:
+        """What the user should know about a final state."""
+        doubts = []
+        if not state.converged:
+            doubts.append("Newton's method did not converge; try fewer knots, or a penalty")
+        if state.aliased:
+            doubts.append(
+                f"the data do not determine {state.aliased} of the {len(state.beta)} coefficients, "
+                "which were held at zero; use fewer knots or terms"
+            )
+        return doubts

@@ -1,0 +1,69 @@
+"""The log-density's likelihood, Σ g(xᵢ) − n ∫ exp g. At its maximum, exp g integrates to 1."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from elm.likelihoods.base import MOST_LEFT_OUT
+from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.numerics.links import LOG
+from elm.spaces._core.basis import Basis
+
+
+class DensityLikelihood(ExponentialLikelihood):
+    normalisers = 1
+
+    @cached_property
+    def constant(self) -> float:  # type: ignore[override]
+        jacobian = self.design.frame.log_jacobian(self.sample.x)
+        events = self._events()
+        change_of_units = events @ jacobian if np.ndim(jacobian) else events.sum() * jacobian
+        return self._total + float(change_of_units)
+
+    def _events(self) -> Array:
+        return self.sample.mass
+
+    def _integrand(self, basis: Basis, cuts: Array | None = None) -> Integrand:
+        return Integrand(basis, self.design.quadrature(basis, cuts), self._total)
+
+    @cached_property
+    def _centre_and_spread(self) -> tuple[Array, Array]:
+        step = 1 + len(self.sample.x) // 2000
+        points, mass = self.design.points[::step], self.sample.mass[::step] + 1e-9
+        centre = mass @ points / mass.sum()
+        return centre, np.sqrt(mass @ (points - centre) ** 2 / mass.sum()) + 1e-3
+
+    def _guesses(self, integrand: Integrand) -> Iterator[Array]:
+        points, weights, reaches = integrand.rule
+        centre, spread = self._centre_and_spread
+        inner = np.arange(len(points)) < len(points) - 2 * len(reaches)
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        student = -3 * np.log1p((((points - centre) / spread) ** 2).sum(axis=1) / 5)  # t, 5 dof
+        broad_normal = -(((points - middle) / np.ptp(points, axis=0)) ** 2).sum(axis=1)
+        exponential = -np.sign(reaches[np.isinf(reaches)]).sum() * (points - centre)[:, 0]
+        for shape in (student, broad_normal, exponential):
+            yield shape - math.log(max((weights * inner) @ np.exp(shape), 0.1 * spread.prod()))
+
+    def final_beta(self, basis: Basis, beta: Array) -> Array:
+        mass = self._terms(basis)[1].place_nodes(beta).sum() / self._total
+        return beta - math.log(mass) * basis.constant
+
+    def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
+        """Leaving out an observation lowers the log-density at it by its variance there."""
+
+        def log_density(curve: Curve) -> list[Array]:
+            logs, variances = curve.link_moments()
+            return [logs, leave_out * variances]
+
+        logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(log_density)
+        return np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
+
+    def losses(self, predicted: Array) -> Array:
+        return -2 * np.log(np.maximum(predicted, 1e-300))

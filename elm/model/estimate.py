@@ -1,0 +1,148 @@
+"""What every search returns: weighted components, each one function with its uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from elm.numerics import Array
+from elm.numerics.banded import Cholesky
+from elm.numerics.rows import Rows, blocks, from_band
+from elm.spaces._core.basis import Basis
+
+
+@dataclass(eq=False)
+class Component:
+    """g = B β, where β has the covariance `dispersion` · A⁻¹ + `spread` spreadᵀ.
+
+    A is the matrix behind `factor`; a draw from a posterior has none. `spread` carries the
+    uncertainty about λ. Where the noise is uneven, the variance of the score differs from the
+    information by the band `excess`, and the sandwich A⁻¹ (A + excess) A⁻¹ stands for A⁻¹.
+    """
+
+    basis: Basis
+    beta: Array
+    edf: float
+    dispersion: float = 1.0
+    factor: Cholesky | None = None
+    spread: Array | None = None
+    edf_shares: Array | None = None  # of each coefficient; None if each counts in full
+    inflation: float = 1.0  # a further multiplier of A⁻¹
+    # For a log-density, 1/n: the variance that its total mass would have if it were not fixed.
+    normaliser_variance: float = 0.0
+    excess: Array | None = None
+    span: Array | None = None  # the least and greatest x, if g is tamed beyond them
+
+    @property
+    def is_density(self) -> bool:
+        return self.normaliser_variance > 0
+
+    @cached_property
+    def sandwich_root(self) -> Array | None:
+        """A square root of the sandwich, if there is one."""
+        if self.factor is None or self.excess is None:
+            return None
+        lower = from_band(self.excess)
+        relative = self.factor.whiten(self.factor.whiten(lower + np.tril(lower, -1).T).T)
+        sizes, directions = np.linalg.eigh(relative)
+        return self.factor.colour(directions * np.sqrt(np.maximum(1 + sizes, 0.0)))
+
+    def variances(self, rows: Rows) -> tuple[Array, Array | float]:
+        """The variance of each element of rows @ β for a known λ, and what an uncertain λ adds."""
+        if self.factor is None:
+            return np.zeros(len(rows.values)), 0.0
+        root = self.sandwich_root
+        own = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
+        added = 0.0 if self.spread is None else _squared_lengths(rows, self.spread)
+        return self.dispersion * self.inflation * own, added
+
+    def noise(self, count: int, rng: np.random.Generator) -> Array:
+        """Draws of β less its mean, of shape (size, count)."""
+        if self.factor is None:
+            return np.zeros((len(self.beta), count))
+        root, white = self.sandwich_root, rng.standard_normal((len(self.beta), count))
+        noise = self.factor.colour(white) if root is None else root @ white
+        noise *= np.sqrt(self.dispersion * self.inflation)
+        if self.spread is not None:
+            noise += self.spread @ rng.standard_normal((self.spread.shape[1], count))
+        return noise
+
+
+def _squared_lengths(rows: Rows, root: Array) -> Array:
+    products = (rows.take(part) @ root for part in blocks(len(rows.values), root.shape[1] + 1))
+    return np.concatenate([np.einsum("ij,ij->i", own, own) for own in products])
+
+
+@dataclass(frozen=True, eq=False)
+class PenaltyProfile:
+    """log λ at the places of one group of roughness rows, in the user's units.
+
+    `deviations`, of shape (r, places), are draws less their mean if `sampled`, and otherwise a
+    square root of the covariance.
+    """
+
+    name: str
+    columns: tuple[int, ...]
+    places: Array
+    log_lam: Array
+    deviations: Array
+    sampled: bool = False
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        if self.sampled:
+            return self.log_lam + self.deviations[rng.integers(len(self.deviations), size=count)]
+        return self.log_lam + rng.standard_normal((count, len(self.deviations))) @ self.deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One model is one component. A chain, a bag and a stack are many, averaged as means."""
+
+    components: tuple[Component, ...]
+    weights: Array
+    trace: dict[str, Any] = field(default_factory=dict)  # columns of what the search tried
+    notes: dict[str, str] = field(default_factory=dict)  # lines of the summary
+    warnings: tuple[str, ...] = ()
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # numbers behind the notes
+    penalties: tuple[PenaltyProfile, ...] = ()
+    knots: Any = None  # those that matter, if they are not simply the basis's
+    overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
+
+    @classmethod
+    def of(cls, components: Sequence[Component], **details: Any) -> Estimate:
+        """Components of equal weight."""
+        return cls(tuple(components), np.full(len(components), 1 / len(components)), **details)
+
+    @classmethod
+    def mixture(
+        cls, members: Sequence[Estimate], shares: Sequence[float] | Array, **details: Any
+    ) -> Estimate:
+        components = tuple(component for member in members for component in member.components)
+        pairs = zip(shares, members, strict=True)
+        weights = np.concatenate([share * member.weights for share, member in pairs])
+        return cls(components, weights / weights.sum(), **details)
+
+    def annotated(self, notes: dict[str, str] | None = None, warnings: Sequence[str] = ()) -> Self:
+        merged = tuple(dict.fromkeys((*self.warnings, *warnings)))
+        return replace(self, notes=self.notes | (notes or {}), warnings=merged)
+
+    def inflated(self, factor: float) -> Self:
+        """The estimate with the variance within each component multiplied."""
+        wider = (replace(c, inflation=float(c.inflation * factor)) for c in self.components)
+        return replace(self, components=tuple(wider))
+
+    def with_components(self, **changes: Any) -> Self:
+        """The estimate with these fields changed in every component."""
+        return replace(self, components=tuple(replace(c, **changes) for c in self.components))
+
+    @property
+    def edf(self) -> float:
+        return float(self.weights @ [component.edf for component in self.components])
+
+    @property
+    def dispersion(self) -> float:
+        return float(self.weights @ [component.dispersion for component in self.components])

@@ -1,0 +1,1 @@
+"""Where the noise is not what the family says: overdispersed, uneven or correlated."""

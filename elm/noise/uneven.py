@@ -1,0 +1,109 @@
+"""Noise that is larger in some places than in others: weights for it, and bands that hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from elm.families._core.rows import RowFamily
+from elm.families.gamma import FixedGamma
+from elm.inputs import Sample
+from elm.model.curve import Curve
+from elm.model.estimate import Component, Estimate
+from elm.numerics import Array
+from elm.numerics.rows import blocks
+from elm.search.global_penalty import GlobalPenalty
+from elm.spaces._core.design import Space
+from elm.spaces.additive.space import Additive
+from elm.spaces.spline.tame import TAME
+
+_MOST_ROWS = 10_000  # that are examined
+_FEWEST_ROWS = 30
+_MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
+_LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
+_BINS = 6  # of each column, between which the noise is compared
+_CHANCE = 0.05  # that even noise is taken for uneven
+
+
+def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
+    """The sample with each row weighed by one over the standard deviation of the noise around it.
+
+    Unweighted, an adaptive search takes the largest noise for detail. Full precisions would let
+    the quiet rows decide all, and the fit's error is mostly in the others.
+    """
+    search, some = GlobalPenalty(), sample.thinned(_MOST_ROWS)
+    pilot = search.run(family.likelihood(space, some, search.purpose), np.random.default_rng(0))
+    if (variances := _noise_pattern(family, some, pilot)) is None:
+        return sample
+    deviations = np.sqrt(variances(sample))
+    # On this scale the dispersion is still the mean variance of the noise.
+    deviations *= np.average(deviations, weights=sample.counts)
+    return replace(sample, mass=sample.mass / deviations)
+
+
+def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate:
+    """The estimate with covariances that allow for uneven noise, if the residuals show any."""
+    some = sample.thinned(_MOST_ROWS)
+    if (variances := _noise_pattern(family, some, estimate)) is None:
+        return estimate
+    weights = some.mass * (sample.n / some.n) * (family.dispersion or 1.0)
+    surplus = weights * family.scores(some, estimate)[1] * (variances(some) - 1)
+
+    def widened(model: Component) -> Component:
+        basis = model.basis
+        if model.factor is None or basis.size > _MOST_COEFFICIENTS:
+            return model
+        parts = blocks(len(some.x), basis.entries)
+        bands = [basis.at(some.x[part]).gram(surplus[part], basis.width) for part in parts]
+        return replace(model, excess=np.sum(bands, axis=0))
+
+    return replace(estimate, components=tuple(map(widened, estimate.components)))
+
+
+def _noise_pattern(
+    family: RowFamily, sample: Sample, estimate: Estimate
+) -> Callable[[Sample], Array] | None:
+    """The relative variance at any rows, by a tame fit; None if chance explains the residuals."""
+    if len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
+        return None
+    sizes, power = family.noise_sizes(sample, estimate) or (np.zeros(1), 1.0)
+    if not 0 < sizes.mean() < np.inf:
+        return None
+    sizes = sizes / sizes.mean() + 1e-6
+    signed = np.sign(family.scores(sample, estimate)[0]) * sizes ** (power / 2)
+    uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
+    if not uneven:
+        return None
+    terms = {j: None if sample.columns[j].levels else TAME for j in uneven}
+    space = (len(sample.columns) == 1 and terms[0]) or Additive(terms)
+    counts, search = sample.counts, GlobalPenalty()
+    residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
+    likelihood = FixedGamma().likelihood(space, residuals, search.purpose)
+    likelihood.dispersion = None  # heavy tails must not be taken for a pattern
+    log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
+
+    def variances(rows: Sample) -> Array:
+        local = np.exp(Curve(log_size, rows.x).eta_at_rows())
+        # A robust fit is least robust where the noise is small, so its floor is higher.
+        floor = _LEAST_VARIANCE ** (1 / power)
+        return np.maximum((local / np.average(local, weights=rows.counts)) ** power, floor)
+
+    return variances
+
+
+def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
+    """Brown and Forsythe's test, between stretches of one column. Skewness does not fool it."""
+    from scipy.special import fdtrc
+
+    edges = np.quantile(x, np.arange(1, _BINS) / _BINS)
+    ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
+    bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
+    medians = np.array([np.median(residuals[bins == k]) for k in range(bins.max() + 1)])
+    sizes = np.abs(residuals - medians[bins]) ** (1 / power)
+    means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
+    between = counts @ (means - np.average(sizes, weights=counts)) ** 2
+    within, spent, left = counts @ (sizes - means) ** 2, bins.max(), counts.sum() - bins.max() - 1
+    ratio = between * left / max(within * spent, 1e-300)
+    return bool(spent and fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])

@@ -1,0 +1,24 @@
+"""Distances between points, and points that are far apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from elm.numerics import Array
+
+
+def squared_distances(points: Array, centres: Array) -> Array:
+    return sum((points[:, [k]] - centres[:, k]) ** 2 for k in range(points.shape[1]))  # type: ignore[return-value]
+
+
+def space_filling(points: Array, count: int) -> Array:
+    """Up to `count` of the points, each in turn the farthest from those already taken."""
+    points = points[:: 1 + len(points) // 5000]
+    nearest = np.full(len(points), np.inf)
+    chosen: list[np.intp] = []
+    distances = -squared_distances(points, points.mean(axis=0)[None])[:, 0]
+    while len(chosen) < count and nearest.max() > 1e-12:
+        chosen.append(np.argmax(distances >= distances.max() - 1e-9))  # rounding breaks no tie
+        to_newest = squared_distances(points, points[chosen[-1:]])[:, 0]
+        distances = nearest = np.minimum(nearest, to_newest)
+    return points[chosen]

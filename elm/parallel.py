@@ -1,0 +1,133 @@
+"""Parallel work and progress bars, set once at the door and used by any search."""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+from elm.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Advance = Callable[[float], None]  # by a share of one piece of work
+_PATIENCE = 2.0  # seconds before a bar appears unasked
+
+
+class _Settings(NamedTuple):
+    n_jobs: int = 1
+    progress: bool | None = False
+
+
+_QUIET = _Settings()
+_current: ContextVar[_Settings] = ContextVar("workers", default=_QUIET)
+
+
+@contextmanager
+def workers(n_jobs: int, progress: bool | None) -> Iterator[None]:
+    token = _current.set(_Settings(n_jobs, progress))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def parallel_map(
+    task: Callable[[Item, Advance], Result], items: Sequence[Item], label: str
+) -> list[Result]:
+    """`task(item, advance)` for each item, in order. Work within a task is serial and silent."""
+    n_jobs, progress = _current.get()
+    with _bar(label, len(items), progress) as advance, workers(1, False):
+        if n_jobs == 1 or len(items) == 1:
+            return [task(item, advance) for item in items]
+        from joblib import Parallel, delayed
+
+        # Kernels are compiled for writable arrays, so shared memory is mapped copy-on-write.
+        parallel, results = Parallel(n_jobs, return_as="generator", mmap_mode="c"), []
+        for result in parallel(delayed(task)(item, ignore) for item in items):
+            results.append(result)
+            advance(1.0)
+        return results
+
+
+def ignore(share: float) -> None:
+    pass
+
+
+@contextmanager
+def _bar(label: str, total: int, progress: bool | None) -> Iterator[Advance]:
+    if not (progress or (progress is None and sys.stderr is not None and sys.stderr.isatty())):
+        yield ignore
+        return
+    due, done = time.monotonic() + (0.0 if progress else _PATIENCE), 0.0
+    display: Any = None
+
+    def advance(share: float) -> None:
+        nonlocal display, done
+        done += share
+        if display is None and time.monotonic() >= due:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            display = Progress(console=Console(stderr=True), transient=not progress)
+            display.add_task(label, total=total)
+            display.start()
+        if display is not None:
+            display.update(display.task_ids[0], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if display is not None:
+            display.stop()
+
+
+Outcome = TypeVar("Outcome")
+
+
+def check_jobs(n_jobs: Any) -> None:
+    """Refuse a number of workers that joblib would."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
+
+
+def run_all(
+    function: Callable[..., Outcome],
+    tasks: Sequence[tuple],
+    receive: Callable[[Outcome], object],
+    *,
+    n_jobs: int | None,
+    progress: bool,
+    label: str,
+) -> None:
+    """Call `function(*task)` for every task, and hand each outcome to `receive` as it comes."""
+    from joblib import Parallel, delayed
+
+    # Filters belong to the process, so workers that are threads need them set from outside too.
+    with warnings.catch_warnings(action="ignore"):
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered", max_nbytes=None)
+        outcomes = parallel(delayed(_quietly)(function, task) for task in tasks)
+        try:
+            for outcome in _with_bar(outcomes, len(tasks), label) if progress else outcomes:
+                receive(outcome)
+        finally:
+            outcomes.close()
+
+
+def _quietly(function: Callable[..., Outcome], task: tuple) -> Outcome:
+    """A caller's warning filters must not turn a fit into a failure on some workers only."""
+    with warnings.catch_warnings(action="ignore"):
+        return function(*task)
+
+
+def _with_bar(outcomes: Iterator[Outcome], total: int, label: str) -> Iterator[Outcome]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import track
+
+    yield from track(outcomes, escape(label), total, console=Console(stderr=True), transient=True)

@@ -1,0 +1,1 @@
+"""The contract of a search, and the parts that searches share."""

@@ -1,0 +1,131 @@
+"""log λ at the rows of a roughness operator, as a linear function of a few parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from elm.likelihoods.base import Penalty
+from elm.model.estimate import PenaltyProfile
+from elm.numerics import Array, splines
+from elm.numerics.points import space_filling, squared_distances
+from elm.spaces._core.roughness import Group, Roughness
+
+# Limits on log λ, relative to the λ at which a row of D weighs as much as the data near it. Above
+# the upper one, Cholesky's method loses the smooth part of the fit.
+LOWEST, HIGHEST = -20.0, 25.5
+
+
+@dataclass(frozen=True, eq=False)
+class LogPenalty:
+    """log λ = base + matrix @ γ, clipped to what the arithmetic can bear.
+
+    The first `constants` elements of γ raise whole groups of rows. Each of `variations` is a slice
+    of the others, which shape one group and have a standard normal prior up to their scale.
+    """
+
+    roughness: Roughness
+    lowest: Array  # for each row
+    highest: Array
+    base: Array
+    matrix: Array
+    constants: int
+    variations: tuple[slice, ...] = ()
+
+    @classmethod
+    def constant(
+        cls,
+        roughness: Roughness,
+        information: Array,
+        shared: bool = False,
+        least_stiffness: float = 0.0,
+    ) -> LogPenalty:
+        """One λ for each group, or one for all in the user's units.
+
+        No row's λ |D|² is less than `least_stiffness`.
+        """
+        rows, groups = roughness.rows, groups_of(roughness)
+        norms = np.maximum(np.einsum("ij,ij->i", rows.values, rows.values), 1e-300)
+        nearby = information[rows.columns[:, -1], 0]
+        balance, base = np.empty((2, roughness.count))
+        matrix = np.zeros((roughness.count, len(groups)))
+        for k, group in enumerate(groups):
+            balance[group.rows] = np.log(max(nearby[group.rows].mean(), 1e-250) / norms[group.rows])
+            base[group.rows] = 2 * np.log(group.unit) if shared else balance[group.rows].mean()
+            matrix[group.rows, k] = 1.0
+        lowest = np.maximum(balance + LOWEST, np.log(least_stiffness + 1e-300) - np.log(norms))
+        if shared and groups:
+            base, matrix = base + (balance - base).mean(), matrix.sum(axis=1, keepdims=True)
+        return cls(roughness, lowest, balance + HIGHEST, base, matrix, matrix.shape[1])
+
+    def varying(self, sizes: list[int]) -> LogPenalty:
+        """Add to each group a penalised spline of about this many functions of the place."""
+        blocks, variations, start = [self.matrix], [], self.constants
+        for group, size in zip(groups_of(self.roughness), sizes, strict=True):
+            if size > 1:
+                functions, laplacian = partition(group.places, size, degree=2)
+                eigenvalues, vectors = np.linalg.eigh(laplacian)
+                shapes = functions @ (vectors[:, 1:] / np.sqrt(np.maximum(eigenvalues[1:], 1e-9)))
+                shapes -= shapes.mean(axis=0)
+                block = np.zeros((self.roughness.count, shapes.shape[1]))
+                block[group.rows] = shapes / np.sqrt((shapes**2).sum() / len(shapes))
+                blocks.append(block)
+                variations.append(slice(start, start := start + shapes.shape[1]))
+        return replace(self, matrix=np.hstack(blocks), variations=tuple(variations))
+
+    @property
+    def size(self) -> int:
+        return self.matrix.shape[1]
+
+    def log_lam(self, gamma: Array) -> Array:
+        return np.minimum(np.maximum(self.base + self.matrix @ gamma, self.lowest), self.highest)
+
+    def penalty(self, gamma: Array) -> Penalty:
+        return Penalty(self.roughness.rows, np.exp(self.log_lam(gamma)))
+
+    def profiles(
+        self, log_lam: Array, deviations: Array, sampled: bool = False
+    ) -> tuple[PenaltyProfile, ...]:
+        """log λ in the user's units; see `PenaltyProfile` for the deviations."""
+        return tuple(
+            PenaltyProfile(
+                group.name,
+                tuple(axis.column for axis in group.frame.axes),
+                group.frame.inverse(group.places),
+                log_lam[group.rows] - 2 * np.log(group.unit),
+                np.ascontiguousarray(deviations[:, group.rows]),
+                sampled,
+            )
+            for group in groups_of(self.roughness)
+        )
+
+
+def groups_of(roughness: Roughness) -> list[Group]:
+    return [group for group in roughness.groups if len(group.places)]
+
+
+def partition(places: Array, size: int, degree: int) -> tuple[Array, Array]:
+    """Local functions of the places that add up to 1, and a penalty on differences between them.
+
+    On a line they are B-splines in the rank of the place; otherwise, bumps at a coarser set of
+    the places.
+    """
+    if places.shape[1] == 1:
+        degree, ranks = min(degree, size - 1), np.argsort(np.argsort(places[:, 0], kind="stable"))
+        knots = np.linspace(0, len(places) - 1, size - degree + 1)
+        table = splines.pieces(knots, degree, splines.FREE)
+        columns, values = splines.evaluate(
+            knots, table, splines.FREE, ranks[:, None].astype(float), 0
+        )
+        neighbours = np.eye(size, k=1) + np.eye(size, k=-1)
+        functions = np.zeros((len(places), size))
+        np.put_along_axis(functions, columns, values, axis=1)
+    else:
+        centres = space_filling(places, size)
+        apart = squared_distances(centres, centres) + np.diag(np.full(len(centres), np.inf))
+        spacing, squares = apart.min(axis=1).mean(), squared_distances(places, centres)
+        functions = np.exp(-2 * (squares - squares.min(axis=1, keepdims=True)) / spacing)
+        functions /= functions.sum(axis=1, keepdims=True)
+        neighbours = (spacing / apart) ** 2
+    return functions, np.diag(neighbours.sum(axis=1)) - neighbours

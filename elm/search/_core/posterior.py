@@ -1,0 +1,164 @@
+"""Posteriors over bases, for each way of treating the coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.model.estimate import Component
+from elm.numerics import Array, newton
+from elm.numerics.banded import log_determinant
+from elm.spaces._core.basis import Basis
+
+_TOLERANCE = 0.1  # on the deviance of a proposal
+_LAM_SPREAD = 3.0  # the prior standard deviation of log λ
+
+
+@dataclass(slots=True)
+class ChainState:
+    """Where a chain is. `log_density` is that of the data given the basis, up to a constant."""
+
+    state: State
+    log_density: float
+    log_lam: float = 0.0
+    draw: tuple[Array, float] | None = None  # β and the dispersion, if they are sampled
+
+
+def laplace_evidence(likelihood: Likelihood, state: State, log_pdet: float, nullity: int) -> float:
+    """The log marginal likelihood under a penalty's Gaussian prior; exact for least squares."""
+    return (
+        likelihood.loglik(state.objective, nullity) + (log_pdet - log_determinant(state.lower)) / 2
+    )
+
+
+def gaussian_draw(
+    likelihood: Likelihood, state: State, penalty: Penalty, nullity: int, rng: np.random.Generator
+) -> tuple[tuple[Array, float], float]:
+    """β and the dispersion from Laplace's approximation, and `log_correction` for them."""
+    scale = likelihood.dispersion or state.objective / rng.chisquare(
+        max(likelihood.n - nullity, 0.5)
+    )
+    noise = rng.standard_normal((len(state.beta), 1))
+    draw = state.beta + math.sqrt(scale) * state.factor.colour(noise)[:, 0], scale
+    return draw, log_correction(likelihood, state, penalty, draw)
+
+
+def log_correction(
+    likelihood: Likelihood, state: State, penalty: Penalty, draw: tuple[Array, float]
+) -> float:
+    """The log of the posterior over Laplace's approximation to it, which makes a sampler exact."""
+    if likelihood.is_quadratic:
+        return 0.0
+    (beta, scale), arrays = draw, (*penalty.rows[:2], penalty.lam)
+    rise = (
+        likelihood.deviance(state.basis, beta) + newton.roughness(*arrays, beta) - state.objective
+    )
+    return (state.factor.squared_norm(beta - state.beta) - rise) / (2 * scale)
+
+
+def drawn_component(likelihood: Likelihood, state: State, draw: tuple[Array, float]) -> Component:
+    beta = likelihood.final_beta(state.basis, draw[0])
+    return replace(likelihood.component(state), beta=beta, dispersion=draw[1], factor=None)
+
+
+class Maximised:
+    """Coefficients at their maximum, and a log density that is a function of that fit."""
+
+    def __init__(self, likelihood: Likelihood, log_density: Callable[[State], float]) -> None:
+        self.likelihood, self.log_density = likelihood, log_density
+
+    def start(self, state: State, rng: np.random.Generator) -> ChainState:
+        return ChainState(state, self.log_density(state))
+
+    def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:
+        state = self.likelihood.fit(basis, current.state, tolerance=_TOLERANCE)
+        return ChainState(state, self.log_density(state) if state.converged else -math.inf)
+
+    def renewed(self, current: ChainState, rng: np.random.Generator) -> ChainState:
+        """Update whatever the chain has besides the basis."""
+        return current
+
+    def component(self, point: ChainState) -> Component:
+        return self.likelihood.component(point.state)
+
+
+class Smoothing(Maximised):
+    """A Gaussian prior on the roughness, with the coefficients integrated out or drawn.
+
+    A given λ is that of ∫ g″² over standardised x. Without one, the prior is on differences of
+    coefficients, which cost the same however close the knots are, and log λ is sampled too.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, lam: float | None, draws: bool, pilot: State
+    ) -> None:
+        self.likelihood, self.lam, self.draws = likelihood, lam, draws
+        self.kind = "differences" if lam is None else "derivative"
+        roughness, sample = pilot.basis.roughness(self.kind), likelihood.sample
+        self._units = [
+            float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
+            for group in (roughness.groups if lam is not None else ())
+        ]
+        if lam is None:  # the prior of log λ is centred on what the pilot fit suggests
+            jumps = roughness.rows @ pilot.beta
+            typical = float(np.median(jumps**2)) if roughness.rank else 0.0
+            noise = 1 / max(pilot.information[:, 0].mean(), 1e-300)
+            lam = 1 / (typical / likelihood.scale(pilot.deviance, len(pilot.beta)) + 10 * noise)
+        self._centre = math.log(lam)
+
+    def start(self, state: State, rng: np.random.Generator) -> ChainState:
+        points = (self._point(state.basis, state, self._centre, rng) for _ in range(50))
+        feasible = (point for point in points if point.log_density > -math.inf)
+        return next(feasible, ChainState(state, -math.inf, self._centre))
+
+    def _point(
+        self, basis: Basis, start: State, log_lam: float, rng: np.random.Generator
+    ) -> ChainState:
+        likelihood, roughness = self.likelihood, basis.roughness(self.kind)
+        lam = np.empty(roughness.count)
+        lam.fill(math.exp(log_lam))
+        if self.lam is not None:
+            for group, unit in zip(roughness.groups, self._units, strict=True):
+                lam[group.rows] *= unit
+        penalty = Penalty(roughness.rows, lam)
+        state = likelihood.fit(basis, start, penalty, _TOLERANCE)
+        if not state.converged:
+            return ChainState(state, -math.inf)
+        log_density = laplace_evidence(
+            likelihood, state, roughness.log_normaliser(lam), roughness.nullity
+        )
+        if not self.draws:
+            return ChainState(state, log_density, log_lam)
+        draw, correction = gaussian_draw(likelihood, state, penalty, roughness.nullity, rng)
+        return ChainState(state, log_density + correction, log_lam, draw)
+
+    def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:
+        return self._point(basis, current.state, current.log_lam, rng)
+
+    def renewed(self, current: ChainState, rng: np.random.Generator) -> ChainState:
+        if self.lam is not None and not self.draws:
+            return current
+        log_lam = current.log_lam + (self.lam is None) * rng.normal()
+        proposed = self._point(current.state.basis, current.state, log_lam, rng)
+        log_prior = ((current.log_lam - self._centre) ** 2 - (log_lam - self._centre) ** 2) / (
+            2 * _LAM_SPREAD**2
+        )
+        return (
+            proposed
+            if accepts(proposed.log_density - current.log_density + log_prior, rng)
+            else current
+        )
+
+    def component(self, point: ChainState) -> Component:
+        if point.draw is None:
+            return super().component(point)
+        return drawn_component(self.likelihood, point.state, point.draw)
+
+
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    """Metropolis's rule. NaN is refused."""
+    return rng.standard_exponential() > -log_ratio

@@ -1,0 +1,136 @@
+"""The contract of a search: how much flexibility g gets, and where."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from elm.errors import InputError, require_choice
+from elm.families._core.family import Family
+from elm.inputs import Sample
+from elm.likelihoods.base import NO_PENALTY, Likelihood, Penalty, State
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.design import AdaptableDesign, Space
+from elm.spaces._core.sites import Purpose
+
+MOVES_KNOTS = Purpose(free_knots=True)
+_SETTLED = 0.01  # the mean square of a sweep's change in a function, over its variance
+
+
+class Search(ABC):
+    """Searches are small immutable settings. They see the data only through a `Likelihood`."""
+
+    is_smooth_in_data = False  # whether leaving a row out has a closed form, so needs no folds
+    chooses_flexibility = True
+    is_costly = False  # whether a pilot fit is cheaper than running it twice
+    evens_noise = False  # whether rows are first given less weight where the noise is larger
+
+    @property
+    def purpose(self) -> Purpose:
+        """What a default space should be made for."""
+        return Purpose()
+
+    @abstractmethod
+    def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
+        """Estimate one function."""
+
+    def solve(
+        self, family: Family, space: Space, sample: Sample, rng: np.random.Generator
+    ) -> list[Estimate]:
+        """Estimate each of the family's functions."""
+        return [estimate for _, estimate in backfit(self, family, space, sample, rng)]
+
+    def with_default_members(self, default_members: Callable[[], Any]) -> Search:
+        """The search with the default members in any `Stack` that has none."""
+        return self
+
+
+def backfit(
+    search: Search, family: Family, space: Space, sample: Sample, rng: np.random.Generator
+) -> list[tuple[Likelihood, Estimate]]:
+    """Run a search on each function given the others, ending with the first, until they settle."""
+    spaces = family.spaces(space)
+    functions: list[tuple[Array, Array] | None] = [None] * len(spaces)
+    results: dict[int, tuple[Likelihood, Estimate]] = {}
+
+    def update(search: Search, index: int) -> float:
+        own_family, own_sample = family.conditional(index, sample, functions)
+        likelihood = own_family.likelihood(spaces[index], own_sample, search.purpose)
+        estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
+        results[index], before = (likelihood, estimate), functions[index]
+        if len(spaces) == 1:
+            return 0.0
+        mean, variance = Curve(estimate, sample.x).at_rows(lambda curve: curve.moments)
+        functions[index] = mean, variance
+        return float(np.sum((mean - before[0]) ** 2) / variance.sum()) if before else math.inf
+
+    sweep = [*range(1, len(spaces)), 0] if len(spaces) > 1 else []
+    # A costly search has only the last two sweeps; a quick one brings the functions near first.
+    quick = NAMED["penalty"] if sweep and search.is_costly and family.most_sweeps > 2 else search
+    update(quick, 0)
+    for _ in range(family.most_sweeps - 2):
+        if max((update(quick, index) for index in sweep), default=0.0) < _SETTLED:
+            break
+    for index in 2 * sweep:
+        update(search, index)
+    return [results[index] for index in range(len(spaces))]
+
+
+def require_adaptable(likelihood: Likelihood, search: Search) -> AdaptableDesign:
+    """The design, if its knots can move."""
+    if not isinstance(likelihood.design, AdaptableDesign):
+        raise InputError(
+            f"search: {type(search).__name__} moves knots, and this space has none to move; use it "
+            "with a spline, Triogram or Additive, or use this space with 'fixed', 'penalty', "
+            "'local-gcv', 'adaptive', 'bayes' or 'l1'"
+        )
+    return likelihood.design
+
+
+def fit_with_parameters(
+    likelihood: Likelihood, basis: Basis, start: State | None = None, penalty: Penalty = NO_PENALTY
+) -> tuple[Likelihood, State]:
+    """Fit β and the family's own parameters in turn, until neither changes."""
+    state = require_feasible(likelihood.fit(basis, start, penalty))
+    for _ in range(20):
+        fresh = likelihood.refresh(state)
+        if fresh is likelihood:
+            break
+        likelihood, state = fresh, require_feasible(fresh.fit(basis, state, penalty))
+    return likelihood, state
+
+
+def require_feasible(state: State) -> State:
+    if not math.isfinite(state.objective):
+        raise InputError(
+            f"space: no function in this {state.basis.describe()} has a finite likelihood; for a "
+            "density give bounds or more knots, and for a regression try another link"
+        )
+    return state
+
+
+def seeds(rng: np.random.Generator, count: int) -> list[int]:
+    """One for each piece of work, so that results do not depend on who does which."""
+    return rng.integers(2**63, size=count).tolist()
+
+
+NAMED: dict[str, Search] = {}  # the package fills it, once every search is defined
+
+
+def as_search(search: Search | str) -> Search:
+    if isinstance(search, str):
+        require_choice("search", search, NAMED)
+        return NAMED[search]
+    if not isinstance(search, Search):
+        raise InputError(
+            f"search must be a name such as 'stepwise' or an object such as Stepwise(), "
+            f"not {search!r}"
+        )
+    return search

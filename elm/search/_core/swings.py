@@ -1,0 +1,91 @@
+"""What a fit risks between and just beyond its sites, where no left-out score can see."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from elm.likelihoods.base import Likelihood
+from elm.likelihoods.rows import RowLikelihood
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.numerics.links import LOG
+
+_MOST_ROWS = 2000  # that are examined; among more, the gaps are small
+_GRID = 200  # points across a curve, which fall in every large gap
+_MOST_LOG_RISE = 2.0  # above all of the sites; a draw that rose further would swamp a mean of 40
+
+
+def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
+    """An average less the models that leave their own range at the sites by half its length."""
+    if len(estimate.components) == 1 or not (columns := _open_columns(likelihood, estimate)):
+        return estimate
+    sites = np.unique(likelihood.sample.x[_taken(likelihood)], axis=0)
+    if len(sites) < 2:
+        return estimate
+    is_curve = sites.shape[1] == 1
+    probes = np.linspace(sites[0], sites[-1], _GRID) if is_curve else _probes(sites, columns)
+    at_sites, between = (Curve(estimate, x).predictors() for x in (sites, probes))
+    low, high = at_sites.min(axis=1), at_sites.max(axis=1)
+    margin = (high - low) / 2
+    is_log = isinstance(likelihood, RowLikelihood) and likelihood.link is LOG
+    rise = np.minimum(margin, _MOST_LOG_RISE) if is_log else margin
+    kept = (between.min(axis=1) >= low - margin) & (between.max(axis=1) <= high + rise)
+    if kept.all() or not kept.any():
+        return estimate
+    weights = estimate.weights[kept]
+    components = tuple(compress(estimate.components, kept))
+    return replace(estimate, components=components, weights=weights / weights.sum())
+
+
+def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
+    """The deviance that new rows would add by falling between the sites and not on them.
+
+    It is their information times the excess of the posterior variance there over that at the rows.
+    Where the rows leave next to no noise, that variance is small however wild the fit is, so a
+    curve's large bulges count too.
+    """
+    if not (columns := _open_columns(likelihood, estimate)):
+        return 0.0
+    sample, taken = likelihood.sample, _taken(likelihood)
+    sites, index = np.unique(sample.x[taken], axis=0, return_inverse=True)
+    if len(sites) < 2:
+        return 0.0
+    eta, variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments
+    at_rows = np.average(variances[index.ravel()], weights=sample.mass[taken] + 1e-300)
+    excess = max(float(variances[len(sites) :].mean() - at_rows), 0.0)
+    if sites.shape[1] == 1:
+        excess += _bulge(eta[: len(sites)], halfway=eta[len(sites) : -2])
+    return excess * likelihood.typical_information() * len(taken) / len(sample.x)
+
+
+def _open_columns(likelihood: Likelihood, estimate: Estimate) -> list[int]:
+    """Those along which a fit can swing. A density's likelihood already sees its whole axis."""
+    is_regression = likelihood.design.support is None
+    return list(estimate.components[0].basis.extrapolated_columns) if is_regression else []
+
+
+def _taken(likelihood: Likelihood) -> Array:
+    return np.unique(np.linspace(0, len(likelihood.sample.x) - 1, _MOST_ROWS).astype(int))
+
+
+def _bulge(at_sites: Array, halfway: Array) -> float:
+    """The mean square by which a curve leaves its chords, beyond half of its own spread."""
+    departures = np.abs(halfway - (at_sites[1:] + at_sites[:-1]) / 2)
+    return float(np.mean(np.maximum(departures - at_sites.std() / 2, 0) ** 2))
+
+
+def _probes(sites: Array, columns: list[int]) -> Array:
+    """Places halfway to each site's neighbour, and as far on the other side as that neighbour."""
+    if sites.shape[1] == 1:
+        return np.vstack([(sites[1:] + sites[:-1]) / 2, 2 * sites[[0, -1]] - sites[[1, -2]]])
+    from scipy.spatial import KDTree
+
+    values = sites[:, columns]
+    scaled = values / np.maximum(np.ptp(values, axis=0), 1e-300)
+    steps = np.zeros(sites.shape)
+    steps[:, columns] = values[KDTree(scaled).query(scaled, 2)[1][:, 1]] - values
+    return np.vstack([sites + steps / 2, sites - steps])

@@ -1,0 +1,1 @@
+"""The contract of a space, and the parts that spaces share."""

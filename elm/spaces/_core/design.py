@@ -1,0 +1,217 @@
+"""The contract of an approximation space.
+
+A `Space` is the user's settings. Bound to the data's sites it gives a `Design`, which hands out
+bases, sums over the data and moves between bases.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.numerics import Array
+from elm.numerics.rows import Rows, blocks
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.frame import Frame
+from elm.spaces._core.sites import Sites
+
+_CACHED = 1 << 23  # entries of a basis that a design keeps between passes
+
+
+def unpenalised_richness(n: float) -> float:
+    """The richness of a basis that n observations can fit with nothing to smooth it."""
+    return min(n**0.2 / 18, 0.5)
+
+
+class Quadrature(NamedTuple):
+    """A rule for integrals over a density's support.
+
+    On a line, g is linear beyond the last break, and a tail is integrated exactly. Each tail is
+    two of the last `points`, its start and `TAIL_STEP` further out, and a signed length in
+    `reaches`.
+    """
+
+    points: Array
+    weights: Array
+    reaches: Array = np.zeros(0)
+
+
+@dataclass(slots=True)
+class Additions:
+    """Candidates for enlarging a basis by one function each."""
+
+    count: int
+    rows: Callable[[Array], Rows]  # at points, a column for each candidate's new function
+    apply: Callable[[int], Basis]
+    entries: int  # about how many of the new functions are alive at one point
+    cuts: Array | None = None  # on a line, all breaks of the old and the new functions
+    closer: Callable[[int], Additions | None] = lambda _: None  # finer candidates around one
+
+
+class Deletions(NamedTuple):
+    """Ways to shrink a basis by one function, each as a linear constraint on β."""
+
+    constraints: Rows
+    apply: Callable[[int], Basis]
+
+
+class Move(NamedTuple):
+    """A proposal of a reversible-jump sampler. Its basis is None if it is not allowable.
+
+    `log_ratio` is all of the log acceptance ratio that the space knows: the reverse proposal
+    over the forward one, times the ratio of the priors of the knots' places given their number.
+    """
+
+    kind: str
+    basis: Basis | None
+    log_ratio: float = 0.0
+
+
+class Design(ABC):
+    """A space bound to data.
+
+    Only `basis` must be written. The sums here pass over the rows; a space that knows a faster
+    way overrides them.
+    """
+
+    is_fixed = False  # whether the user chose the basis, so that richness changes nothing
+
+    def __init__(self, frame: Frame, sites: Sites) -> None:
+        self.frame = frame
+        self._x = sites.x
+        self.counts = sites.counts
+        self.support = sites.support
+        self.warnings: tuple[str, ...] = ()
+        self._cached: tuple[Basis, Rows] | None = None
+
+    @cached_property
+    def points(self) -> Array:
+        """The data in the frame's coordinates."""
+        return self.frame(self._x)
+
+    @abstractmethod
+    def basis(self, richness: float = 1.0) -> Basis:
+        """The basis that a penalty or a plain fit uses: the user's, if they fixed one.
+
+        Otherwise a richness of 1 suits one λ for an ordinary curve or surface, and the size grows
+        with the richness until the data can bear no more.
+        """
+
+    def recounted(self, counts: Array) -> Self:
+        """The same design, in the same frame, for a resample of the same rows."""
+        design = copy.copy(self)
+        design.counts = counts
+        return design
+
+    def quadrature(self, basis: Basis, cuts: Array | None = None) -> Quadrature:
+        """A rule that integrates exp g over the support, with breaks at `cuts` too."""
+        raise InputError(
+            f"space: {basis.describe()} cannot model a density; use a spline for one variable, "
+            "and a Triogram or a Tensor for two"
+        )
+
+    def rows(self, basis: Basis) -> Rows:
+        """The basis at every row of the data."""
+        return basis.rows(self.points)
+
+    def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
+        """The basis at the data, in blocks of rows."""
+        cached = self._cached
+        if cached is None or cached[0] is not basis:
+            if len(self._x) * basis.entries > _CACHED:
+                parts = blocks(len(self._x), basis.entries)
+                return ((part, basis.at(self._x[part])) for part in parts)
+            cached = self._cached = basis, self.rows(basis)
+        return iter([(slice(None), cached[1])])
+
+    def values(self, basis: Basis, beta: Array) -> Array:
+        """B β."""
+        return np.concatenate([rows @ beta for _, rows in self.passes(basis)])
+
+    def normal_equations(
+        self, basis: Basis, values: Array, weights: Array | None
+    ) -> tuple[Array, Array]:
+        """Bᵀ diag(weights) B as a band (zero without weights), and Bᵀ values."""
+        gram, projection = np.zeros((basis.size, basis.width)), np.zeros(basis.size)
+        for part, rows in self.passes(basis):
+            projection += rows.project(values[part])
+            if weights is not None:
+                gram += rows.gram(weights[part], basis.width)
+        return gram, projection
+
+    def sums(self, values: Array, weights: Array | None = None) -> Sums:
+        """Prepare to form the normal equations of many bases with these values and weights."""
+        return Sums(self, values, weights)
+
+
+class Sums:
+    """Sums over the data with fixed values and weights."""
+
+    def __init__(self, design: Design, values: Array, weights: Array | None) -> None:
+        self.design, self.values, self.weights = design, values, weights
+
+    def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
+        return self.design.normal_equations(basis, self.values, self.weights)
+
+    def condensed(self, additions: Additions) -> tuple[Array, Array, Array]:
+        """Points, values and weights, maybe far fewer, with the same sums for these functions."""
+        weights = np.zeros(len(self.values)) if self.weights is None else self.weights
+        return self.design.points, self.values, weights
+
+
+class AdaptableDesign(Design):
+    """A design whose knots or vertices a search may add, delete and move."""
+
+    @property
+    @abstractmethod
+    def usual_size(self) -> int:
+        """Greedy addition goes at least this far."""
+
+    @property
+    @abstractmethod
+    def largest_size(self) -> int:
+        """No search goes further than this."""
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator | None = None) -> Basis:
+        """An allowable basis to search from: the user's or a default one, or a random one."""
+
+    @abstractmethod
+    def additions(self, basis: Any) -> Additions:
+        """Candidates that lead to allowable bases; there may be none."""
+
+    @abstractmethod
+    def deletions(self, basis: Any) -> Deletions:
+        """Constraints that lead to allowable bases; there may be none."""
+
+    @abstractmethod
+    def propose(self, basis: Any, rng: np.random.Generator, at_data: bool = False) -> Move:
+        """A random birth, death or other move. `at_data` keeps knots at data points, if it can."""
+
+    @abstractmethod
+    def knot_counts(self, basis: Any) -> tuple[int, ...]:
+        """The number of knots in each term, on which a sampler puts its prior."""
+
+
+class Space(ABC):
+    """Which functions g can be. Spaces are small immutable settings."""
+
+    @abstractmethod
+    def bind(self, sites: Sites) -> Design:
+        """Check the sites, choose a frame, and fill in what the user left open."""
+
+
+class OneBasisDesign(Design):
+    def __init__(self, basis: Basis, sites: Sites) -> None:
+        super().__init__(basis.frame, sites)
+        self._basis = basis
+
+    def basis(self, richness: float = 1.0) -> Basis:
+        return self._basis

@@ -1,0 +1,1 @@
+"""Sums of terms, each in a space of its own."""

@@ -1,0 +1,23 @@
+"""How the JSON of a fit of each format version becomes that of the next."""
+
+from collections.abc import Callable
+
+from elm.storage.tree import Json
+
+
+def _from_1(node: Json) -> Json:
+    """A variance function becomes a second predictor."""
+    if isinstance(node, list):
+        return [_from_1(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: own if key == "values" else _from_1(own) for key, own in node.items()}
+    fields = node.get("fields", {})
+    if node.get("type") == "regression-fit" and (noise := fields.pop("_log_variance", None)):
+        link = fields["family"]["fields"]["link"]
+        fields["family"] = {"type": "heteroscedastic", "fields": {"link": link}}
+        fields["_further"] = [noise]
+    return node
+
+
+MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_1}

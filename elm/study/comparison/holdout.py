@@ -1,0 +1,111 @@
+"""Real data cut into folds, and the loss of a fit on rows that it has not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from elm import families
+from elm.errors import InputError
+from elm.inputs import Data, numbers, read_columns
+from elm.numerics.links import LINKS
+from elm.study.problems.base import evaluate
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows as the user gave them, so that x keeps its names, labels and dates."""
+
+    x: Any
+    y: Any = None
+    offset: Any = None
+
+    @classmethod
+    def gather(cls, x: Any, y: Any, offset: Any, family: Any, nan_policy: str) -> Observations:
+        """The usable rows, in an order that does not depend on the one they came in."""
+        import pandas as pd
+
+        values, columns = read_columns(x)
+        response = None if y is None else family.response(y)
+        Data.checked(columns, values, response, nan_policy, False, offset=offset)
+        if offset is not None:
+            offset = np.broadcast_to(numbers("offset", offset), len(values))
+        table = np.column_stack([part for part in (values, response, offset) if part is not None])
+        order = np.lexsort(table.T[::-1])
+        if isinstance(y, pd.Series):
+            response = pd.Series(response, name=y.name)
+        given = cls(_indexable(x), response, offset)
+        return given.take(order[np.isfinite(table).all(axis=1)[order]])
+
+    def take(self, rows: np.ndarray) -> Observations:
+        parts = (self.x, self.y, self.offset)
+        return Observations(
+            *(part if part is None else getattr(part, "iloc", part)[rows] for part in parts)
+        )
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {} if self.offset is None else {"offset": self.offset}
+
+    def deal(self, folds: int, rng: np.random.Generator) -> np.ndarray:
+        """The fold of each row. One row of each label is in none, so that every fit knows it."""
+        values, columns = read_columns(self.x)
+        order = rng.permutation(len(values))
+        free = np.ones(len(order), dtype=bool)
+        for column, codes in zip(columns, values[order].T, strict=True):
+            if column.levels is not None:
+                free[np.unique(codes, return_index=True)[1]] = False
+        if free.sum() < folds:
+            raise InputError(
+                f"x has {free.sum()} rows that can be held out, too few for {folds} folds; "
+                "give more rows or fewer folds"
+            )
+        fold = np.full(len(order), -1)
+        fold[order[free]] = np.arange(free.sum()) % folds
+        return fold
+
+
+def _indexable(values: Any) -> Any:
+    import pandas as pd
+
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return values
+    if isinstance(values, Mapping) or hasattr(values, "columns"):  # another library's frame
+        names = getattr(values, "columns", values)
+        return pd.DataFrame({name: pd.Series(values[name]).array for name in names})
+    return np.asarray(values)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The loss that suits a family: a log score where the mean fixes the distribution."""
+
+    family: Any  # None for a density
+
+    @property
+    def is_density(self) -> bool:
+        return self.family is None
+
+    @property
+    def name(self) -> str:
+        if self.is_density or isinstance(self.family, families.Poisson | families.Binomial):
+            return "negative log score"
+        return "check loss" if isinstance(self.family, families.Quantile) else "squared error"
+
+    def __call__(self, fit: Any, held_out: Observations) -> np.ndarray:
+        """The loss of each row."""
+        if self.is_density:
+            if hasattr(fit, "logpdf"):
+                return -evaluate(fit, "logpdf", held_out.x)
+            return -np.log(evaluate(fit, "pdf", held_out.x))
+        y, mean = np.asarray(held_out.y), evaluate(fit, "predict", held_out.x, **held_out.keywords)
+        if isinstance(self.family, families.Poisson | families.Binomial):
+            link = LINKS[self.family.link]
+            return -self.family.loglik(y, link.bounded(link.eta(mean)))
+        residuals = self.family.observed(y) - mean
+        if isinstance(self.family, families.Quantile):
+            return residuals * (self.family.tau - (residuals < 0))
+        return residuals**2

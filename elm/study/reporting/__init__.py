@@ -1,0 +1,1 @@
+"""Results as tables and figures, with their Monte Carlo errors."""

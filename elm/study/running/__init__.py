@@ -1,0 +1,1 @@
+"""Methods, their trials, and the journal that records them."""
