@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from elm.errors import InputError
 
@@ -65,7 +65,7 @@ def _bar(label: str, total: int, progress: bool | None) -> Iterator[Advance]:
         yield ignore
         return
     due, done = time.monotonic() + (0.0 if progress else _PATIENCE), 0.0
-    display: Any = None
+    display = None
 
     def advance(share: float) -> None:
         nonlocal display, done
@@ -90,7 +90,7 @@ def _bar(label: str, total: int, progress: bool | None) -> Iterator[Advance]:
 Outcome = TypeVar("Outcome")
 
 
-def check_jobs(n_jobs: Any) -> None:
+def check_jobs(n_jobs: object) -> None:
     """Refuse a number of workers that joblib would."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")

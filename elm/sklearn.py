@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from elm.families.log_density import Bounds
+from elm.inputs.columns import Table
+from elm.numerics import Seed
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, DensityMixin, RegressorMixin
-    from sklearn.utils import check_array, check_consistent_length
+    from sklearn.utils import Tags, check_array, check_consistent_length
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -32,10 +37,10 @@ class _Estimator(BaseEstimator):
 
     space: Space | str | None
     search: Search | str
-    random_state: Any
+    random_state: Seed | np.random.RandomState
     n_jobs: int | None
 
-    def _keywords(self, x: Array, sample_weight: Any) -> dict[str, Any]:
+    def _keywords(self, x: Array, sample_weight: ArrayLike | None) -> dict[str, Any]:
         weighing: dict[str, Any] = {}
         if sample_weight is not None:
             weights = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
@@ -50,14 +55,14 @@ class _Estimator(BaseEstimator):
             "n_jobs": self.n_jobs,
         }
 
-    def _named(self, x: Array) -> Any:
+    def _named(self, x: Array) -> Table:
         """x under the names that it was fitted with, which an `Additive` space may use."""
         names = getattr(self, "feature_names_in_", None)
         return x if names is None else dict(zip(names, x.T, strict=True))
 
-    def _points(self, X: Any) -> Array:
+    def _points(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
-        return validate_data(self, X, reset=False)
+        return np.asarray(validate_data(self, X, reset=False))
 
 
 class ELMRegressor(RegressorMixin, _Estimator):
@@ -90,19 +95,21 @@ class ELMRegressor(RegressorMixin, _Estimator):
         search: Search | str = "auto",
         *,
         family: Family | str = "gaussian",
-        random_state: Any = None,
+        random_state: Seed | np.random.RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
         self.space, self.search, self.family = space, search, family
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit X of shape (n, columns) and y of shape (n,). `sample_weight` weighs each row."""
         x, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
-        self.fit_ = api.fit(self.family, self._named(x), y, **self._keywords(x, sample_weight))
+        self.fit_ = api.regression(
+            self._named(x), y, family=self.family, **self._keywords(x, sample_weight)
+        )
         return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         """The fitted mean, of shape (n,)."""
         x = self._points(X)
         return self.fit_.predict(x)
@@ -137,18 +144,18 @@ class ELMClassifier(ClassifierMixin, _Estimator):
         space: Space | str | None = None,
         search: Search | str = "auto",
         *,
-        random_state: Any = None,
+        random_state: Seed | np.random.RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
         self.space, self.search = space, search
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit X of shape (n, columns) and labels of shape (n,). `sample_weight` weighs each row."""
         x, y = validate_data(self, X, y, ensure_min_samples=2)
         check_classification_targets(y)
@@ -162,16 +169,16 @@ class ELMClassifier(ClassifierMixin, _Estimator):
         self.classes_ = classes
         return self
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: ArrayLike) -> Array:
         """The probability of each class, of shape (n, 2)."""
         x = self._points(X)
         chance = self.fit_.predict(x)
         return np.column_stack([1 - chance, chance])
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         """The more probable class, of shape (n,)."""
         more_probable = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[more_probable]
+        return np.asarray(self.classes_[more_probable])
 
 
 class ELMDensity(DensityMixin, _Estimator):
@@ -204,39 +211,45 @@ class ELMDensity(DensityMixin, _Estimator):
         space: Space | str | None = None,
         search: Search | str = "auto",
         *,
-        bounds: Any = None,
-        random_state: Any = None,
+        bounds: Bounds | None = None,
+        random_state: Seed | np.random.RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
         self.space, self.search, self.bounds = space, search, bounds
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Fit X of shape (n, columns). y is ignored, and `sample_weight` weighs each row."""
         x = validate_data(self, X, ensure_min_samples=2)
-        keywords = self._keywords(x, sample_weight) | {"atoms": ()}
+        keywords = self._keywords(x, sample_weight)
         if x.shape[1] <= 2:
-            self.fits_ = [api.density(self._named(x), bounds=self.bounds, **keywords)]
+            self.fits_ = [api.density(self._named(x), bounds=self.bounds, atoms=(), **keywords)]
             return self
         bounds = [None] * x.shape[1] if self.bounds is None else self.bounds
         if len(bounds) != x.shape[1]:
             raise InputError(f"bounds must have a pair for each of the {x.shape[1]} columns of X")
         self.fits_ = [
-            api.density(column, bounds=pair, **keywords)
+            api.density(column, bounds=cast("Bounds | None", pair), atoms=(), **keywords)
             for column, pair in zip(x.T, bounds, strict=True)
         ]
         return self
 
-    def score_samples(self, X: Any) -> Array:
+    def score_samples(self, X: ArrayLike) -> Array:
         """The log-density, of shape (n,)."""
         parts = np.hsplit(self._points(X), len(self.fits_))
-        return np.sum([fit.logpdf(x) for fit, x in zip(self.fits_, parts, strict=True)], axis=0)
+        return np.asarray(
+            np.sum([fit.logpdf(x) for fit, x in zip(self.fits_, parts, strict=True)], axis=0)
+        )
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: ArrayLike | None = None) -> float:
         """The total log-density."""
         return float(self.score_samples(X).sum())
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+    def sample(
+        self, n_samples: int = 1, random_state: Seed | np.random.RandomState = None
+    ) -> Array:
         """Random draws, of shape (n_samples, columns)."""
         check_is_fitted(self)
         rng = np.random.default_rng(random_state)

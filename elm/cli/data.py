@@ -57,7 +57,7 @@ def _only_column(table: Table) -> pd.Series:
     return table.column(table.names[0], Kind.NUMBER | Kind.DATE)
 
 
-def complete_rows(columns: list[pd.Series], file: str, fate: str) -> Any:
+def complete_rows(columns: list[pd.Series], file: str, fate: str) -> pd.Series:
     """Which rows have every value. The user is told the `fate` of the others."""
     keep = np.logical_and.reduce([column.notna() for column in columns])
     if not keep.all():

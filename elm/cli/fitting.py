@@ -4,13 +4,14 @@ import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from elm import api, spaces
 from elm.cli import output, values
 from elm.cli.data import Request, variables
 from elm.cli.options import Bounds, File, Fitting, Model, Outputs, option
 from elm.errors import FitWarning, InputError
+from elm.fits.base import Fit
 from elm.inputs.files import Dialect, Kind, read_outline
 
 if TYPE_CHECKING:
@@ -91,7 +92,9 @@ def _atoms(text: str) -> str | list[float]:
         ) from None
 
 
-def _space(name: str | None, domain: str | None, x: "pd.DataFrame", dialect: Dialect) -> Any:
+def _space(
+    name: str | None, domain: str | None, x: "pd.DataFrame", dialect: Dialect
+) -> spaces.Space | str | None:
     if domain is None:
         return name
     if name not in (None, "triogram") or x.shape[1] != 2:
@@ -99,14 +102,14 @@ def _space(name: str | None, domain: str | None, x: "pd.DataFrame", dialect: Dia
     return spaces.Triogram(domain=read_outline(domain, list(x), dialect, output.report))
 
 
-def _fit(entry: Callable[..., Any], fitting: Fitting, **arguments: Any) -> Any:
+def _fit(entry: Callable[..., Fit], fitting: Fitting, **arguments: object) -> Fit:
     with warnings.catch_warnings():
         if sys.stdout.isatty():  # the summary repeats them, and it is about to be seen
             warnings.simplefilter("ignore", FitWarning)
         return entry(**arguments, search=fitting.search, rng=fitting.seed, n_jobs=fitting.jobs)
 
 
-def _present(fit: Any, x: "pd.DataFrame", outputs: Outputs) -> None:
+def _present(fit: Fit, x: "pd.DataFrame", outputs: Outputs) -> None:
     """Print the summary and write the files, none of them before all are ready."""
     import pandas as pd
 

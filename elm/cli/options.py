@@ -16,7 +16,7 @@ from elm.errors import InputError, require_between, require_choice, require_inte
 from elm.inputs.files import Kind
 
 
-def option(metavar: str, text: str, panel: str | None = None) -> Any:
+def option(metavar: str, text: str, panel: str | None = None) -> object:
     """An option that takes its name from its parameter."""
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
@@ -76,7 +76,7 @@ class Model:
     ] = None
     tau: Annotated[float | None, option("P", "The quantile to fit.", "Fitting")] = None
 
-    def chosen_family(self) -> Any:
+    def chosen_family(self) -> families.Family | str | None:
         """The family, as the library takes it. `--tau` and `--trials` each imply theirs."""
         name = self.family
         for flag, implied in {"tau": "quantile", "trials": "binomial"}.items():

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from elm import fits, storage
+from elm import fits
+from elm.api import load
 from elm.cli import output, values
 from elm.cli.data import Request, complete_rows
 from elm.cli.options import Exposure, File, Level, Offset, option
@@ -35,7 +36,7 @@ def predict(
 
     require_between("--level", level, 0, 1)
     output.check_destinations([model, file], out=out)
-    fit = storage.load(model)
+    fit = load(model)
     if (offset or exposure) and not isinstance(fit, fits.RegressionFit):
         raise InputError(f"--offset and --exposure are for a regression, which {model} is not")
     own = [column.name for column in fit.columns]

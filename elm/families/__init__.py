@@ -26,6 +26,7 @@ NAMED: dict[str, Family] = {
 
 __all__ = [
     "Binomial",
+    "Family",
     "Gamma",
     "Gaussian",
     "Heteroscedastic",

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.families._core.glm import UNSEEN, GLMFamily
@@ -33,7 +33,7 @@ class Binomial(GLMFamily):
 
     links = ("logit", "probit", "cloglog")
 
-    def response(self, y: Any) -> Array:
+    def response(self, y: ArrayLike | None) -> Array:
         if y is None or np.ndim(y) != 1:
             return super().response(y)
         values, (column,) = read_columns(y, "y")
@@ -81,18 +81,20 @@ class Binomial(GLMFamily):
         return LINKS[self.link].eta((successes + 2 * overall) / (trials + 2))
 
     def variance(self, mean: Array) -> Array:
-        return np.maximum(mean * (1 - mean), 1e-14)
+        return np.asarray(np.maximum(mean * (1 - mean), 1e-14))
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         successes, trials = self._counts(y)
         if self.link == "logit":
-            return successes * eta - trials * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
+            return np.asarray(
+                successes * eta - trials * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
+            )
         return self._at(y, self.mean(eta))
 
     def _at(self, y: Array, chance: Array) -> Array:
         successes, trials = self._counts(y)
         chance = np.clip(chance, 1e-300, 1 - 1e-16)  # so that both logs are finite
-        return successes * np.log(chance) + (trials - successes) * np.log1p(-chance)
+        return np.asarray(successes * np.log(chance) + (trials - successes) * np.log1p(-chance))
 
     def saturated(self, y: Array) -> Array:
         return self._at(y, self.observed(y))
@@ -102,7 +104,7 @@ class Binomial(GLMFamily):
             return self.unnormalised_loglik(y, eta)
         from scipy.special import gammaln
 
-        return (
+        return np.asarray(
             self.unnormalised_loglik(y, eta)
             + gammaln(y.sum(axis=1) + 1)
             - gammaln(y + 1).sum(axis=1)

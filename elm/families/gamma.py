@@ -44,7 +44,7 @@ class FixedGamma(GLMFamily):
         return -self.shape * (y / mean + (eta if self.link == "log" else np.log(mean)))
 
     def saturated(self, y: Array) -> Array:
-        return -self.shape * (1 + np.log(y))
+        return np.asarray(-self.shape * (1 + np.log(y)))
 
     def loglik(self, y: Array, eta: Array) -> Array:
         constant = self.shape * math.log(self.shape) - math.lgamma(self.shape)

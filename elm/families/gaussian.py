@@ -55,7 +55,7 @@ class Gaussian(GLMFamily):
         return np.ones_like(mean)
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
-        return (y - self.mean(eta)) ** 2 / (-2 * (self.dispersion or 1.0))
+        return np.asarray((y - self.mean(eta)) ** 2 / (-2 * (self.dispersion or 1.0)))
 
     def loglik(self, y: Array, eta: Array) -> Array:
         return (

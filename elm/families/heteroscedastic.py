@@ -60,7 +60,7 @@ class Heteroscedastic(Temperable, VectorFamily):
 
     def loglik(self, y: Array, eta: Array) -> Array:
         squares = (y - LINKS[self.link].mean(eta[:, 0])) ** 2 * LOG.mean(-eta[:, 1])
-        return -(squares + eta[:, 1] + np.log(2 * np.pi)) / 2
+        return np.asarray(-(squares + eta[:, 1] + np.log(2 * np.pi)) / 2)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         link, precision = LINKS[self.link], LOG.mean(-eta[:, 1])

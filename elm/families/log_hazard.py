@@ -82,7 +82,7 @@ class LogHazard(Temperable, Family):
         return Prepared(family, data, sample, notes, prepared.warnings)
 
     def informative_counts(self, sample: Sample) -> Array:
-        return sample.counts * sample.y[:, 0]
+        return np.asarray(sample.counts * sample.y[:, 0])
 
     def support(self, sample: Sample) -> Support:
         # Knots stay three cells of the rule apart, and about one step of any rounding.

@@ -45,10 +45,10 @@ class NegativeBinomial(GLMFamily):
         return Poisson(self.link).start(y)
 
     def variance(self, mean: Array) -> Array:
-        return mean + mean**2 / self.shape
+        return np.asarray(mean + mean**2 / self.shape)
 
     def _at(self, y: Array, mean: Array) -> Array:
-        return y * np.log(mean) - (y + self.shape) * np.log1p(mean / self.shape)
+        return np.asarray(y * np.log(mean) - (y + self.shape) * np.log1p(mean / self.shape))
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         return self._at(y, self.mean(np.maximum(eta, -700.0)))
@@ -60,7 +60,7 @@ class NegativeBinomial(GLMFamily):
         from scipy.special import betaln
 
         ways = -betaln(self.shape, y + 1) - np.log(self.shape + y)
-        return self.unnormalised_loglik(y, eta) + ways - y * math.log(self.shape)
+        return np.asarray(self.unnormalised_loglik(y, eta) + ways - y * math.log(self.shape))
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
         from scipy.optimize import minimize_scalar
@@ -78,7 +78,9 @@ class NegativeBinomial(GLMFamily):
         return Poisson(overdispersed=True).doubts(y, eta)
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return rng.poisson(rng.gamma(self.shape, np.clip(self.mean(eta), 0, 1e12) / self.shape))
+        return np.asarray(
+            rng.poisson(rng.gamma(self.shape, np.clip(self.mean(eta), 0, 1e12) / self.shape))
+        )
 
     def summary_lines(self) -> dict[str, str]:
         return super().summary_lines() | {"shape": f"{self.shape:.4g}"}

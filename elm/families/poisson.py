@@ -46,15 +46,15 @@ class Poisson(GLMFamily):
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         mean = self.mean(eta)
-        return y * (eta if self.link == "log" else np.log(mean)) - mean
+        return np.asarray(y * (eta if self.link == "log" else np.log(mean)) - mean)
 
     def saturated(self, y: Array) -> Array:
-        return y * np.log(np.where(y > 0, y, 1.0)) - y
+        return np.asarray(y * np.log(np.where(y > 0, y, 1.0)) - y)
 
     def loglik(self, y: Array, eta: Array) -> Array:
         from scipy.special import gammaln
 
-        return self.unnormalised_loglik(y, eta) - gammaln(y + 1)
+        return np.asarray(self.unnormalised_loglik(y, eta) - gammaln(y + 1))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         if self.link != "log":

@@ -19,7 +19,6 @@ from elm.likelihoods.quantile import MOST_EXACT, QuantileLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
-from elm.numerics.banded import symmetric_product
 from elm.numerics.rows import blocks
 from elm.spaces._core.design import Design
 
@@ -74,10 +73,12 @@ class Quantile(Temperable, RowFamily):
         residuals = y - eta
         # Capping the distance spares exp its slow path for results that underflow.
         distance = np.minimum(np.abs(residuals) / self.bandwidth, 40.0)
-        return (self._loss(residuals) + self.bandwidth * np.log1p(np.exp(-distance))) / -self.scale
+        return np.asarray(
+            (self._loss(residuals) + self.bandwidth * np.log1p(np.exp(-distance))) / -self.scale
+        )
 
     def _loss(self, residuals: Array) -> Array:
-        return residuals * (self.tau - (residuals < 0))
+        return np.asarray(residuals * (self.tau - (residuals < 0)))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         above = 0.5 + 0.5 * np.tanh((y - eta) / (2 * self.bandwidth))
@@ -143,10 +144,9 @@ class Quantile(Temperable, RowFamily):
         information = replace(family, bandwidth=bandwidth).derivatives(y, eta)[1]
         score_variance = self.tau * (1 - self.tau) / family.scale**2
         excess = step * sample.mass[::step] * (score_variance - information)
-        band = np.sum([basis.at(x[part]).gram(excess[part], basis.width) for part in parts], axis=0)
         root = math.sqrt(model.dispersion) * model.factor.colour(np.eye(basis.size))
-        product = np.array([symmetric_product(band, own) for own in root.T.copy()])
-        sizes, directions = np.linalg.eigh(product @ root)
+        surplus = basis.matrix_form.dense(basis.gram_at(x, excess))
+        sizes, directions = np.linalg.eigh(root.T @ surplus @ root)
         notable = sizes > 0.01  # as a share of the model's own variance in that direction
         spread = root @ (directions[:, notable] * np.sqrt(sizes[notable]))
         if model.spread is not None:

@@ -59,7 +59,7 @@ class Student(Temperable, RowFamily):
         return np.full(len(y), np.median(y))
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
-        return -(self.dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self.dof)
+        return np.asarray(-(self.dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self.dof))
 
     def loglik(self, y: Array, eta: Array) -> Array:
         half = self.dof / 2

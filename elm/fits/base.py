@@ -8,23 +8,27 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from elm.errors import InputError, NotOfThisFit, require_between, require_choice, require_integer
 from elm.fits.summary import Summary, knot_count, summarise
 from elm.inputs import Data, encode
-from elm.inputs.columns import Column
+from elm.inputs.columns import Column, Table
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
-from elm.model.estimate import Component, Estimate
-from elm.numerics import Array
+from elm.model.estimate import Component, Estimate, PenaltyProfile
+from elm.numerics import Array, Floats, Seed
+from elm.spaces._core.basis import Knots
+from elm.spaces.spline.basis import SplineBasis
+from elm.spaces.triogram.mesh import Mesh
 from elm.storage import save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
+    from scipy.interpolate import BSpline
 
     from elm.plots.page import Page
     from elm.plots.sections import Section
@@ -48,7 +52,7 @@ class Posterior(NamedTuple):
         return cls(counts, np.concatenate(places), np.repeat(weights, sizes))
 
 
-def shaped(values: Array, shape: tuple[int, ...]) -> Any:
+def shaped(values: Array, shape: tuple[int, ...]) -> Floats:
     """One value for each point, in the points' shape: a scalar for a scalar."""
     return values.reshape(shape + values.shape[1:])[()]
 
@@ -72,7 +76,7 @@ class Fit(ABC):
     def _log_likelihood(self) -> float: ...
 
     @abstractmethod
-    def band(self, x: Any, level: float = 0.95, kind: str = "pointwise") -> tuple[Any, Any]:
+    def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
         """Lower and upper limits for the fitted function at x."""
 
     @cached_property
@@ -129,7 +133,7 @@ class Fit(ABC):
             )
         return self._estimate.components[0]
 
-    def _of_basis(self, wanted: str) -> Any:
+    def _of_basis(self, wanted: str) -> object:
         basis = self._model(wanted).basis
         if getattr(basis, wanted, None) is None:
             raise NotOfThisFit(f"this fit's space ({basis.describe()}) has no {wanted}")
@@ -170,26 +174,28 @@ class Fit(ABC):
             matrix += model.spread @ model.spread.T
         return model.basis.reported(model.basis.reported(matrix).T)
 
-    def design_matrix(self, x: Any) -> Array:
+    def design_matrix(self, x: Table) -> Array:
         """The basis at x, of shape (points, coefficients)."""
         return self._model("design_matrix").basis.design_matrix(encode(x, self.columns)[0])
 
     @property
-    def knots(self) -> Any:
+    def knots(self) -> Knots:
         """The distinct knots, the end ones included; a dict of them for several terms."""
         if self._estimate.knots is not None:
             return copy.deepcopy(self._estimate.knots)
-        return self._of_basis("knots")
+        return cast(Knots, self._of_basis("knots"))
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> Mesh:
         """A triogram's triangulation."""
-        return self._of_basis("mesh")
+        return cast(Mesh, self._of_basis("mesh"))
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> BSpline:
         """The fit on the link scale (a density's log) as a `scipy.interpolate.BSpline`."""
         spline = self._estimate.with_components(span=None)
-        return self._of_basis("to_scipy")(lambda x: Curve(spline, x[:, None]).mean())
+        self._of_basis("to_scipy")
+        basis = cast(SplineBasis, spline.components[0].basis)
+        return basis.to_scipy(lambda x: Curve(spline, x[:, None]).mean())
 
     def knot_posterior(self, term: str | None = None) -> Posterior:
         """The number and the places of knots or vertices, over the models that are averaged.
@@ -202,12 +208,13 @@ class Fit(ABC):
         places = [component.basis.knots for component in self._estimate.components]
         if isinstance(places[0], dict):
             require_choice("term", term, places[0])
-            places = [own[term] for own in places]
-        if any(not isinstance(own, np.ndarray) for own in places):
+            places = [own[str(term)] if isinstance(own, dict) else None for own in places]
+        arrays = [own for own in places if isinstance(own, np.ndarray)]
+        if len(arrays) < len(places):
             raise NotOfThisFit(
                 "this fit has models without knots; use a knot search such as 'rjmcmc'"
             )
-        return Posterior.of(places, self._estimate.weights)
+        return Posterior.of(arrays, self._estimate.weights)
 
     def local_penalty(self, level: float = 0.95, kind: str = "pointwise") -> DataFrame:
         """log λ at each place of the roughness operator, with a "pointwise" or "simultaneous" band.
@@ -230,7 +237,7 @@ class Fit(ABC):
             if profile.sampled:
                 variances = variances / len(profile.deviations)
             half = reach * np.sqrt(variances)
-            table: dict[str, Any] = {"term": profile.name}
+            table: dict[str, object] = {"term": profile.name}
             for k, column in enumerate(profile.columns):
                 table[self.columns[column].name] = profile.places[:, k]
             table["log_lam"] = profile.log_lam
@@ -238,13 +245,13 @@ class Fit(ABC):
             tables.append(DataFrame(table))
         return concat(tables, ignore_index=True)
 
-    def local_penalty_draws(self, size: int = 100, rng: Any = None) -> Array:
+    def local_penalty_draws(self, size: int = 100, rng: Seed = None) -> Array:
         """Posterior draws of log λ, of shape (size, rows of `local_penalty()`)."""
         require_integer("size", size, 1)
         rng = np.random.default_rng(rng)
         return np.hstack([profile.draws(size, rng) for profile in self._profiles()])
 
-    def _profiles(self) -> Any:
+    def _profiles(self) -> tuple[PenaltyProfile, ...]:
         if not self._estimate.penalties:
             raise NotOfThisFit(
                 "this fit has no quadratic penalty; use search='adaptive' or 'bayes'"

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from elm.errors import require_integer
 from elm.fits.base import Fit, shaped
 from elm.inputs import encode
+from elm.inputs.columns import Table
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
-from elm.numerics import Array
+from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
 
 _FEWEST_TRIANGLES = 2000
@@ -32,24 +32,24 @@ class BivariateDensityFit(Fit):
     def _title(self) -> str:
         return "Density of " + " and ".join(column.name for column in self.columns)
 
-    def logpdf(self, x: Any) -> Any:
+    def logpdf(self, x: Table) -> Floats:
         """The log of the density, of shape (points,)."""
         points, shape = encode(x, self.columns)
         logs = Curve(self._estimate, points).log_mean()
         return shaped(np.where(np.isinf(points).any(axis=1), -np.inf, logs), shape)
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: Table) -> Floats:
         """The density, of shape (points,)."""
         return np.exp(self.logpdf(x))
 
-    def band(self, x: Any, level: float = 0.95, kind: str = "pointwise") -> tuple[Any, Any]:
+    def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
         """Lower and upper limits for the `pdf`, "pointwise" or "simultaneous" over the given x."""
         points, shape = encode(x, self.columns)
         pdf = self.pdf(points)
         lower, upper = Curve(self._estimate, points, LOG).band(level, kind)
         return shaped(np.minimum(lower, pdf), shape), shaped(upper * (pdf > 0), shape)
 
-    def rvs(self, size: int = 1, rng: Any = None) -> Array:
+    def rvs(self, size: int = 1, rng: Seed = None) -> Array:
         """Random draws, of shape (size, 2)."""
         require_integer("size", size, 0)
         rng = np.random.default_rng(rng)

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.fits.base import Fit, Posterior, shaped
 from elm.inputs import encode, numbers
+from elm.inputs.columns import Table
 from elm.model.atoms import Atoms
 from elm.model.cumulative import Cumulative
 from elm.model.curve import Curve
 from elm.model.modes import peaks, refined_peaks, search_grid
-from elm.numerics import Array
+from elm.numerics import Array, Floats, Seed
 from elm.numerics.exponential import exponential_tail
 from elm.numerics.links import LOG
 
@@ -77,7 +79,7 @@ class DensityFit(Fit):
         """What takes g to the log of the smooth part."""
         return float(np.log(self._spikes.rest)) - self._log_mass
 
-    def _at(self, x: Any, function: Callable[[Array], Array]) -> Any:
+    def _at(self, x: Table, function: Callable[[Array], Array]) -> Floats:
         points, shape = encode(x, self.columns)
         return shaped(function(points[:, 0]), shape)
 
@@ -100,15 +102,15 @@ class DensityFit(Fit):
         ends = (*self._bounds, *self.atoms)
         return min(ends), max(ends)
 
-    def logpdf(self, x: Any) -> Any:
+    def logpdf(self, x: Table) -> Floats:
         """The log of the density."""
         return self._at(x, self._logpdf)
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: Table) -> Floats:
         """The density."""
         return np.exp(self.logpdf(x))
 
-    def logcdf(self, x: Any) -> Any:
+    def logcdf(self, x: Table) -> Floats:
         """The log of P(X ≤ x)."""
 
         def log_share(t: Array) -> Array:
@@ -117,11 +119,11 @@ class DensityFit(Fit):
 
         return self._at(x, log_share)
 
-    def cdf(self, x: Any) -> Any:
+    def cdf(self, x: Table) -> Floats:
         """P(X ≤ x)."""
         return np.exp(self.logcdf(x))
 
-    def logsf(self, x: Any) -> Any:
+    def logsf(self, x: Table) -> Floats:
         """The log of P(X > x)."""
 
         def log_share(t: Array) -> Array:
@@ -130,11 +132,11 @@ class DensityFit(Fit):
 
         return self._at(x, log_share)
 
-    def sf(self, x: Any) -> Any:
+    def sf(self, x: Table) -> Floats:
         """P(X > x)."""
         return np.exp(self.logsf(x))
 
-    def _quantile(self, q: Any, near: Cumulative, far: Cumulative, atoms: Atoms) -> Any:
+    def _quantile(self, q: ArrayLike, near: Cumulative, far: Cumulative, atoms: Atoms) -> Floats:
         given = numbers("q", q)
         before = np.exp(self._log_share(atoms.values, near, far)) if self._atoms else atoms.values
         shares, at_atoms = atoms.split(given.ravel(), before)
@@ -145,11 +147,11 @@ class DensityFit(Fit):
             result[large] = -far.inverse(np.log1p(-shares[large]) + self._log_mass)
         return shaped(np.where(np.isnan(at_atoms), result, at_atoms), given.shape)
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         """The quantile function, the inverse of `cdf`."""
         return self._quantile(q, self._from_left, self._from_right, self._spikes)
 
-    def isf(self, q: Any) -> Any:
+    def isf(self, q: ArrayLike) -> Floats:
         """The inverse of `sf`."""
         return -self._quantile(q, self._from_right, self._from_left, self._spikes.mirrored())
 
@@ -157,7 +159,7 @@ class DensityFit(Fit):
         """The point with half of the mass on each side."""
         return float(self.ppf(0.5))
 
-    def interval(self, confidence: Any) -> tuple[Any, Any]:
+    def interval(self, confidence: ArrayLike) -> tuple[Floats, Floats]:
         """The central interval that holds this share of the mass."""
         share = numbers("confidence", confidence)
         if ((share < 0) | (share > 1)).any():
@@ -167,10 +169,10 @@ class DensityFit(Fit):
     def rvs(
         self,
         size: int | tuple[int, ...] | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         *,
-        random_state: Any = None,
-    ) -> Any:
+        random_state: Seed = None,
+    ) -> Floats:
         """Random draws. `rng` is a seed or a Generator; `random_state` is SciPy's name for it."""
         return self.ppf(np.random.default_rng(random_state if rng is None else rng).random(size))
 
@@ -214,7 +216,7 @@ class DensityFit(Fit):
         """The expectation of X to this power."""
         return self.expect(lambda x: x**order)
 
-    def stats(self, moments: str = "mv") -> Any:
+    def stats(self, moments: str = "mv") -> float | tuple[float, ...]:
         """Those of the mean, variance, skewness and excess kurtosis that "mvsk" names."""
         if not moments or set(moments) - set("mvsk"):
             raise InputError(f"moments must be letters from 'mvsk', not {moments!r}")
@@ -247,7 +249,7 @@ class DensityFit(Fit):
         places = [grid[peaks(curve, (True, True))] for curve in curves]
         return Posterior.of(places, self._estimate.weights)
 
-    def band(self, x: Any, level: float = 0.95, kind: str = "pointwise") -> tuple[Any, Any]:
+    def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
         """Lower and upper limits for the `pdf`, "pointwise" or "simultaneous" over the given x."""
         points, shape = encode(x, self.columns)
         outside = self._outside(points[:, 0])

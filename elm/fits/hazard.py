@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import require_choice
 from elm.families.log_hazard import origin_of
 from elm.fits.base import Fit, shaped
 from elm.inputs import encode, numbers
+from elm.inputs.columns import Table
 from elm.model.cumulative import Cumulative
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
-from elm.numerics import Array
+from elm.numerics import Array, Floats
 from elm.numerics.links import LOG
 
 if TYPE_CHECKING:
@@ -61,32 +63,32 @@ class HazardFit(Fit):
         observed = self._origin, self._data.x.max()
         return Cumulative(self._estimate, observed, (self._origin, np.inf))
 
-    def hazard(self, time: Any) -> Any:
+    def hazard(self, time: ArrayLike) -> Floats:
         """The rate of events among those who have had none yet; zero before the start."""
         points, shape = encode(time, self.columns)
         rates = Curve(self._estimate, points, LOG).mean()
         return shaped(np.where(points[:, 0] < self._origin, 0.0, rates), shape)
 
-    def cumulative_hazard(self, time: Any) -> Any:
+    def cumulative_hazard(self, time: ArrayLike) -> Floats:
         """The integral of the hazard from the start: time 0, or a late first entry."""
         points, shape = encode(time, self.columns)
         with np.errstate(over="ignore"):
             smooth = np.exp(self._cumulative(points[:, 0]))
         return shaped(smooth + self._jump * (points[:, 0] >= 0), shape)
 
-    def sf(self, time: Any) -> Any:
+    def sf(self, time: ArrayLike) -> Floats:
         """The survival function, P(T > time)."""
         return np.exp(-self.cumulative_hazard(time))
 
-    def cdf(self, time: Any) -> Any:
+    def cdf(self, time: ArrayLike) -> Floats:
         """P(T ≤ time)."""
         return -np.expm1(-self.cumulative_hazard(time))
 
-    def pdf(self, time: Any) -> Any:
+    def pdf(self, time: ArrayLike) -> Floats:
         """The density of the time."""
         return self.hazard(time) * self.sf(time)
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         """The time by which this share has had the event; infinite if that never happens."""
         shares = numbers("q", q)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -99,8 +101,8 @@ class HazardFit(Fit):
         return float(self.ppf(0.5))
 
     def band(
-        self, x: Any, level: float = 0.95, kind: str = "pointwise", *, of: str = "hazard"
-    ) -> tuple[Any, Any]:
+        self, x: Table, level: float = 0.95, kind: str = "pointwise", *, of: str = "hazard"
+    ) -> tuple[Floats, Floats]:
         """Lower and upper limits at the times x.
 
         Parameters

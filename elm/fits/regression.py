@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.fits.base import Fit, Posterior, shaped
 from elm.inputs import encode, numbers
+from elm.inputs.columns import Table
 from elm.model.beyond import far_warning, span_of
 from elm.model.curve import Curve, multiplier
 from elm.model.effects import term_curve, term_edf
 from elm.model.estimate import Estimate
 from elm.model.modes import peaks, search_grid
-from elm.numerics import Array
+from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
 
@@ -98,7 +101,7 @@ class RegressionFit(Fit):
         return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
 
     def _curves(
-        self, x: Any, offset: Any, scale: str, derivative: int, predictor: str | None
+        self, x: Table, offset: ArrayLike, scale: str, derivative: int, predictor: str | None
     ) -> tuple[list[Curve], tuple[int, ...]]:
         """The curve to evaluate, or one for each column if a gradient is asked for."""
         require_choice("scale", scale, ("response", "link"))
@@ -122,18 +125,18 @@ class RegressionFit(Fit):
         return [Curve(estimate, points, link, offset, derivative, k) for k in along], shape
 
     @staticmethod
-    def _gathered(values: Any, shape: tuple[int, ...]) -> Any:
+    def _gathered(values: Sequence[Array], shape: tuple[int, ...]) -> Floats:
         return shaped(values[0] if len(values) == 1 else np.stack(values, axis=-1), shape)
 
     def predict(
         self,
-        x: Any,
+        x: Table,
         *,
-        offset: Any = 0.0,
+        offset: ArrayLike = 0.0,
         scale: str = "response",
         derivative: int = 0,
         predictor: str | None = None,
-    ) -> Any:
+    ) -> Floats:
         """The fitted mean, or its derivative.
 
         Parameters
@@ -165,13 +168,13 @@ class RegressionFit(Fit):
 
     def se(
         self,
-        x: Any,
+        x: Table,
         *,
-        offset: Any = 0.0,
+        offset: ArrayLike = 0.0,
         scale: str = "response",
         derivative: int = 0,
         predictor: str | None = None,
-    ) -> Any:
+    ) -> Floats:
         """The standard error of `predict`, with the same arguments."""
         curves, shape = self._curves(x, offset, scale, derivative, predictor)
         moments = [curve.link_moments() if scale == "link" else curve.moments for curve in curves]
@@ -179,15 +182,15 @@ class RegressionFit(Fit):
 
     def band(
         self,
-        x: Any,
+        x: Table,
         level: float = 0.95,
         kind: str = "pointwise",
         *,
-        offset: Any = 0.0,
+        offset: ArrayLike = 0.0,
         scale: str = "response",
         derivative: int = 0,
         predictor: str | None = None,
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Floats, Floats]:
         """Lower and upper limits for what `predict` gives, or for a new observation.
 
         Parameters
@@ -237,11 +240,11 @@ class RegressionFit(Fit):
 
     def draws(
         self,
-        x: Any,
+        x: Table,
         size: int = 100,
         *,
-        rng: Any = None,
-        offset: Any = 0.0,
+        rng: Seed = None,
+        offset: ArrayLike = 0.0,
         scale: str = "response",
         derivative: int = 0,
         predictor: str | None = None,
@@ -292,24 +295,26 @@ class RegressionFit(Fit):
             return np.full(len(x), self.dispersion)
         return LOG.mean(Curve(self._noise_variance, x).mean())
 
-    def _noise(self, x: Any) -> tuple[Curve, tuple[int, ...]]:
+    def _noise(self, x: Table) -> tuple[Curve, tuple[int, ...]]:
         if self._noise_variance is None:
             raise NotOfThisFit("the noise of this fit is constant; use family='heteroscedastic'")
         points, shape = encode(x, self.columns)
         return Curve(self._noise_variance, points), shape
 
-    def sd(self, x: Any) -> Any:
+    def sd(self, x: Table) -> Floats:
         """The standard deviation of Gaussian noise at x, of shape (points,)."""
         points, shape = encode(x, self.columns)
         return shaped(np.sqrt(self._variance(points)), shape)
 
-    def sd_band(self, x: Any, level: float = 0.95, kind: str = "pointwise") -> tuple[Any, Any]:
+    def sd_band(
+        self, x: Table, level: float = 0.95, kind: str = "pointwise"
+    ) -> tuple[Floats, Floats]:
         """A "pointwise" or "simultaneous" band for the `sd` of a heteroscedastic fit."""
         curve, shape = self._noise(x)
         lower, upper = (shaped(LOG.mean(end / 2), shape) for end in curve.band(level, kind))
         return lower, upper
 
-    def sd_draws(self, x: Any, size: int = 100, *, rng: Any = None) -> Array:
+    def sd_draws(self, x: Table, size: int = 100, *, rng: Seed = None) -> Array:
         """Posterior draws of the `sd` of a heteroscedastic fit, of shape (size, points)."""
         require_integer("size", size, 1)
         curve, shape = self._noise(x)
@@ -320,7 +325,7 @@ class RegressionFit(Fit):
         """The edf of each term of an additive model, by name."""
         return term_edf(self._estimate)
 
-    def effect(self, term: str, x: Any) -> Any:
+    def effect(self, term: str, x: Table) -> Floats:
         """One additive term on the link scale, centred to have mean 0 over the data.
 
         Parameters
@@ -334,8 +339,8 @@ class RegressionFit(Fit):
         return shaped(curve.mean(), shape)
 
     def effect_band(
-        self, term: str, x: Any, level: float = 0.95, kind: str = "pointwise"
-    ) -> tuple[Any, Any]:
+        self, term: str, x: Table, level: float = 0.95, kind: str = "pointwise"
+    ) -> tuple[Floats, Floats]:
         """A "pointwise" or "simultaneous" band for `effect`."""
         curve, shape = term_curve(self._estimate, self._data, term, x)
         lower, upper = curve.band(level, kind, self._dof)

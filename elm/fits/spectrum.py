@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.fits.base import Fit, shaped
 from elm.inputs import encode
+from elm.inputs.columns import Table
 from elm.model.curve import Curve
+from elm.numerics import Floats
 from elm.numerics.links import LOG
 
 if TYPE_CHECKING:
@@ -32,23 +35,24 @@ class SpectrumFit(Fit):
     def _title(self) -> str:
         return "Spectrum by Whittle's likelihood"
 
-    def _curve(self, frequency: Any) -> tuple[Curve, tuple[int, ...]]:
+    def _curve(self, frequency: Table) -> tuple[Curve, tuple[int, ...]]:
         points, shape = encode(frequency, self.columns)
         inside = (points >= 0) & (points <= self.fs / 2 * (1 + 1e-12))
         return Curve(self._estimate, np.where(inside, points, np.nan), LOG), shape
 
-    def psd(self, frequency: Any) -> Any:
+    def psd(self, frequency: ArrayLike) -> Floats:
         """Power per unit of frequency; its integral is the variance of the series."""
         curve, shape = self._curve(frequency)
         return shaped(curve.mean(), shape)
 
-    def band(self, x: Any, level: float = 0.95, kind: str = "pointwise") -> tuple[Any, Any]:
+    def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
         """Lower and upper limits for `psd`, "pointwise" or "simultaneous" over the given x."""
         curve, shape = self._curve(x)
         lower, upper = curve.band(level, kind)
         return shaped(lower, shape), shaped(upper, shape)
 
     def _log_likelihood(self) -> float:
+        assert self._data.y is not None
         psd = self.psd(self._data.x)
         return -float(self._data.mass @ (np.log(psd) + self._data.y / psd))
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from textwrap import wrap
-from typing import Any
+
+from elm.spaces._core.basis import Knots
 
 _WIDTH = 96
 
@@ -26,7 +27,7 @@ def summarise(title: str, lines: dict[str, str], warnings: Sequence[str]) -> Sum
     return Summary("\n".join([title, *body]))
 
 
-def knot_count(knots: Any) -> int:
+def knot_count(knots: Knots) -> int:
     if isinstance(knots, dict):
         return sum(map(knot_count, knots.values()))
     return 0 if knots is None else len(knots)

@@ -16,8 +16,13 @@ def read_censored(data: Any, in_order: bool) -> tuple[Array, Array | None]:
     That class groups its rows by kind and forgets their order. `in_order` refuses the data unless
     the order can be recovered, as counts and weights need.
     """
-    # SciPy has no public accessors.
-    exact, left, inner, right = data._uncensored, data._left, data._interval, data._right
+    try:  # SciPy has no public accessors
+        exact, left, inner, right = data._uncensored, data._left, data._interval, data._right
+    except AttributeError:
+        raise InputError(
+            "x: this SciPy's CensoredData cannot be read; pass a point in each interval as x, and "
+            "the limits as y, to elm.fit(LogDensity(), x, y)"
+        ) from None
     lower = np.concatenate([exact, np.full(len(left), -np.inf), inner[:, 0], right])
     upper = np.concatenate([exact, left, inner[:, 1], np.full(len(right), np.inf)])
     is_one_kind = len(lower) in map(len, (exact, left, inner, right))

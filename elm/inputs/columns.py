@@ -32,7 +32,7 @@ class Column:
     is_date: bool = False
 
 
-def numbers(name: str, given: Any) -> Array:
+def numbers(name: str, given: object) -> Array:
     """A new C-contiguous array of floats, with NaN for whatever is missing."""
     values = _decoded(name, given)
     if values.dtype.kind == "M":
@@ -43,7 +43,7 @@ def numbers(name: str, given: Any) -> Array:
     return values
 
 
-def read_columns(x: Any, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
+def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
     """x as a matrix of shape (n, columns), and how each column was turned into numbers."""
     named = _named_columns(x)
     if named is None:
@@ -74,7 +74,7 @@ def read_columns(x: Any, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
     return _matrix(name, values), tuple(columns)
 
 
-def encode(x: Any, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...]]:
+def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...]]:
     """New points as a matrix like the fit's, and the shape that one value for each should have."""
     named = _named_columns(x)
     if named is not None and all(column.name in named for column in columns):
@@ -117,9 +117,9 @@ def _matrix(name: str, columns: list[Array]) -> Array:
     return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
 
 
-def _array(name: str, given: Any) -> Array:
+def _array(name: str, given: object) -> Array:
     if isinstance(given, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(given), None, given.data)  # type: ignore[call-overload]
+        return np.asarray(np.where(np.ma.getmaskarray(given), None, given.data))  # type: ignore[call-overload]
     try:
         array = np.asarray(given)
         # NumPy turns the numbers in a list into text if there is any text beside them.
@@ -128,7 +128,7 @@ def _array(name: str, given: Any) -> Array:
         raise InputError(f"{name} has rows of different lengths") from None
 
 
-def _decoded(name: str, given: Any) -> Array:
+def _decoded(name: str, given: object) -> Array:
     """Floats, datetime64, or else objects with None for what is missing."""
     array = _array(name, given)
     if array.dtype.kind in "biuf":
@@ -143,12 +143,12 @@ def _decoded(name: str, given: Any) -> Array:
         floats = [np.nan if item is None else float(item) for item in items]
         return np.array(floats).reshape(array.shape)
     if all(isinstance(item, datetime.date) for item in present):
-        moments = [_in_utc(item) for item in items]
+        moments = [item and _in_utc(item) for item in items]
         return np.array(moments, dtype="datetime64[us]").reshape(array.shape)
     return np.fromiter(items, dtype=object).reshape(array.shape)
 
 
-def _is_missing(item: Any) -> bool:
+def _is_missing(item: object) -> bool:
     return (
         item is None
         or type(item).__name__ in ("NAType", "NaTType")
@@ -156,8 +156,8 @@ def _is_missing(item: Any) -> bool:
     )
 
 
-def _in_utc(moment: Any) -> Any:
-    if getattr(moment, "tzinfo", None) is None:
+def _in_utc(moment: datetime.date) -> datetime.date:
+    if not isinstance(moment, datetime.datetime) or moment.tzinfo is None:
         return moment
     return moment.astimezone(datetime.UTC).replace(tzinfo=None)
 
@@ -166,7 +166,7 @@ def _days(dates: Array) -> Array:
     return np.asarray((dates.astype("datetime64[us]") - np.datetime64(0, "us")) / _DAY)
 
 
-def _label(value: Any) -> str | float | None:
+def _label(value: object) -> str | float | None:
     if _is_missing(value):
         return None
     return float(value) if isinstance(value, Real) else str(value)
@@ -179,7 +179,9 @@ def _coded(column: Column, decoded: Array) -> Array:
         if decoded.dtype.kind == "f":
             return decoded
         return numbers(f"x: {column.name!r}", decoded)
-    codes: dict[Any, float] = {None: np.nan} | {level: k for k, level in enumerate(column.levels)}
+    codes: dict[object, float] = {None: np.nan} | {
+        level: k for k, level in enumerate(column.levels)
+    }
     try:
         coded = [codes[_label(value)] for value in decoded.ravel().tolist()]
     except KeyError as unseen:

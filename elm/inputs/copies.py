@@ -46,7 +46,7 @@ def _chance_of_a_tie(sample: Sample) -> float:
 
 def _places(x: Array) -> Array:
     """A number for each run of equal rows."""
-    return np.r_[0, np.cumsum((x[1:] != x[:-1]).any(axis=1))]
+    return np.asarray(np.r_[0, np.cumsum((x[1:] != x[:-1]).any(axis=1))])
 
 
 def _on_a_grid(values: Array, places: Array) -> float:

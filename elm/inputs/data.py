@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError, require_choice
 from elm.inputs.columns import Column, numbers
@@ -204,8 +205,8 @@ class Sample:
         return self.unit_mass / self.overdispersion
 
 
-def weighted_quantiles(values: Array, mass: Array, shares: Any) -> Array:
+def weighted_quantiles(values: Array, mass: Array, shares: ArrayLike) -> Array:
     order = np.argsort(values)
     cumulative = np.cumsum(mass[order])
     total = cumulative[-1] * (1 - 1e-12)  # rounding must not move a quantile to the next value
-    return values[order[np.searchsorted(cumulative, np.multiply(shares, total))]]
+    return np.asarray(values[order[np.searchsorted(cumulative, np.multiply(shares, total))]])

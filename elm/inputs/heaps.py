@@ -52,7 +52,7 @@ class Tally:
         around = np.column_stack([self._neighbours(shift) for shift in shifts])
         usual = np.maximum(np.nanmedian(around, axis=1), 0.5)
         if not self.step:  # where most values repeat, as groups' do, a repeat is nothing odd
-            return np.maximum(usual, np.median(self.counts))
+            return np.asarray(np.maximum(usual, np.median(self.counts)))
         adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
         if np.ptp(self.values) > _FINE * self.step:  # two alone on such a grid are not a peak
             adjacent[usual < 1] = 0.0
@@ -64,11 +64,11 @@ class Tally:
                 np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3
             )
         usual[[0, -1]] = np.where(adjacent[[0, -1]] > 0, usual[[0, -1]], 0.5)  # one stands apart
-        return np.maximum(adjacent, usual)
+        return np.asarray(np.maximum(adjacent, usual))
 
     def exceeds(self, times: float) -> Array:
         """Which counts are this many times what is expected, beyond chance."""
-        return self.counts > times * self.expected + 3 * np.sqrt(self.expected)
+        return np.asarray(self.counts > times * self.expected + 3 * np.sqrt(self.expected))
 
     def atoms(self) -> Array:
         """The positions of the values that hold mass of their own."""
@@ -108,7 +108,7 @@ class Tally:
         """Whether the first and the last place of a grid are so full that none can lie beyond."""
         ends = self.counts[[0, -1]]
         inward = np.array([self._neighbours(1)[0], self._neighbours(-1)[-1]])
-        return (self.step > 0) & (ends >= np.maximum(inward / 2, _CLIFF))
+        return np.asarray((self.step > 0) & (ends >= np.maximum(inward / 2, _CLIFF)))
 
     def overdispersion(self, left_out: Array) -> float:
         """How much more than chance the counts differ from one place of a grid to the next."""

@@ -44,7 +44,7 @@ def spread_out(sample: Sample, value: float, width: float, bounds: tuple[float, 
     order = np.argsort(x, kind="stable")
 
     def shared(amounts: Array) -> Array:
-        return np.r_[amounts[~own], np.full(count, amounts[own].sum() / count)][order]
+        return np.asarray(np.r_[amounts[~own], np.full(count, amounts[own].sum() / count)][order])
 
     return replace(sample, x=x[order, None], counts=shared(sample.counts), mass=shared(sample.mass))
 

@@ -18,7 +18,7 @@ import numpy as np
 from elm.inputs import Sample
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, newton
-from elm.numerics.banded import Cholesky, symmetric_product
+from elm.numerics.banded import Cholesky
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Design, Space
@@ -47,7 +47,7 @@ class State:
     beta: Array
     objective: float  # the deviance plus `penalty`
     penalty: float
-    information: Array  # as a band, without the penalty
+    information: Array  # in the basis's matrix form, without the penalty
     lower: Array  # the Cholesky factor of the information with the penalty
     aliased: int  # how many coefficients the data and the penalty leave undetermined
     converged: bool
@@ -65,7 +65,7 @@ class State:
     @property
     def factor(self) -> Cholesky:
         if self._factor is None:
-            self._factor = Cholesky(self.lower)
+            self._factor = self.basis.matrix_form.factor(self.lower)
         return self._factor
 
     def lightened(self) -> State:
@@ -92,15 +92,15 @@ class Quadratic(NamedTuple):
     def around(
         cls, basis: Basis, beta: Array, deviance: float, information: Array, score: Array
     ) -> Quadratic:
-        projection = symmetric_product(information, beta) + score
+        projection = basis.matrix_form.product(information, beta) + score
         return cls(basis, information, projection, deviance + float(beta @ (projection + score)))
 
     def minimise(self, penalty: Penalty) -> State:
         (columns, values, _), lam = penalty
-        beta, lower, aliased, least, rough = newton.least_squares(
-            self.information, self.projection, columns, values, lam
-        )
-        objective = max(self.constant + least, self.floor + rough)
+        form = self.basis.matrix_form
+        lower, aliased = form.factorise(self.information, columns, values, lam)
+        beta, rough = form.minimise(lower, self.information, self.projection, columns, values, lam)
+        objective = max(self.constant - newton.dot(beta, self.projection), self.floor + rough)
         return State(
             self.basis, beta, objective, rough, self.information, lower, aliased, True, len(lam) > 0
         )
@@ -177,16 +177,16 @@ class Likelihood(ABC):
 
     def rao(self, state: State, additions: Additions) -> Array:
         """For each candidate, the fall in deviance that one Newton step would bring."""
-        basis = state.basis
+        basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working_data(state, additions)
         information = np.zeros((basis.size, basis.width))
         cross, totals = np.zeros((basis.size, additions.count)), np.zeros((2, additions.count))
         for part in blocks(len(points), basis.entries + additions.entries):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
-            information += rows.gram(weights[part], basis.width)
+            information += form.gram(rows, weights[part], basis.width)
             newton.add_candidates(*rows[:2], *new[:2], score[part], weights[part], cross, totals)
-        lower = newton.factorise(information, *NO_PENALTY.rows[:2], NO_PENALTY.lam)[0]
-        explained = Cholesky(lower).whiten(cross)
+        lower = form.factorise(information, *NO_PENALTY.rows[:2], NO_PENALTY.lam)[0]
+        explained = form.factor(lower).whiten(cross)
         scores, own = totals
         left = own - np.einsum("ij,ij->j", explained, explained)
         # A candidate that the basis already spans has no information left, and gains nothing.
@@ -195,7 +195,7 @@ class Likelihood(ABC):
     def wald(self, state: State, constraints: Rows) -> Array:
         """For each constraint, the rise in deviance that it would bring, to second order."""
         variances = np.maximum(state.factor.row_variances(constraints), 1e-300)
-        return (constraints @ state.beta) ** 2 / variances
+        return np.asarray((constraints @ state.beta) ** 2 / variances)
 
     def loglik(self, deviance: float, spent: float = 0.0) -> float:
         """The log-likelihood at this deviance.

@@ -144,4 +144,4 @@ def _log_variances(estimate: Estimate, cumulative: Cumulative, intervals: Array)
     first = np.clip(limits[:, 0] - 1, 0, len(edges) - 2)
     stop = np.clip(limits[:, 1], first + 1, len(edges) - 1)
     shares = running[:, stop] - running[:, first]
-    return (shares.var(axis=0) / shares.mean(axis=0) ** 2)[index.ravel()]
+    return np.asarray((shares.var(axis=0) / shares.mean(axis=0) ** 2)[index.ravel()])

@@ -63,7 +63,9 @@ class DensityLikelihood(ExponentialLikelihood):
             return [logs, leave_out * variances]
 
         logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(log_density)
-        return np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
+        return np.asarray(
+            np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
+        )
 
     def losses(self, predicted: Array) -> Array:
         return -2 * np.log(np.maximum(predicted, 1e-300))

@@ -30,7 +30,7 @@ class HazardLikelihood(ExponentialLikelihood):
         return self.design.support.bounds[0][0]
 
     def _events(self) -> Array:
-        return self.sample.mass * self.sample.y[:, 0]
+        return np.asarray(self.sample.mass * self.sample.y[:, 0])
 
     @cached_property
     def _edges(self) -> Array:
@@ -72,7 +72,7 @@ class HazardLikelihood(ExponentialLikelihood):
         if basis.size < _EVEN_CELLS // 2:  # one rule serves every step of a knot search
             return Integrand(basis, self._rule)
         evenly = self.design.frame.axes[0].inverse(np.linspace(0, 1, basis.size))
-        knots = np.sort(np.ravel(evenly if basis.knots is None else basis.knots))
+        knots = np.sort(np.ravel(own if isinstance(own := basis.knots, np.ndarray) else evenly))
         halves = np.r_[knots, (knots[1:] + knots[:-1]) / 2]
         edges = np.union1d(self._edges, np.clip(halves, self._edges[0], self._edges[-1]))
         return Integrand(basis, self._rule_on(edges))
@@ -95,4 +95,6 @@ class HazardLikelihood(ExponentialLikelihood):
     def losses(self, predicted: Array) -> Array:
         hazard, exposure = predicted.T
         event = self.sample.y[:, 0]
-        return 2 * np.column_stack([-event * np.log(np.maximum(hazard, 1e-300)), exposure])
+        return np.asarray(
+            2 * np.column_stack([-event * np.log(np.maximum(hazard, 1e-300)), exposure])
+        )

@@ -74,8 +74,8 @@ class NewtonLikelihood(Likelihood):
                 halvings += 1
                 continue
             information, score = self._derivatives(basis, cache)
-            lower, aliased = newton.factorise(information, *arrays)
-            change, gain = newton.step(lower, score, *arrays, trial)
+            lower, aliased = basis.matrix_form.factorise(information, *arrays)
+            change, gain = basis.matrix_form.step(lower, score, *arrays, trial)
             scale = self.scale(deviance, 0)
             sure = newton.SURE_GAIN * scale + self._rounding
             converged = gain < max(tolerance * scale, sure)

@@ -9,7 +9,6 @@ from elm.inputs import Sample
 from elm.likelihoods.base import EXACT, NO_PENALTY, Penalty, Quadratic, State
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
 from elm.numerics import Array
-from elm.numerics.banded import symmetric_product
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Design, Sums
 
@@ -54,7 +53,7 @@ class LeastSquares(RowLikelihood):
 
     def deviance(self, basis: Basis, beta: Array) -> float:
         _, information, projection, squares, floor = self.quadratic(basis)
-        change = float(beta @ (symmetric_product(information, beta) - 2 * projection))
+        change = float(beta @ (basis.matrix_form.product(information, beta) - 2 * projection))
         return max(squares + change, floor)
 
     def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:

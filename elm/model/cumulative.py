@@ -106,4 +106,4 @@ def _edges(
     places = np.unique(np.clip(np.concatenate(edges), *bounds))
     # Among very many knots each matters little; and knots that differ by rounding are one.
     places = np.r_[places[: -1 : 1 + len(places) // 3000], places[-1]]
-    return places[np.r_[np.diff(places) > 1e-14 * np.abs(places[1:]) + 1e-300, True]]
+    return np.asarray(places[np.r_[np.diff(places) > 1e-14 * np.abs(places[1:]) + 1e-300, True]])

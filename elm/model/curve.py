@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -222,7 +221,7 @@ class Curve:
         dof: float = np.inf,
         on_link: bool = False,
         resolved: tuple[float, float] = (-np.inf, np.inf),
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Array, Array]:
         """Lower and upper limits, symmetric on the link scale except for a derivative.
 
         The data cannot tell values of g beyond the `resolved` range from each other.

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from elm.errors import NotOfThisFit, require_choice
 from elm.inputs import Data, encode
+from elm.inputs.columns import Table
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
@@ -31,7 +31,9 @@ def term_edf(estimate: Estimate) -> dict[str, float]:
     return totals
 
 
-def term_curve(estimate: Estimate, data: Data, term: str, x: Any) -> tuple[Curve, tuple[int, ...]]:
+def term_curve(
+    estimate: Estimate, data: Data, term: str, x: Table
+) -> tuple[Curve, tuple[int, ...]]:
     """A term, centred over the data, at values of its own columns."""
     if not (names := term_edf(estimate)):
         raise NotOfThisFit("effects belong to an additive model; pass space=Additive()")

@@ -11,8 +11,8 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.banded import Cholesky
-from elm.numerics.rows import Rows, blocks, from_band
-from elm.spaces._core.basis import Basis
+from elm.numerics.rows import Rows, blocks
+from elm.spaces._core.basis import Basis, Knots
 
 
 @dataclass(eq=False)
@@ -21,7 +21,7 @@ class Component:
 
     A is the matrix behind `factor`; a draw from a posterior has none. `spread` carries the
     uncertainty about λ. Where the noise is uneven, the variance of the score differs from the
-    information by the band `excess`, and the sandwich A⁻¹ (A + excess) A⁻¹ stands for A⁻¹.
+    information by `excess`, and the sandwich A⁻¹ (A + excess) A⁻¹ stands for A⁻¹.
     """
 
     basis: Basis
@@ -46,8 +46,8 @@ class Component:
         """A square root of the sandwich, if there is one."""
         if self.factor is None or self.excess is None:
             return None
-        lower = from_band(self.excess)
-        relative = self.factor.whiten(self.factor.whiten(lower + np.tril(lower, -1).T).T)
+        excess = self.basis.matrix_form.dense(self.excess)
+        relative = self.factor.whiten(self.factor.whiten(excess).T)
         sizes, directions = np.linalg.eigh(relative)
         return self.factor.colour(directions * np.sqrt(np.maximum(1 + sizes, 0.0)))
 
@@ -69,7 +69,7 @@ class Component:
         noise *= np.sqrt(self.dispersion * self.inflation)
         if self.spread is not None:
             noise += self.spread @ rng.standard_normal((self.spread.shape[1], count))
-        return noise
+        return np.asarray(noise)
 
 
 def _squared_lengths(rows: Rows, root: Array) -> Array:
@@ -109,7 +109,7 @@ class Estimate:
     warnings: tuple[str, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)  # numbers behind the notes
     penalties: tuple[PenaltyProfile, ...] = ()
-    knots: Any = None  # those that matter, if they are not simply the basis's
+    knots: Knots = None  # those that matter, if they are not simply the basis's
     overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
 
     @classmethod

@@ -12,16 +12,17 @@ def search_grid(x: Array, count: int = 600) -> Array:
     coarse = np.sort(x[:: 1 + len(x) // 20_000])
     following = np.interp(np.linspace(0, len(coarse) - 1, count), np.arange(len(coarse)), coarse)
     grid = np.union1d(np.linspace(x.min(), x.max(), count), following)
-    return grid[np.r_[True, np.diff(grid) > 1e-13 * np.abs(grid[1:])]]
+    return np.asarray(grid[np.r_[True, np.diff(grid) > 1e-13 * np.abs(grid[1:])]])
 
 
 def peaks(values: Array, at_ends: tuple[bool, bool] = (False, False)) -> Array:
     """Indices of the local maxima. A plateau counts once; an end counts only if it may."""
-    padded = np.r_[-np.inf if at_ends[0] else np.inf, values, -np.inf if at_ends[1] else np.inf]
-    change = np.diff(padded)
-    moving = np.flatnonzero(np.abs(change) > 1e-12 * np.ptp(values))
-    rising = change[moving] > 0
-    return moving[:-1][rising[:-1] & ~rising[1:]]
+    from scipy.signal import find_peaks
+
+    low, high = (-np.inf if allowed else np.inf for allowed in at_ends)
+    height = np.ptp(values[np.isfinite(values)]) or 1.0
+    levelled = np.round((values - np.max(values)) / height, 12)  # a ripple of rounding is no peak
+    return np.asarray(find_peaks(np.r_[low, levelled, high])[0] - 1)
 
 
 def refined_peaks(

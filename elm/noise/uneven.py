@@ -13,7 +13,6 @@ from elm.inputs import Sample
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
-from elm.numerics.rows import blocks
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 from elm.spaces.additive.space import Additive
@@ -55,9 +54,7 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
         basis = model.basis
         if model.factor is None or basis.size > _MOST_COEFFICIENTS:
             return model
-        parts = blocks(len(some.x), basis.entries)
-        bands = [basis.at(some.x[part]).gram(surplus[part], basis.width) for part in parts]
-        return replace(model, excess=np.sum(bands, axis=0))
+        return replace(model, excess=basis.gram_at(some.x, surplus))
 
     return replace(estimate, components=tuple(map(widened, estimate.components)))
 
@@ -88,7 +85,9 @@ def _noise_pattern(
         local = np.exp(Curve(log_size, rows.x).eta_at_rows())
         # A robust fit is least robust where the noise is small, so its floor is higher.
         floor = _LEAST_VARIANCE ** (1 / power)
-        return np.maximum((local / np.average(local, weights=rows.counts)) ** power, floor)
+        return np.asarray(
+            np.maximum((local / np.average(local, weights=rows.counts)) ** power, floor)
+        )
 
     return variances
 

@@ -58,18 +58,18 @@ class Cholesky:
         from scipy.linalg.lapack import dpotri
 
         half = dpotri(from_band(self.lower).T, lower=False, overwrite_c=True)[0].T
-        return half + np.tril(half, -1).T
+        return np.asarray(half + np.tril(half, -1).T)
 
     def row_variances(self, rows: Rows) -> Array:
         """bᵀ A⁻¹ b for each row b."""
         if rows.is_wide:
             matrix = rows.dense()
-            return np.einsum("ij,ij->i", matrix @ self.inverse(), matrix)
+            return np.asarray(np.einsum("ij,ij->i", matrix @ self.inverse(), matrix))
         return quadratic_forms(rows.columns, rows.values, self.inverse_band(span(rows.columns)))
 
-    def diagonal_of_product(self, band: Array) -> Array:
+    def diagonal_of_product(self, matrix: Array) -> Array:
         """The diagonal of A⁻¹ G, whose sum is the edf when G is the information."""
-        return diagonal_of_product(self.inverse_band(band.shape[1]), band)
+        return diagonal_of_product(self.inverse_band(matrix.shape[1]), matrix)
 
 
 @kernel

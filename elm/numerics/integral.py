@@ -68,7 +68,7 @@ class RunningIntegral:
                 reached, log_rate = self._within(cell, share)
                 step = (wanted - reached) * np.exp(reached - log_rate - np.log(share))
                 share = np.minimum(np.nan_to_num(share * np.exp(np.clip(step, -5, 5))), 1)
-        return self.edges[cell] + share * self.widths[cell]
+        return np.asarray(self.edges[cell] + share * self.widths[cell])
 
     def _within(self, cell: Array, share: Array) -> tuple[Array, Array]:
         """The logs of the integral over the first share of a cell, and of its rate of growth."""
@@ -85,7 +85,7 @@ class RunningIntegral:
 
 
 def _nodes(edges: Array) -> Array:
-    return edges[:-1, None] + np.diff(edges)[:, None] * legendre(_ORDER)[0]
+    return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * legendre(_ORDER)[0])
 
 
 def log_exponential_integral(slope: Array, length: Array) -> Array:

@@ -7,6 +7,7 @@ of its own file, of this package and of the triogram's.
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,7 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _ROOT = Path(__file__).parents[1]
 # Numba checks only a function's own file, so an upgrade could leave a caller with a stale callee.
@@ -36,8 +37,12 @@ def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk if there is room."""
     function.__qualname__ += f"_{_DIGEST:08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if hasattr(dispatcher, "enable_caching"):  # Numba may be turned off, for debugging
+    # Numba has no public way to put off the search for a cache folder.
+    if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
         dispatcher._cache = _LateCache(dispatcher)
+    elif hasattr(dispatcher, "enable_caching"):  # Numba may be turned off, for debugging
+        with suppress(RuntimeError):
+            dispatcher.enable_caching()
     return cast(Function, dispatcher)
 
 
@@ -47,7 +52,7 @@ class _LateCache:
     def __init__(self, dispatcher: Any) -> None:
         self.dispatcher, self.no_cache = dispatcher, dispatcher._cache
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         try:
             self.dispatcher.enable_caching()
         except RuntimeError:  # no folder is writable

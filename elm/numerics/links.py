@@ -24,28 +24,30 @@ def _exp(eta: Array) -> Array:
     return np.exp(np.minimum(eta, 700.0))
 
 
-def expit(eta: Array) -> Array:
-    return 1 / (1 + _exp(-eta))
-
-
 def _logistic_density(eta: Array) -> Array:
     small = np.exp(-np.abs(eta))
-    return small / (1 + small) ** 2
+    return np.asarray(small / (1 + small) ** 2)
 
 
 def _special(name: str) -> Function:
     def function(x: Array) -> Array:
         import scipy.special
 
-        return getattr(scipy.special, name)(x)
+        return np.asarray(getattr(scipy.special, name)(x))
 
     return function
 
 
+def _same(values: Array) -> Array:
+    return values
+
+
+expit = _special("expit")
+
 LINKS = {
-    "identity": Link(lambda mean: mean, lambda eta: eta, np.ones_like),
+    "identity": Link(_same, _same, np.ones_like),
     "log": Link(np.log, _exp, _exp, 300.0),
-    "logit": Link(lambda mean: np.log(mean) - np.log1p(-mean), expit, _logistic_density, 30.0),
+    "logit": Link(_special("logit"), expit, _logistic_density, 30.0),
     "probit": Link(
         _special("ndtri"),
         _special("ndtr"),

@@ -76,16 +76,12 @@ def step(
 
 @kernel
 def least_squares(
-    information: Array, projection: Array, columns: Array, values: Array, lam: Array
-) -> tuple[Array, Array, int, float, float]:
-    """Minimise βᵀ G β − 2 bᵀ β + Σ λ (D β)².
-
-    Returns β, the factor, the count of undetermined coefficients, the minimum and the penalty.
-    """
-    lower, aliased = factorise(information, columns, values, lam)
+    lower: Array, information: Array, projection: Array, columns: Array, values: Array, lam: Array
+) -> tuple[Array, float]:
+    """The β that minimises βᵀ G β − 2 bᵀ β + Σ λ (D β)², and the last of those terms."""
     beta = solve(lower, projection)
     if lam.size == 0:
-        return beta, lower, aliased, -dot(beta, projection), 0.0
+        return beta, 0.0
     stiffness = 0.0  # positive where the penalty is some thousand times the information
     for i in range(beta.size):
         stiffness += lower[i, 0] ** 2 - 1e3 * information[i, 0]
@@ -96,7 +92,7 @@ def least_squares(
         change = step(lower, score, columns, values, lam, beta)[0]
         for i in range(beta.size):
             beta[i] += change[i]
-    return beta, lower, aliased, -dot(beta, projection), roughness(columns, values, lam, beta)
+    return beta, roughness(columns, values, lam, beta)
 
 
 @kernel

@@ -8,7 +8,9 @@ from elm.numerics import Array
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
-    return sum((points[:, [k]] - centres[:, k]) ** 2 for k in range(points.shape[1]))  # type: ignore[return-value]
+    from scipy.spatial.distance import cdist
+
+    return np.asarray(cdist(points, centres, "sqeuclidean"))
 
 
 def space_filling(points: Array, count: int) -> Array:

@@ -89,7 +89,7 @@ class Rows(NamedTuple):
 
     @property
     def is_wide(self) -> bool:
-        return self.values.shape[1] > max(_WIDE, self.size // 2)
+        return bool(self.values.shape[1] > max(_WIDE, self.size // 2))
 
 
 @kernel

@@ -102,7 +102,7 @@ def _edges(values: Array, mass: Array, low: float, high: float) -> Array:
     width = (high - low) / max(min(bins, _MAX_BINS, mass.sum() / 2), 5)
     step = np.diff(np.unique(values)).min(initial=high - low)
     width = step * max(round(width / step), 1) if step > width / 50 else width
-    return low - step / 2 + width * np.arange((high - low + step / 4) // width + 2)
+    return np.asarray(low - step / 2 + width * np.arange((high - low + step / 4) // width + 2))
 
 
 def _heights(data: Data, smooth: Array, smooth_cdf: Function, edges: Array) -> Array:
@@ -116,4 +116,4 @@ def _heights(data: Data, smooth: Array, smooth_cdf: Function, edges: Array) -> A
         rates = mass / np.maximum(stop - start, 1e-300)
         below = [rates @ (np.clip(share, start, stop) - start) for share in smooth_cdf(edges)]
         totals = totals + np.diff(below)
-    return totals / data.mass.sum() / np.diff(edges)
+    return np.asarray(totals / data.mass.sum() / np.diff(edges))

@@ -34,7 +34,7 @@ def kaplan_meier(data: Data) -> tuple[Array, Array]:
     def from_then_on(moments: Array) -> Array:
         order = np.argsort(moments)
         later = np.r_[np.cumsum(mass[order][::-1])[::-1], 0.0]
-        return later[np.searchsorted(moments[order], times)]
+        return np.asarray(later[np.searchsorted(moments[order], times)])
 
     events = np.bincount(index, mass[happened])
     at_risk = from_then_on(time) - from_then_on(np.where(entry > 0, entry, -1.0))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from elm.inputs import Data
 from elm.inputs.columns import Column
@@ -51,7 +52,7 @@ def padded(low: float, high: float, share: float = 0.03) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def label(axis: Any, column: Column | str) -> None:
+def label(axis: Axis, column: Column | str) -> None:
     """Name an axis in plain text, and give it dates if its column holds them."""
     axis.set_label_text(column if isinstance(column, str) else column.name, parse_math=False)
     if isinstance(column, Column) and column.is_date:

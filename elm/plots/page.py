@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -48,12 +48,12 @@ class Page(NamedTuple):
             _draw_pile([self.footer], [figure.add_subplot(cells[-1, :])])
         return figure
 
-    def _draw_in(self, ax: Any) -> Figure:
+    def _draw_in(self, ax: Axes) -> Figure:
         axes = [ax]
         if len(self.main) > 1:
-            if ax.get_subplotspec() is None:
+            if (cell := ax.get_subplotspec()) is None:
                 raise InputError("ax must come from subplots, since this fit has several panels")
-            cells = ax.get_subplotspec().subgridspec(*_grid(len(self.main)))
+            cells = cell.subgridspec(*_grid(len(self.main)))
             axes = [ax.figure.add_subplot(cells[k]) for k in range(len(self.main))]
             ax.remove()
         for pile, own in zip(self.main, axes, strict=True):

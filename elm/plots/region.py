@@ -15,19 +15,20 @@ from matplotlib.tri import Triangulation
 from elm.numerics import Array
 from elm.plots import marks
 from elm.plots.sections import Section
+from elm.spaces.triogram.basis import TentBasis
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
     """One or more polygons, in the user's units."""
 
-    shape: Any
+    shape: shapely.Geometry
 
     @classmethod
     def of(cls, section: Section) -> Region:
         """The domain, or else the hull of the data, less any far outliers."""
         values, bases = section.values, section.bases
-        meshed: list[Any] = [basis for basis in bases if hasattr(basis, "outline")]
+        meshed = [basis for basis in bases if isinstance(basis, TentBasis)]
         is_density = section.observed is None
         bulk = np.array([marks.window(own, 2.5 if is_density else 8.0) for own in values.T])
         near = ((values >= bulk[:, 0]) & (values <= bulk[:, 1])).all(axis=1)

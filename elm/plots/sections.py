@@ -103,8 +103,9 @@ class Section:
     @property
     def wandering_knots(self) -> tuple[Array, Array] | None:
         """The knots of all models of an averaged knot search, each with its model's weight."""
-        estimate, knots = self.estimate, [basis.knots for basis in self.bases]
-        if "member" in estimate.trace or not all(isinstance(own, np.ndarray) for own in knots):
+        estimate = self.estimate
+        knots = [own for basis in self.bases if isinstance(own := basis.knots, np.ndarray)]
+        if "member" in estimate.trace or len(knots) < len(estimate.components):
             return None
         if all(np.array_equal(own, knots[0]) for own in knots):
             return None

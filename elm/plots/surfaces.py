@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d import Axes3D
 
 from elm.errors import InputError
+from elm.inputs.columns import Column
 from elm.model.curve import Curve
 from elm.model.effects import term_edf
 from elm.model.estimate import PenaltyProfile
@@ -23,6 +26,7 @@ from elm.plots import marks
 from elm.plots.page import Page, Panel, new_figure
 from elm.plots.region import Region
 from elm.plots.sections import Further, Section
+from elm.spaces.triogram.mesh import Mesh
 
 _HEIGHTS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.02, 0.88, 256)))
 _LEVELS = MaxNLocator(18, steps=[1, 2, 2.5, 5, 10])
@@ -67,7 +71,7 @@ def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
     surface = ax.plot_trisurf(_known(grid, heights), np.nan_to_num(heights), cmap=_HEIGHTS)
     surface.set(edgecolor="face", linewidth=0.2, gid="fit")
     ax.set_zlim(marks.padded(np.nanmin(heights), np.nanmax(heights)))
-    names: list[Any] = [*section.columns, section.name]
+    names: list[Column | str] = [*section.columns, section.name]
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), names, strict=True):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_pane_color("white")
@@ -75,7 +79,7 @@ def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
     ax.tick_params(labelsize=8, grid_color=marks.PALE)
     ax.view_init(32, -125)
     ax.set_box_aspect((1, 1, 0.65), zoom=0.92)
-    return ax.figure.figure
+    return cast("Figure", ax.figure.figure)
 
 
 def _surface_of(whole: Section) -> Section:
@@ -85,7 +89,7 @@ def _surface_of(whole: Section) -> Section:
     raise InputError("kind='surface' needs a fit or a term of two numeric columns; leave out kind")
 
 
-def _mesh(section: Section) -> Any:
+def _mesh(section: Section) -> Mesh | None:
     """The mesh, if all models share it."""
     first, *others = section.bases
     return getattr(first, "mesh", None) if all(other is first for other in others) else None
@@ -101,7 +105,7 @@ def _known(grid: Triangulation, heights: Array) -> Triangulation:
     )
 
 
-def _frame(ax: Axes, section: Section, region: Region) -> Any:
+def _frame(ax: Axes, section: Section, region: Region) -> Patch:
     """Set up the axes as a map, and return the outline."""
     (left, bottom), (right, top) = region.corners
     ax.set(xlim=marks.padded(left, right, 0.02), ylim=marks.padded(bottom, top, 0.02))
@@ -113,7 +117,9 @@ def _frame(ax: Axes, section: Section, region: Region) -> Any:
     return ax.add_patch(region.patch(fill=False, edgecolor=_INK, linewidth=0.8, zorder=2.5))
 
 
-def _fill(ax: Axes, grid: Triangulation, heights: Array, name: str, colours: Any) -> None:
+def _fill(
+    ax: Axes, grid: Triangulation, heights: Array, name: str, colours: Colormap | str
+) -> None:
     low, high = marks.padded(np.nanmin(heights), np.nanmax(heights), 1e-9)
     levels = _LEVELS.tick_values(max(low, 0) if np.nanmin(heights) >= 0 else low, high)
     known = _known(grid, heights), np.nan_to_num(heights)
@@ -123,7 +129,7 @@ def _fill(ax: Axes, grid: Triangulation, heights: Array, name: str, colours: Any
     _key(ax, filled, name)
 
 
-def _key(ax: Axes, drawn: Any, name: str) -> None:
+def _key(ax: Axes, drawn: ScalarMappable, name: str) -> None:
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0.0, 0.04, 1.0)))
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(labelsize=8, color=marks.GREY)

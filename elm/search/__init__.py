@@ -1,7 +1,7 @@
 """Searches: how much flexibility g gets, and where."""
 
-from elm.likelihoods.base import Likelihood, Penalty
-from elm.model.estimate import Estimate
+from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.model.estimate import Component, Estimate
 from elm.search._core.search import NAMED, Search
 from elm.search.adaptive_penalty import AdaptivePenalty
 from elm.search.annealing import Annealing
@@ -12,7 +12,7 @@ from elm.search.global_penalty import GlobalPenalty
 from elm.search.l1_penalty import L1Penalty
 from elm.search.local_penalty import LocalPenalty
 from elm.search.rjmcmc import PRESETS, RJMCMC
-from elm.search.stack import Stack
+from elm.search.stack import Member, Stack
 from elm.search.stepwise import Stepwise
 from elm.spaces._core.sites import Purpose
 
@@ -40,15 +40,18 @@ __all__ = [
     "Annealing",
     "Bagging",
     "BayesianPenalty",
+    "Component",
     "Estimate",
     "Fixed",
     "GlobalPenalty",
     "L1Penalty",
     "Likelihood",
     "LocalPenalty",
+    "Member",
     "Penalty",
     "Purpose",
     "Search",
     "Stack",
+    "State",
     "Stepwise",
 ]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Bagging(Search):
     >>> search = Bagging("stepwise", bags=100)
     """
 
-    search: Any = field(default_factory=Stepwise)
+    search: Search | str = field(default_factory=Stepwise)
     bags: int = 50
 
     is_costly = True
@@ -49,10 +49,10 @@ class Bagging(Search):
 
     @property
     def purpose(self) -> Purpose:
-        return self.search.purpose
+        return as_search(self.search).purpose
 
-    def with_default_members(self, default_members: Callable[[], Any]) -> Self:
-        return replace(self, search=self.search.with_default_members(default_members))
+    def with_default_members(self, default_members: Callable[[], Sequence[Search | tuple]]) -> Self:
+        return replace(self, search=as_search(self.search).with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         results = parallel_map(partial(self._bag, likelihood), seeds(rng, self.bags), "bagging")
@@ -82,7 +82,7 @@ class Bagging(Search):
         drawn = rng.multinomial(max(round(counts.sum()), 2), counts / counts.sum()).astype(float)
         advance(1.0)
         try:
-            estimate = self.search.run(likelihood.reweighted(drawn), rng)
+            estimate = as_search(self.search).run(likelihood.reweighted(drawn), rng)
         except InputError as refusal:
             return refusal
         x = likelihood.sample.x

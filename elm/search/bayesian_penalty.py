@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from elm.families._core.family import Family
 from elm.inputs import Sample
-from elm.likelihoods.base import ROUGH, Likelihood, State
+from elm.likelihoods.base import ROUGH, Likelihood, Penalty, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.parallel import Advance, parallel_map
@@ -34,7 +33,8 @@ from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
 
-Conditional = Callable[[int, list[Any]], tuple[Family, Sample]]
+Functions = Sequence[tuple[Array, Array] | None]
+Conditional = Callable[[int, Functions], tuple[Family, Sample]]
 # Each group's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
 LEVEL_MEAN, LEVEL_SPREAD = (LOWEST + HIGHEST) / 2 + 4, 7.0
 _DOF = 6  # of the Student distribution that proposals leave invariant
@@ -141,7 +141,10 @@ class BayesianPenalty(Search):
             tuning = iteration + 1 if iteration < schedule.burn_in else 0
             for index, (block, chain) in enumerate(zip(blocks, chains, strict=True)):
                 if conditional is not None:
-                    values = [None if other is block else (other.values(), 0.0) for other in blocks]
+                    values = [
+                        None if other is block else (other.values(), np.zeros(1))
+                        for other in blocks
+                    ]
                     block.rebind(*conditional(index, values))
                 chain.accepted["penalty"] += block.update(tuning)
                 likelihood, state = block.likelihood, block.state
@@ -156,7 +159,7 @@ class BayesianPenalty(Search):
 
 
 def _conditional(
-    family: Family, sample: Sample, index: int, values: list[Any]
+    family: Family, sample: Sample, index: int, values: Functions
 ) -> tuple[Family, Sample]:
     return family.conditional(index, sample, values)
 
@@ -182,7 +185,7 @@ class Block:
 
     @property
     def gamma(self) -> Array:
-        return self.centre + self.root @ self.position
+        return np.asarray(self.centre + self.root @ self.position)
 
     def values(self) -> Array:
         basis = self.state.basis
@@ -196,7 +199,7 @@ class Block:
         self.state, self.penalty, self.log_density = self._fit(self.position)
         self.correction = log_correction(self.likelihood, self.state, self.penalty, self.draw)
 
-    def _fit(self, position: Array) -> tuple[State, Any, float]:
+    def _fit(self, position: Array) -> tuple[State, Penalty, float]:
         """The fit at one γ, and γ's log posterior over the proposal's invariant density."""
         log_penalty, gamma = self.log_penalty, self.centre + self.root @ position
         penalty = log_penalty.penalty(gamma)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -172,7 +171,7 @@ class GlobalPenalty(PenalisedSearch):
         return gamma
 
 
-def require_lam(lam: Any) -> None:
+def require_lam(lam: object) -> None:
     if lam is not None and not (isinstance(lam, Real) and float(lam) >= 0):
         raise InputError(
             f"lam must be a number that is not negative, or None to choose it, not {lam!r}"
@@ -192,7 +191,7 @@ def line_search(
             if (value := score(start + step * direction)) < lowest:
                 lowest, best = value, step
                 break
-    return start + best * direction
+    return np.asarray(start + best * direction)
 
 
 def _lams(log_penalty: LogPenalty, gammas: Array) -> dict[str, Array]:

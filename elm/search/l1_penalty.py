@@ -11,7 +11,7 @@ import numpy as np
 from elm.errors import require_choice
 from elm.likelihoods.base import Likelihood, Penalty, Quadratic, State
 from elm.model.estimate import Estimate
-from elm.numerics import Array, newton
+from elm.numerics import Array
 from elm.search._core.log_penalty import HIGHEST, LogPenalty, groups_of
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search
@@ -192,7 +192,7 @@ def _interior_point(
         weights = np.minimum(1 / (up / below + down / above), ceiling)
         centre = aim * (1 / below - 1 / above)
         projection = quadratic.projection + rows.project(weights * centre - multiplier)
-        target = newton.least_squares(quadratic.information, projection, *rows[:2], weights)[0]
+        target = quadratic._replace(projection=projection).minimise(Penalty(rows, weights)).beta
         pull = weights * (rows @ target - centre)
         d_up, d_down = (aim + up * pull) / below - up, (aim - down * pull) / above - down
         steepest = np.max([-d_up / up, -d_down / down, pull / below, -pull / above])

@@ -13,7 +13,6 @@ from elm.errors import require_between, require_choice, require_integer
 from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.numerics.rows import from_band
 from elm.search._core.log_penalty import LogPenalty, groups_of, partition
 from elm.search._core.penalised import require_roughness
 from elm.search._core.reml import Reml, pilot
@@ -196,7 +195,7 @@ def _bootstrap_root(
     Only the sufficient statistics are simulated: with G = R Rᵀ, the data's coordinates along the
     basis are Rᵀ β plus noise, and the rest of the deviance stays as it is.
     """
-    eigenvalues, vectors = np.linalg.eigh(from_band(quadratic.information))
+    eigenvalues, vectors = np.linalg.eigh(quadratic.basis.matrix_form.dense(quadratic.information))
     kept = eigenvalues > 1e-10 * eigenvalues[-1]
     root = vectors[:, kept] * np.sqrt(eigenvalues[kept])
     rest = quadratic.constant - np.sum((quadratic.projection @ root / eigenvalues[kept]) ** 2)
@@ -213,4 +212,4 @@ def _bootstrap_root(
                 [*np.eye(rung.log_penalty.size)],
             )
         )
-    return (gammas - np.mean(gammas, axis=0)).T / math.sqrt(_REPLICATES - 1)
+    return np.asarray((gammas - np.mean(gammas, axis=0)).T / math.sqrt(_REPLICATES - 1))

@@ -90,7 +90,9 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
-    def with_default_members(self, default_members: Callable[[], Any]) -> Stack:
+    def with_default_members(
+        self, default_members: Callable[[], Sequence[Search | tuple]]
+    ) -> Stack:
         if self.members is None:
             return _Default(default_members(), self.folds)
         members = [
@@ -202,4 +204,4 @@ def _cross_validated(
     for out in left_out:
         predicted = likelihood.predicted(search.run(likelihood.reweighted(counts - out), rng))
         parts.append((predicted.T * out / np.maximum(counts, 1e-300)).T)
-    return np.sum(parts, axis=0)
+    return np.asarray(np.sum(parts, axis=0))

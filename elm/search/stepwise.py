@@ -202,10 +202,13 @@ def _add(design: AdaptableDesign, likelihood: Likelihood, state: State) -> State
 
 
 def _delete(design: AdaptableDesign, likelihood: Likelihood, state: State) -> State | None:
-    constraints, apply = design.deletions(state.basis)
+    constraints, apply, sizes = design.deletions(state.basis)
     if not len(constraints.values):
         return None
-    return _first_sound(likelihood, state, apply, likelihood.wald(state, constraints))
+    costs = likelihood.wald(state, constraints)
+    if sizes is not None:  # a deletion of several functions is ranked by their mean
+        costs = np.add.reduceat(costs, sizes.cumsum() - sizes) / sizes
+    return _first_sound(likelihood, state, apply, costs)
 
 
 def _first_sound(

@@ -2,9 +2,18 @@
 
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Design, Space
+from elm.spaces._core.design import (
+    AdaptableDesign,
+    Additions,
+    Deletions,
+    Design,
+    Move,
+    Quadrature,
+    Space,
+)
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.sites import Sites, Support
 from elm.spaces.additive.space import Additive
 from elm.spaces.factor import Factor
 from elm.spaces.linear import Linear
@@ -24,19 +33,26 @@ NAMED: dict[str, Space] = {
 }
 
 __all__ = [
+    "AdaptableDesign",
+    "Additions",
     "Additive",
     "Axis",
     "BSpline",
     "Basis",
+    "Deletions",
     "Design",
     "Factor",
     "Frame",
     "Group",
     "Linear",
+    "Move",
     "NaturalSpline",
+    "Quadrature",
     "Roughness",
     "Rows",
+    "Sites",
     "Space",
+    "Support",
     "Tensor",
     "ThinPlate",
     "Triogram",

@@ -40,6 +40,8 @@ class FactorBasis(UnpenalisedBasis):
     codes: Array
     name: str
 
+    is_diagonal = True
+
     @property
     def size(self) -> int:
         return len(self.codes)

@@ -35,7 +35,7 @@ class LinearBasis(UnpenalisedBasis):
 
     @property
     def constant(self) -> Array:
-        return np.eye(self.size)[0]
+        return np.asarray(np.eye(self.size)[0])
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
@@ -56,7 +56,7 @@ class LinearBasis(UnpenalisedBasis):
         origins, scales = np.array([(axis.origin, axis.scale) for axis in self.frame.axes]).T
         change = np.diag(np.r_[1.0, 1 / scales])
         change[0, 1:] = -origins / scales
-        return change @ beta
+        return np.asarray(change @ beta)
 
     def design_matrix(self, x: Array) -> Array:
         return np.column_stack([np.ones(len(x)), x[:, [axis.column for axis in self.frame.axes]]])

@@ -145,7 +145,7 @@ class TensorBasis(Basis):
         if self.box is None:
             return True
         low, high = self.box.T
-        return np.logical_and.reduce((points >= low) & (points <= high), axis=1)
+        return np.asarray(np.logical_and.reduce((points >= low) & (points <= high), axis=1))
 
     def cells(self) -> list[Array]:
         """For each margin of a density, breaks that span the support."""

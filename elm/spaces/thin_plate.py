@@ -109,7 +109,7 @@ class ThinPlateBasis(Basis):
 
     @property
     def constant(self) -> Array:
-        return np.eye(1, self.size)[0]
+        return np.asarray(np.eye(1, self.size)[0])
 
     @property
     def knots(self) -> Array:

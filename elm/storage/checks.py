@@ -122,8 +122,11 @@ def _thin_plate(own: SimpleNamespace) -> bool:
 
 
 def _additive(own: SimpleNamespace) -> bool:
-    axes = sum(len(part.frame.axes) for part in own.parts)
-    return len(own.parts) == len(own.names) and axes == len(own.frame.axes)
+    blocks = [term.basis.is_diagonal for term in own.parts if term.is_block]
+    return sum(term.dimension for term in own.parts) == len(own.frame.axes) and blocks in (
+        [],
+        [True],
+    )
 
 
 def _component(own: SimpleNamespace) -> bool:
@@ -135,6 +138,8 @@ def _component(own: SimpleNamespace) -> bool:
         and _finite(own.excess, size, None)
         and is_floats(own.span, 2, None)
         and (own.factor is None or len(own.factor.lower) == size)
+        and (own.factor is None or type(own.factor) is own.basis.matrix_form.factor)
+        and (own.excess is None or own.excess.shape[1] == own.basis.width)
     )
 
 
@@ -177,6 +182,9 @@ _RULES: dict[str, Rule] = {
     "additive-basis": _additive,
     "factor-basis": lambda own: len(own.frame.axes) == 1 and is_ascending(own.codes, 1),
     "cholesky-factor": lambda own: is_floats(own.lower, None, None) and own.lower.size > 0,
+    "arrow-factor": lambda own: (
+        is_floats(own.lower, None, None) and 1 < own.lower.shape[1] <= len(own.lower)
+    ),
     "component": _component,
     "estimate": _estimate,
     "penalty-profile": _profile,

@@ -7,14 +7,14 @@ import zlib
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from elm.errors import InputError
 from elm.storage.atomic import write_atomically
 from elm.storage.checks import require
 from elm.storage.migrations import MIGRATIONS
 from elm.storage.tags import REGISTERED
-from elm.storage.tree import MAX_DEPTH, Decoder, Encoder, MissingClass
+from elm.storage.tree import MAX_DEPTH, Decoder, Encoder, Json, MissingClass
 
 Stored = TypeVar("Stored")
 
@@ -60,12 +60,12 @@ def load(path: str | PathLike[str], expected: type[Stored], classes: Iterable[ty
     return fit
 
 
-def _text(tree: Any) -> bytes:
+def _text(tree: Json) -> bytes:
     """The one spelling of a JSON value, so that the checksum ignores how a file is indented."""
     return json.dumps(tree, separators=(",", ":"), allow_nan=False).encode()
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _document(path: Path) -> dict[str, Json]:
     """The file's JSON, once it is known to be a fit of a version that can be read."""
     if (size := path.stat().st_size) > MAX_FILE_BYTES:
         raise InputError(

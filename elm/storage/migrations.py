@@ -6,7 +6,7 @@ from elm.storage.tree import Json
 
 
 def _from_1(node: Json) -> Json:
-    """A variance function becomes a second predictor."""
+    """A variance function becomes a second predictor, and the parts of a sum become terms."""
     if isinstance(node, list):
         return [_from_1(item) for item in node]
     if not isinstance(node, dict):
@@ -17,6 +17,9 @@ def _from_1(node: Json) -> Json:
         link = fields["family"]["fields"]["link"]
         fields["family"] = {"type": "heteroscedastic", "fields": {"link": link}}
         fields["_further"] = [noise]
+    if node.get("type") == "additive-basis":
+        pairs = zip(fields.pop("names"), fields["parts"], strict=True)
+        fields["parts"] = [{"type": "term", "fields": {"name": n, "basis": b}} for n, b in pairs]
     return node
 
 

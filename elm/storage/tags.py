@@ -13,8 +13,10 @@ from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics.banded import Cholesky
+from elm.numerics.forms import ArrowCholesky
 from elm.spaces._core.domain import Domain
 from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.term import Multiplier, Term
 from elm.spaces._core.warp import Warp
 from elm.spaces.additive.basis import AdditiveBasis
 from elm.spaces.factor import FactorBasis
@@ -40,6 +42,9 @@ CLASSES: dict[str, type] = {
     "tensor-basis": TensorBasis,
     "thin-plate-basis": ThinPlateBasis,
     "additive-basis": AdditiveBasis,
+    "term": Term,
+    "multiplier": Multiplier,
+    "arrow-factor": ArrowCholesky,
     "linear-basis": LinearBasis,
     "factor-basis": FactorBasis,
     "gaussian": families.Gaussian,

@@ -38,7 +38,7 @@ class Encoder:
     """Turns one object, with all that it holds, into a JSON value."""
 
     def __init__(self) -> None:
-        self.met: dict[int, tuple[int, dict[str, Any], object]] = {}
+        self.met: dict[int, tuple[int, dict[str, Json], object]] = {}
 
     def encode(self, value: object, depth: int = 0) -> Json:
         if depth > MAX_DEPTH:
@@ -65,7 +65,7 @@ class Encoder:
         self.met[id(value)] = len(self.met), node, value  # held, so that its id is not reused
         return node
 
-    def _instance(self, value: Any, depth: int) -> dict[str, Any]:
+    def _instance(self, value: object, depth: int) -> dict[str, Json]:
         kind = type(value)
         head = {"type": TAGS[kind]} if kind in TAGS else {"class": kind.__name__}
         fields = _fields(value).items()
@@ -77,9 +77,9 @@ class Decoder:
 
     def __init__(self, classes: Iterable[type]) -> None:
         self.given = {kind.__name__: kind for kind in classes}
-        self.shared: dict[int, Any] = {}
+        self.shared: dict[int, object] = {}
 
-    def decode(self, node: Json, depth: int = 0) -> Any:
+    def decode(self, node: Json, depth: int = 0) -> Json:
         require(depth <= MAX_DEPTH, f"its parts nest more than {MAX_DEPTH} deep")
         value: Any
         match node:
@@ -111,7 +111,7 @@ class Decoder:
             self.shared[node["id"]] = value
         return value
 
-    def _instance(self, name: str, fields: dict[str, Any]) -> Any:
+    def _instance(self, name: str, fields: dict[str, object]) -> object:
         if name not in self.given:
             require(name.isidentifier() and len(name) < 200, "a class has an impossible name")
             raise MissingClass(
@@ -123,7 +123,7 @@ class Decoder:
         try:
             if _built_from_fields(kind):
                 return kind(**fields)
-            value: Any = object.__new__(kind)
+            value: object = object.__new__(kind)
             for key, item in fields.items():
                 require(not key.startswith("__"), f"{key} cannot be a field")
                 object.__setattr__(value, key, item)
@@ -141,7 +141,7 @@ def _built_from_fields(kind: type) -> bool:
     return "__dataclass_fields__" in vars(owner)
 
 
-def _fields(value: Any) -> dict[str, Any]:
+def _fields(value: Any) -> dict[str, Json]:
     """What an object is rebuilt from: a dataclass's arguments, or else all of its attributes."""
     kind = type(value)
     if _built_from_fields(kind):
@@ -164,7 +164,7 @@ def _unsavable(what: str) -> InputError:
     )
 
 
-def _packed(array: Array) -> dict[str, Any]:
+def _packed(array: Array) -> dict[str, Json]:
     if array.dtype.name not in _DTYPES:
         raise _unsavable(f"array of {array.dtype}")
     node = {"array": array.dtype.name, "shape": list(array.shape)}
@@ -174,7 +174,7 @@ def _packed(array: Array) -> dict[str, Any]:
     return node | {"base64": base64.b64encode(raw).decode()}
 
 
-def _unpacked(node: dict[str, Any], dtype: np.dtype, shape: list[int]) -> Array:
+def _unpacked(node: dict[str, Json], dtype: np.dtype, shape: list[int]) -> Array:
     if "values" in node:
         flat = np.array(node["values"], dtype)
     else:

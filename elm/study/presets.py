@@ -7,7 +7,7 @@ from elm import search
 from elm.errors import require_choice
 from elm.study.problems import densities, regressions
 from elm.study.problems.catalogue import PROBLEMS
-from elm.study.running.methods import Entrant, Method, by_name
+from elm.study.running.methods import Entrant, Method, Methods, by_name
 from elm.study.study import Study
 
 _QUICK_REPLICATIONS = 4
@@ -62,7 +62,7 @@ def named(name: str, quick: bool = False, replications: int | None = None) -> St
     return Study(problems, methods, replications=replications)
 
 
-def shortened(methods: Any) -> dict[str, Entrant]:
+def shortened(methods: Methods) -> dict[str, Entrant]:
     """The methods with the default stochastic searches cut short, by `SHORT_SEARCHES`."""
     return {
         name: Method(SHORT_SEARCHES[method.search], **method.options)
@@ -124,7 +124,7 @@ def _plan(name: str) -> tuple[Any, Any]:
             }
 
 
-def _versions(presets: str, iterations: int, burn_in: int) -> dict[str, Any]:
+def _versions(presets: str, iterations: int, burn_in: int) -> dict[str, search.Search]:
     """The greedy search, SALSA and some samplers, each with one chain as long as the paper's."""
     table: dict[str, Any] = search.NAMED
     return {"stepwise": "stepwise", "salsa": replace(table["salsa"], iterations=iterations)} | {

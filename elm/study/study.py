@@ -13,7 +13,7 @@ from elm.study.problems.base import Problem
 from elm.study.problems.catalogue import PROBLEMS
 from elm.study.reporting.results import Results
 from elm.study.running import journal
-from elm.study.running.methods import by_name, describe
+from elm.study.running.methods import Methods, by_name, describe
 from elm.study.running.trial import Record, run_trial
 
 
@@ -46,8 +46,8 @@ class Study:
 
     def __init__(
         self,
-        problems: Any,
-        methods: Any,
+        problems: Problem | str | Iterable[Problem | str],
+        methods: Methods,
         *,
         sizes: Iterable[int] | int | None = None,
         replications: int = 100,

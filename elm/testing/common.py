@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,17 +15,18 @@ from elm.api import load
 from elm.errors import FitWarning, InputError
 from elm.families import Family
 from elm.fits import Fit
+from elm.inputs.columns import Table
 from elm.numerics import Array
 from elm.spaces import Basis
 
 
-def require(holds: Any, fault: str) -> None:
+def require(holds: object, fault: str) -> None:
     """Like `assert`, but kept under `python -O`."""
     if not holds:
         raise AssertionError(fault)
 
 
-def close(found: Any, expected: Any, tolerance: float = 1e-7) -> bool:
+def close(found: Array | float, expected: Array | float, tolerance: float = 1e-7) -> bool:
     """Whether two arrays agree, relative to the largest element of either."""
     if np.shape(found) != np.shape(expected):
         return False
@@ -35,7 +35,7 @@ def close(found: Any, expected: Any, tolerance: float = 1e-7) -> bool:
 
 
 @contextmanager
-def checking(name: str, part: Any, kind: type) -> Iterator[None]:
+def checking(name: str, part: object, kind: type) -> Iterator[None]:
     """Refuse a part of the wrong kind, and put its name before any fault."""
     if not isinstance(part, kind):
         hint = f"; did you mean {part.__name__}()?" if isinstance(part, type) else ""
@@ -49,7 +49,7 @@ def checking(name: str, part: Any, kind: type) -> Iterator[None]:
         raise
 
 
-def check_fit(fit: Fit, x: Array) -> None:
+def check_fit(fit: Fit, x: Table) -> None:
     """The fit has finite figures and bands at x, and is the same after it is saved and loaded."""
     require(np.isfinite(fit.loglik), f"a fit's log-likelihood is {fit.loglik}")
     require(-1e-6 <= fit.edf <= fit.n, f"a fit to {fit.n} observations has an edf of {fit.edf}")
@@ -71,14 +71,14 @@ def check_fit(fit: Fit, x: Array) -> None:
     )
 
 
-def _foreign_classes(value: Any) -> Iterator[type]:
+def _foreign_classes(value: object) -> Iterator[type]:
     """The user's own classes within a fit."""
     stored = is_dataclass(value) and not isinstance(value, type)
     if (stored or isinstance(value, Family | Basis)) and not type(value).__module__.startswith(
         "elm."
     ):
         yield type(value)
-    if stored:
+    if is_dataclass(value) and stored:
         value = [getattr(value, field.name) for field in fields(value) if field.init]
     if isinstance(value, list | tuple):
         for item in value:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+from typing import TypeGuard, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.api import fit
 from elm.families import Family, RowFamily
+from elm.families._core.vector import VectorFamily
 from elm.fits import RegressionFit
-from elm.inputs import Data, read_columns
+from elm.inputs import Data, Sample, read_columns
+from elm.inputs.columns import Table
 from elm.likelihoods.base import Likelihood
 from elm.numerics import Array
-from elm.numerics.banded import symmetric_product
 from elm.spaces._core.sites import Purpose
 from elm.spaces.automatic import Automatic
 from elm.testing.common import check_fit, checking, close, require
@@ -21,7 +23,7 @@ from elm.testing.common import check_fit, checking, close, require
 _APPROXIMATION = 1.5  # the factor by which the total information may differ from the curvature
 
 
-def check_family(family: Family, x: Any, y: Any = None) -> None:
+def check_family(family: Family, x: Table, y: ArrayLike | None = None) -> None:
     """Check a family against its contract, on data that it could have given.
 
     The score must be the derivative of the log-likelihood. The information must not be negative,
@@ -50,19 +52,23 @@ def check_family(family: Family, x: Any, y: Any = None) -> None:
     with checking("family", family, Family):
         points, columns = read_columns(x)
         data = Data.checked(columns, points, family.response(y), "raise", family.allows_infinite_y)
-        if isinstance(family, RowFamily):
+        if isinstance(family, VectorFamily):
+            assert data.y is not None
+            family.check(data.y)
+            _check_predictors(family, data.sample())
+        elif isinstance(family, RowFamily):
             assert data.y is not None
             family.check(data.y)
             _check_start(family, data.y)
         prepared = family.prepare(data)
-        if isinstance(prepared.family, RowFamily):
+        if _has_one_predictor(prepared.family):
             assert data.y is not None
             _check_rows(prepared.family, data.y, prepared.family.start(data.y))
         _check_likelihood(prepared.family.likelihood(Automatic(), prepared.sample, Purpose()))
         for search in ("stepwise", "penalty"):
             result = fit(family, x, y, search=search)
             check_fit(result, points)
-        if isinstance(family, RowFamily) and isinstance(result, RegressionFit):
+        if _has_one_predictor(family) and isinstance(result, RegressionFit):
             assert data.y is not None
             eta = result.predict(x, scale="link")
             _check_rows(result.family, data.y, eta)
@@ -70,7 +76,26 @@ def check_family(family: Family, x: Any, y: Any = None) -> None:
             _check_draws(result.family, data.y, eta, result.dispersion)
 
 
-def _per_row(name: str, values: Any, y: Array) -> Array:
+def _has_one_predictor(family: Family) -> TypeGuard[RowFamily]:
+    return isinstance(family, RowFamily) and not isinstance(family, VectorFamily)
+
+
+def _check_predictors(family: VectorFamily, sample: Sample) -> None:
+    """With the others held at their start, each must be a sound family of its own."""
+    shape, eta = (len(sample.x), len(family.predictors)), family.start(sample.y)
+    require(np.shape(eta) == shape, f"start must have shape {shape}, not {np.shape(eta)}")
+    shapes = tuple(map(np.shape, family.derivatives(sample.y, eta)))
+    require(
+        shapes in ((shape, shape), (shape, (*shape, shape[1]))),
+        f"derivatives must give a score of shape {shape}, and an information of that shape or of "
+        f"{(*shape, shape[1])}, not {shapes}",
+    )
+    for index in range(shape[1]):
+        single, rows = VectorFamily.conditional(family, index, sample, [None] * shape[1])
+        _check_rows(cast(RowFamily, single), rows.y, eta[:, index])
+
+
+def _per_row(name: str, values: Array, y: Array) -> Array:
     require(
         isinstance(values, np.ndarray) and values.shape == (len(y),),
         f"{name} must be an array with a value for each of the {len(y)} rows, but its shape is "
@@ -117,7 +142,7 @@ def _check_refresh(family: RowFamily, y: Array, eta: Array) -> None:
 def _steps(family: RowFamily, y: Array, eta: Array) -> Array:
     """Steps in eta that are small beside the scale on which the log-likelihood bends."""
     information = np.abs(family.derivatives(y, eta)[1])
-    return 1e-5 / np.sqrt(np.maximum(information, information.mean()) + 1e-12)
+    return np.asarray(1e-5 / np.sqrt(np.maximum(information, information.mean()) + 1e-12))
 
 
 def _check_rows(family: RowFamily, y: Array, eta: Array) -> None:
@@ -210,7 +235,7 @@ def _check_likelihood(likelihood: Likelihood) -> None:
     direction = state.factor.colour(noise)[:, 0] * np.sqrt(scale) / 3
     beta = state.beta + direction
     _, information, projection, *_ = likelihood.quadratic(basis, beta)
-    slope = 2 * direction @ (symmetric_product(information, beta) - projection)
+    slope = 2 * direction @ (basis.matrix_form.product(information, beta) - projection)
     above, below = (likelihood.deviance(basis, beta + t * direction) for t in (1e-3, -1e-3))
     require(
         slope > 0 and close(slope, (above - below) / 2e-3, 1e-3),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sized
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence, Sized
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,9 @@ class _Watched(Search):
     def __init__(self, search: Search) -> None:
         self.search, self.chooses_flexibility = search, search.chooses_flexibility
 
-    def with_default_members(self, default_members: Any) -> Any:
+    def with_default_members(
+        self, default_members: Callable[[], Sequence[Search | tuple]]
+    ) -> Search:
         return _Watched(self.search.with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:

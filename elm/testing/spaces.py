@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from elm.api import regression
 from elm.families import Gaussian
 from elm.inputs import Data, read_columns
+from elm.inputs.columns import Table
 from elm.numerics import Array
-from elm.numerics.rows import Rows, span, to_band
+from elm.numerics.forms import BAND
+from elm.numerics.rows import Rows, span
+from elm.search._core.search import Search
+from elm.search.rjmcmc import RJMCMC
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign, Design, Space
 from elm.spaces._core.roughness import Roughness
@@ -18,7 +20,7 @@ from elm.spaces._core.sites import Purpose
 from elm.testing.common import check_fit, checking, close, require
 
 
-def check_space(space: Space, x: Any) -> None:
+def check_space(space: Space, x: Table) -> None:
     """Check a space against its contract, at sites that it can take.
 
     Its basis must span the constants, have the derivatives that it claims, and have a roughness
@@ -56,12 +58,12 @@ def check_space(space: Space, x: Any) -> None:
             _check_basis(design, basis, rng)
             for kind in (None, "differences", "jumps", "derivative"):
                 _check_roughness(basis, basis.roughness(kind))
-        searches = ["penalty"]
+        searches: list[Search | str] = ["penalty"]
 
         design = space.bind(Gaussian().sites(sample, Purpose(free_knots=True)))
         if isinstance(design, AdaptableDesign):
             _check_moves(design, rng)
-            searches.append("stepwise")
+            searches += ["stepwise", RJMCMC(200, chains=1)]
         for search in searches:
             check_fit(regression(x, y, space=space, search=search), x)
 
@@ -93,7 +95,8 @@ def _check_basis(design: Design, basis: Basis, rng: np.random.Generator) -> None
     rows = basis.rows(points)
     matrix = _dense("rows(points)", rows, len(points), basis.size)
     require(
-        span(rows.columns) <= basis.width <= max(basis.size, rows.columns.shape[1]),
+        basis.matrix_form is not BAND
+        or span(rows.columns) <= basis.width <= max(basis.size, rows.columns.shape[1]),
         f"width is {basis.width}, but a row spans {span(rows.columns)} of {basis.size} columns",
     )
     require(
@@ -104,13 +107,13 @@ def _check_basis(design: Design, basis: Basis, rng: np.random.Generator) -> None
     beta, weights = rng.standard_normal(basis.size), rng.uniform(0.5, 2, len(points))
     values = matrix @ beta
     require(close(design.values(basis, beta), values), "the design's values are not rows @ beta")
-    expected = to_band((matrix.T * weights) @ matrix, basis.width), values @ matrix
-    for name, found in {
+    expected = (matrix.T * weights) @ matrix, values @ matrix
+    for name, (gram, projection) in {
         "normal_equations": design.normal_equations(basis, values, weights),
         "sums": design.sums(values, weights).normal_equations(basis),
     }.items():
         require(
-            all(map(close, found, expected)),
+            all(map(close, (basis.matrix_form.dense(gram), projection), expected)),
             f"the design's {name} are not those of the matrix that the basis's rows give",
         )
     for along, step in enumerate(1e-7 * np.eye(points.shape[1])):
@@ -130,7 +133,7 @@ def _check_roughness(basis: Basis, roughness: Roughness) -> None:
     matrix = _dense("the roughness operator", roughness.rows, roughness.count, basis.size)
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
     require(
-        np.abs(matrix @ basis.constant).max(initial=0.0) < 1e-7,
+        basis.penalises_constant or np.abs(matrix @ basis.constant).max(initial=0.0) < 1e-7,
         "the roughness of a constant must be zero",
     )
     owners = np.zeros(roughness.count, int)
@@ -176,12 +179,14 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
             basis.size == both.shape[1] and _spans(basis.rows(points).dense(), both),
             "an addition must give the span of the old functions and of its candidate",
         )
-    matrix, (constraints, apply) = basis.rows(points).dense(), design.deletions(basis)
+    matrix, (constraints, apply, sizes) = basis.rows(points).dense(), design.deletions(basis)
     dense = _dense("deletions.constraints", constraints, len(constraints.values), basis.size)
-    for chosen, constraint in enumerate(dense):
-        smaller, allowed = apply(chosen), np.linalg.svd(constraint[None])[2][1:].T
+    for chosen, own in enumerate(
+        dense[:, None] if sizes is None else np.split(dense, sizes.cumsum()[:-1])
+    ):
+        smaller, allowed = apply(chosen), np.linalg.svd(own)[2][len(own) :].T
         require(
-            smaller.size == basis.size - 1
+            smaller.size == basis.size - len(own)
             and _spans(smaller.rows(points).dense(), matrix @ allowed),
             "a deletion must give the functions that meet its constraint",
         )
@@ -192,8 +197,8 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
                 np.isfinite(move.log_ratio), f"a {move.kind} has the log_ratio {move.log_ratio}"
             )
             require(
-                move.basis.size - basis.size
-                == sum(design.knot_counts(move.basis)) - sum(design.knot_counts(basis)),
+                sum(design.knot_counts(move.basis)) - sum(design.knot_counts(basis))
+                in (0, move.basis.size - basis.size),
                 f"a {move.kind} changes the size and the knot_counts by different amounts",
             )
             basis = move.basis

@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.inputs import Data, Sample
+from elm.inputs.columns import numbers
 from elm.inputs.copies import discounted
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
@@ -56,9 +58,9 @@ class Family(ABC):
         """What the deviance is divided by; None if that is estimated from the deviance itself."""
         return 1.0
 
-    def response(self, y: Any) -> Array | None:
+    def response(self, y: ArrayLike | None) -> Array | None:
         """y as an array of floats, a row for each observation, with NaN where it is missing."""
-        return y
+        return None if y is None else numbers("y", y)
 
     @abstractmethod
     def prepare(self, data: Data) -> Prepared:

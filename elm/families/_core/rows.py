@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError, require_choice
 from elm.families._core.family import Family, Prepared
@@ -148,7 +149,7 @@ class RowFamily(Family):
         score, information = self.scores(sample, estimate)
         return sample.unit_mass * score**2 / np.maximum(information, 1e-300), 1.0
 
-    def response(self, y: Any) -> Array:
+    def response(self, y: ArrayLike | None) -> Array:
         if y is None:
             raise InputError(f"y is missing, and the {self.describe()} family needs it")
         values = numbers("y", y)

@@ -129,7 +129,7 @@ class Cells:
                     )
         if not dates.has_century(first := self.by_line[lines[0]]):
             self.report(f"Read {first!r} as {reading[0].date()}: such years run from 1969 to 2068.")
-        return pd.DatetimeIndex(reading, dtype="datetime64[us]").to_numpy()
+        return np.asarray(pd.DatetimeIndex(reading, dtype="datetime64[us]").to_numpy())
 
     def _dates_until_bad(self, order: str) -> list[datetime]:
         return list(filter(None, takewhile(bool, (dates.parse(cell, order) for cell in self))))

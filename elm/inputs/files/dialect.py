@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,7 +11,7 @@ from elm.errors import require_choice, require_integer
 Report = Callable[[str], None]  # tells the user of something that the reader decided
 
 
-def _option(metavar: str, text: str) -> Any:
+def _option(metavar: str, text: str) -> object:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the file")
 
 

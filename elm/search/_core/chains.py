@@ -106,7 +106,7 @@ def split_r_hat(values: Array, within: Array | float = 0.0) -> Array:
         return np.full(values.shape[2], np.nan)
     halves = np.concatenate([values[:, :half], values[:, -half:]])
     inside = halves.var(axis=1, ddof=1).mean(axis=0) + within + _rounding(values)
-    return np.sqrt((half - 1) / half + halves.mean(axis=1).var(axis=0, ddof=1) / inside)
+    return np.asarray(np.sqrt((half - 1) / half + halves.mean(axis=1).var(axis=0, ddof=1) / inside))
 
 
 def effective_size(values: Array, within: Array | float = 0.0) -> Array:
@@ -118,7 +118,9 @@ def effective_size(values: Array, within: Array | float = 0.0) -> Array:
     pairs = covariances[0::2] + covariances[1::2]
     positive = np.minimum.accumulate(np.maximum(pairs, 0), axis=0)
     variance = covariances[0] + within + _rounding(values)
-    return chains * draws / np.maximum((2 * positive.sum(axis=0) - covariances[0]) / variance, 1.0)
+    return np.asarray(
+        chains * draws / np.maximum((2 * positive.sum(axis=0) - covariances[0]) / variance, 1.0)
+    )
 
 
 def _rounding(values: Array) -> float:

@@ -76,10 +76,12 @@ class LogPenalty:
 
     @property
     def size(self) -> int:
-        return self.matrix.shape[1]
+        return int(self.matrix.shape[1])
 
     def log_lam(self, gamma: Array) -> Array:
-        return np.minimum(np.maximum(self.base + self.matrix @ gamma, self.lowest), self.highest)
+        return np.asarray(
+            np.minimum(np.maximum(self.base + self.matrix @ gamma, self.lowest), self.highest)
+        )
 
     def penalty(self, gamma: Array) -> Penalty:
         return Penalty(self.roughness.rows, np.exp(self.log_lam(gamma)))

@@ -99,6 +99,10 @@ class Smoothing(Maximised):
         self.likelihood, self.lam, self.draws = likelihood, lam, draws
         self.kind = "differences" if lam is None else "derivative"
         roughness, sample = pilot.basis.roughness(self.kind), likelihood.sample
+        # A term that is born brings functions of no roughness, and a flat prior on them would
+        # make its odds depend on the units. They get the information of one observation.
+        self._nullity = roughness.nullity
+        self._log_unit = math.log(likelihood.typical_information() / likelihood.n / 12 + 1e-300)
         self._units = [
             float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
             for group in (roughness.groups if lam is not None else ())
@@ -128,12 +132,12 @@ class Smoothing(Maximised):
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        log_density = laplace_evidence(
-            likelihood, state, roughness.log_normaliser(lam), roughness.nullity
-        )
+        born = roughness.nullity - self._nullity
+        log_pdet = roughness.log_normaliser(lam) + born * self._log_unit
+        log_density = laplace_evidence(likelihood, state, log_pdet, self._nullity)
         if not self.draws:
             return ChainState(state, log_density, log_lam)
-        draw, correction = gaussian_draw(likelihood, state, penalty, roughness.nullity, rng)
+        draw, correction = gaussian_draw(likelihood, state, penalty, self._nullity, rng)
         return ChainState(state, log_density + correction, log_lam, draw)
 
     def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:

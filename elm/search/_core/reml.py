@@ -49,7 +49,9 @@ class Optimum(NamedTuple):
     @property
     def precision(self) -> Array:
         """Of γ's posterior."""
-        return self.information / 2 + np.diag(np.where(self.ridge > 0, self.ridge, _VAGUE))
+        return np.asarray(
+            self.information / 2 + np.diag(np.where(self.ridge > 0, self.ridge, _VAGUE))
+        )
 
     def merit(self, trial: Trial) -> float:
         return trial.criterion + float(self.ridge @ trial.gamma**2)
@@ -58,7 +60,7 @@ class Optimum(NamedTuple):
     def log_evidence(self) -> float:
         """With γ integrated out too, by Laplace's method."""
         occam = np.linalg.slogdet(self.precision)[1] - np.log(self.ridge[self.ridge > 0]).sum()
-        return -(self.merit(self.trial) + occam) / 2
+        return float(-(self.merit(self.trial) + occam) / 2)
 
 
 @dataclass
@@ -207,7 +209,7 @@ class Reml:
 def _inverse(information: Array, diagonal: Array) -> Array:
     """Of a small matrix with this added to its diagonal, even if rounding left it indefinite."""
     if len(diagonal) == 1:
-        return 1 / (np.abs(information) + diagonal)
+        return np.asarray(1 / (np.abs(information) + diagonal))
     band = to_band(information, len(information))
     return Cholesky(cholesky(band, diagonal[:, None])[0]).solve(np.eye(len(band)))
 
@@ -237,4 +239,4 @@ def with_uncertain_lam(component: Component, optimum: Optimum) -> Array:
     root = vectors / np.sqrt(np.maximum(eigenvalues, _VAGUE / 4))
     assert component.factor is not None
     component.spread = component.factor.solve(optimum.sensitivity) @ root
-    return root
+    return np.asarray(root)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -47,7 +46,9 @@ class Search(ABC):
         """Estimate each of the family's functions."""
         return [estimate for _, estimate in backfit(self, family, space, sample, rng)]
 
-    def with_default_members(self, default_members: Callable[[], Any]) -> Search:
+    def with_default_members(
+        self, default_members: Callable[[], Sequence[Search | tuple]]
+    ) -> Search:
         """The search with the default members in any `Stack` that has none."""
         return self
 
@@ -118,7 +119,7 @@ def require_feasible(state: State) -> State:
 
 def seeds(rng: np.random.Generator, count: int) -> list[int]:
     """One for each piece of work, so that results do not depend on who does which."""
-    return rng.integers(2**63, size=count).tolist()
+    return list(rng.integers(2**63, size=count).tolist())
 
 
 NAMED: dict[str, Search] = {}  # the package fills it, once every search is defined

@@ -10,7 +10,6 @@ import numpy as np
 
 from elm.likelihoods.base import State
 from elm.search._core.posterior import ChainState, Maximised, accepts
-from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign
 
 _RENEW_EVERY = 16  # steps between updates of λ and the coefficients
@@ -34,13 +33,10 @@ class Walk:
         self.design, self.posterior, self.at_data, self.rng = design, posterior, at_data, rng
         self._log_size_prior = log_size_prior
         self.point: ChainState = posterior.start(start, rng)
-        self.log_prior = self._log_prior(start.basis)
+        self.log_prior = design.log_prior(start.basis, log_size_prior)
         self.proposed: Counter[str] = Counter()
         self.accepted: Counter[str] = Counter()
         self.failed = self.steps = 0
-
-    def _log_prior(self, basis: Basis) -> float:
-        return sum(map(self._log_size_prior, self.design.knot_counts(basis)))
 
     def step(self, temperature: float = 1.0) -> bool:
         """Propose one move, and say whether it was accepted."""
@@ -56,7 +52,7 @@ class Walk:
         if not point.log_density > -math.inf or point.state.aliased > current.state.aliased:
             self.failed += 1
             return False
-        log_prior = self._log_prior(basis)
+        log_prior = self.design.log_prior(basis, self._log_size_prior)
         gain = point.log_density + log_prior - current.log_density - self.log_prior
         if not accepts(gain / temperature + log_ratio, self.rng):
             return False

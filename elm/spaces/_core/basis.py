@@ -7,15 +7,19 @@ those coordinates, C-contiguous and of shape (m, axes); arrays called `x` are in
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from elm.errors import InputError
 from elm.numerics import Array
-from elm.numerics.rows import Rows
+from elm.numerics.forms import BAND, Band
+from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import Roughness
+
+Knots: TypeAlias = "Array | Mapping[str, Knots] | None"  # a mapping is by axis or by term
 
 MAX_COEFFICIENTS = 20_000
 MAX_BAND = 5_000**2
@@ -37,6 +41,8 @@ class Basis(ABC):
     __slots__ = ()
 
     frame: Frame
+    is_diagonal = False  # whether no two functions meet, at a point or in a row of the roughness
+    penalises_constant = False  # whether its roughness has full rank, as a random effect's has
 
     @property
     @abstractmethod
@@ -61,6 +67,11 @@ class Basis(ABC):
         return self.size
 
     @property
+    def matrix_form(self) -> Band:
+        """How its Gram matrices are stored."""
+        return BAND
+
+    @property
     def entries(self) -> int:
         """How many functions are alive at one point."""
         return self.width
@@ -71,11 +82,11 @@ class Basis(ABC):
         return np.ones(self.size)
 
     @property
-    def knots(self) -> Any:
+    def knots(self) -> Knots:
         """The knots or vertices in the user's units, or None."""
         return None
 
-    def knots_with_jumps(self, active: Array) -> Any:
+    def knots_with_jumps(self, active: Array) -> Knots:
         """The knots that remain when only these rows of the "jumps" operator are not zero."""
         return self.knots
 
@@ -106,6 +117,13 @@ class Basis(ABC):
     def design_matrix(self, x: Array) -> Array:
         """The basis that the user asked for, at x."""
         return self.at(x).dense()
+
+    def gram_at(self, x: Array, weights: Array) -> Array:
+        """Bᵀ diag(weights) B for the functions at x."""
+        parts, form = blocks(len(x), self.entries), self.matrix_form
+        return np.asarray(
+            np.sum([form.gram(self.at(x[own]), weights[own], self.width) for own in parts], 0)
+        )
 
     def at(self, x: Array, derivative: int = 0, column: int = 0) -> Rows:
         """The functions at x, or their derivative in one of its columns."""

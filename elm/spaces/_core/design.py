@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -50,16 +50,17 @@ class Additions:
     count: int
     rows: Callable[[Array], Rows]  # at points, a column for each candidate's new function
     apply: Callable[[int], Basis]
-    entries: int  # about how many of the new functions are alive at one point
+    entries: int = 1  # about how many of the new functions are alive at one point
     cuts: Array | None = None  # on a line, all breaks of the old and the new functions
     closer: Callable[[int], Additions | None] = lambda _: None  # finer candidates around one
 
 
 class Deletions(NamedTuple):
-    """Ways to shrink a basis by one function, each as a linear constraint on β."""
+    """Ways to shrink a basis, each as a linear constraint on β."""
 
     constraints: Rows
     apply: Callable[[int], Basis]
+    sizes: Array | None = None  # how many of the constraints make up each, if not always one
 
 
 class Move(NamedTuple):
@@ -143,7 +144,7 @@ class Design(ABC):
         for part, rows in self.passes(basis):
             projection += rows.project(values[part])
             if weights is not None:
-                gram += rows.gram(weights[part], basis.width)
+                gram += basis.matrix_form.gram(rows, weights[part], basis.width)
         return gram, projection
 
     def sums(self, values: Array, weights: Array | None = None) -> Sums:
@@ -166,8 +167,11 @@ class Sums:
         return self.design.points, self.values, weights
 
 
-class AdaptableDesign(Design):
-    """A design whose knots or vertices a search may add, delete and move."""
+Own = TypeVar("Own", bound=Basis)
+
+
+class AdaptableDesign(Design, Generic[Own]):
+    """A design whose knots, vertices or terms a search may add, delete and move."""
 
     @property
     @abstractmethod
@@ -184,20 +188,24 @@ class AdaptableDesign(Design):
         """An allowable basis to search from: the user's or a default one, or a random one."""
 
     @abstractmethod
-    def additions(self, basis: Any) -> Additions:
+    def additions(self, basis: Own) -> Additions:
         """Candidates that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def deletions(self, basis: Any) -> Deletions:
+    def deletions(self, basis: Own) -> Deletions:
         """Constraints that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def propose(self, basis: Any, rng: np.random.Generator, at_data: bool = False) -> Move:
+    def propose(self, basis: Own, rng: np.random.Generator, at_data: bool = False) -> Move:
         """A random birth, death or other move. `at_data` keeps knots at data points, if it can."""
 
-    @abstractmethod
-    def knot_counts(self, basis: Any) -> tuple[int, ...]:
-        """The number of knots in each term, on which a sampler puts its prior."""
+    def knot_counts(self, basis: Own) -> tuple[int, ...]:
+        """The number of knots in each term."""
+        return (basis.size - 1,)
+
+    def log_prior(self, basis: Own, log_size_prior: Callable[[int], float]) -> float:
+        """A sampler's prior of the basis, given that of the number of knots in one term."""
+        return sum(map(log_size_prior, self.knot_counts(basis)))
 
 
 class Space(ABC):

@@ -49,7 +49,7 @@ class Domain:
         """Which points, in the frame's coordinates, are inside or on the outline."""
         import shapely
 
-        return shapely.contains_xy(self._padded, points[:, 0], points[:, 1])
+        return np.asarray(shapely.contains_xy(self._padded, points[:, 0], points[:, 1]))
 
 
 def polygon_of(rings: Any) -> shapely.Polygon:
@@ -74,7 +74,7 @@ def tiles_of(polygon: shapely.Polygon) -> Array:
     return np.ascontiguousarray(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
 
 
-def as_places(name: str, value: Any, otherwise: str) -> Array:
+def as_places(name: str, value: object, otherwise: str) -> Array:
     """A copy of a user's array of at least three points in the plane."""
     try:
         places = np.array(value, dtype=float)

@@ -36,13 +36,15 @@ class Warp:
         inside, piece = self._locate(x, self.breaks)
         scale = self.scales[piece]
         z = (inside - self.anchors[piece]) / scale
-        return self.levels[piece] + scale * np.arcsinh(z) + (x - inside) / np.hypot(1, z)
+        return np.asarray(
+            self.levels[piece] + scale * np.arcsinh(z) + (x - inside) / np.hypot(1, z)
+        )
 
     def inverse(self, warped: Array) -> Array:
         inside, piece = self._locate(warped, self(self.breaks))
         scale = self.scales[piece]
         z = (inside - self.levels[piece]) / scale
-        return self.anchors[piece] + scale * np.sinh(z) + (warped - inside) * np.cosh(z)
+        return np.asarray(self.anchors[piece] + scale * np.sinh(z) + (warped - inside) * np.cosh(z))
 
     def derivative(self, x: Array, order: int) -> Array:
         """The first, second or third derivative."""
@@ -50,10 +52,10 @@ class Warp:
         scale = self.scales[piece]
         z = (inside - self.anchors[piece]) / scale
         if order == 1:
-            return 1.0 / np.hypot(1, z)
+            return np.asarray(1.0 / np.hypot(1, z))
         numerator = -z if order == 2 else 2 * z * z - 1
         bend = numerator / np.hypot(1, z) ** (2 * order - 1) / scale ** (order - 1)
-        return bend * (x == inside)  # the continuation is straight
+        return np.asarray(bend * (x == inside))  # the continuation is straight
 
     @staticmethod
     def _locate(x: Array, breaks: Array) -> tuple[Array, Array]:

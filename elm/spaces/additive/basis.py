@@ -2,152 +2,162 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 import numpy as np
 
 from elm.numerics import Array
+from elm.numerics.forms import ARROW, BAND, Band
 from elm.numerics.rows import Rows
-from elm.spaces._core.basis import Basis
+from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import Roughness
+from elm.spaces._core.term import Term
 
 
 @dataclass(slots=True, eq=False)
 class AdditiveBasis(Basis):
-    """An intercept, then each term's functions but its first.
-
-    Every term spans the constants, so leaving one function out of each makes the sum identifiable.
-    """
+    """An intercept, then the functions of each term."""
 
     frame: Frame  # the terms' axes, one after another
-    parts: tuple[Basis, ...]
-    names: tuple[str, ...]
-    offsets: list[int] = field(init=False)  # term j's function k ≥ 1 is number offsets[j] + k
+    parts: tuple[Term, ...]
+    order: list[int] = field(init=False)  # of the terms that have functions, in the sum's columns
+    starts: dict[int, int] = field(init=False)  # the first column of each of those
+    _size: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.offsets = [0, *accumulate(part.size - 1 for part in self.parts)]
+        sizes = {j: size for j, term in enumerate(self.parts) if (size := term.size)}
+        self.order = sorted(sizes, key=lambda j: self.parts[j].is_block)
+        *starts, self._size = accumulate((sizes[j] for j in self.order), initial=1)
+        self.starts = dict(zip(self.order, starts, strict=True))
 
-    def with_part(self, j: int, part: Basis) -> AdditiveBasis:
-        return AdditiveBasis(self.frame, (*self.parts[:j], part, *self.parts[j + 1 :]), self.names)
+    def with_term(self, j: int, basis: Basis, is_alive: bool = True) -> AdditiveBasis:
+        old = self.parts[j]
+        term = Term(old.name, basis, old.multiplier, is_alive, old.is_block)
+        return AdditiveBasis(self.frame, (*self.parts[:j], term, *self.parts[j + 1 :]))
 
     @property
     def size(self) -> int:
-        return self.offsets[-1] + 1
+        return self._size
+
+    @property
+    def matrix_form(self) -> Band:
+        return ARROW if self.order and self.parts[self.order[-1]].is_block else BAND
+
+    @property
+    def width(self) -> int:
+        return self.starts[self.order[-1]] + 1 if self.matrix_form is ARROW else self.size
 
     @property
     def entries(self) -> int:
-        return 1 + sum(part.entries for part in self.parts)
+        return 1 + sum(term.basis.entries for term in self.parts)
 
     @property
     def constant(self) -> Array:
-        return np.eye(1, self.size)[0]
+        return np.asarray(np.eye(1, self.size)[0])
 
     @property
-    def knots(self) -> dict[str, Array]:
-        pairs = zip(self.names, self.parts, strict=True)
-        return {name: part.knots for name, part in pairs if part.knots is not None}
-
-    def knots_with_jumps(self, active: Array) -> dict[str, Array]:
-        ends = list(accumulate(part.roughness("jumps").count for part in self.parts))
-        terms = zip(self.names, self.parts, np.split(active, ends[:-1]), strict=True)
+    def knots(self) -> dict[str, Knots]:
         return {
-            name: part.knots_with_jumps(own) for name, part, own in terms if part.knots is not None
+            term.name: own if term.is_alive else np.zeros(0)
+            for term in self.parts
+            if (own := term.basis.knots) is not None
         }
 
+    def knots_with_jumps(self, active: Array) -> dict[str, Knots]:
+        ends = list(accumulate(term.basis.roughness("jumps").count for term in self.parts))
+        pairs = zip(self.parts, np.split(active, ends[:-1]), strict=True)
+        return {t.name: t.basis.knots_with_jumps(own) for t, own in pairs if t.name in self.knots}
+
     def coarsened(self) -> AdditiveBasis:
-        return AdditiveBasis(self.frame, tuple(part.coarsened() for part in self.parts), self.names)
+        terms = (replace(term, basis=term.basis.coarsened()) for term in self.parts)
+        return AdditiveBasis(self.frame, tuple(terms))
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        """Not a column that any other term takes as it is, such as a periodic one."""
-        exact = {
-            k
-            for part in self.parts
-            for k in part.frame.columns
-            if k not in part.extrapolated_columns
-        }
-        return tuple(sorted(set(self.frame.columns) - exact))
+        """Not a column that any term takes as it is, such as a periodic one or a multiplier."""
+        every = Counter(self.frame.columns)
+        every.subtract(k for term in self.parts for k in term.basis.extrapolated_columns)
+        return tuple(sorted(k for k, others in every.items() if not others))
 
     def describe(self) -> str:
         return f"sum of {len(self.parts)} terms"
 
     def terms(self) -> dict[str, tuple[Basis, Array]]:
-        return {
-            name: (part, np.r_[-1, offset + 1 : offset + part.size])
-            for name, part, offset in zip(self.names, self.parts, self.offsets, strict=False)
-        }
+        found = {}
+        for j, term in enumerate(self.parts):
+            index = np.full(term.basis.size, -1)
+            index[len(index) - term.size :] = self.starts.get(j, 0) + np.arange(term.size)
+            found[term.name] = term.basis, index
+        return found
 
     def split(self, points: Array) -> list[Array]:
-        """Each term's own coordinates."""
-        ends = list(accumulate(len(part.frame.axes) for part in self.parts))
-        return [np.ascontiguousarray(block) for block in np.split(points, ends[:-1], axis=1)]
+        """Each term's coordinates."""
+        return np.split(points, list(accumulate(t.dimension for t in self.parts))[:-1], axis=1)
 
     def placed(self, j: int, rows: Rows) -> Rows:
-        """Rows over term j's functions, as rows over the sum's."""
-        # The function left out becomes a zero in the term's next column, or if the term has no
-        # other, in the column before.
-        offset = self.offsets[j] if self.parts[j].size > 1 else self.offsets[j] - 1
-        columns = np.maximum(rows.columns, 1) + offset
-        return Rows(columns, rows.values * (rows.columns > 0), self.size)
+        """Rows over term j's basis, as rows over the sum's. A function left out becomes a zero."""
+        first = self.parts[j].skipped
+        columns = np.maximum(rows.columns, first) + (self.starts[j] - first)
+        return Rows(columns, rows.values * (rows.columns >= first), self.size)
 
-    def joined(self, parts: Sequence[Rows], intercept: float = 1.0) -> Rows:
-        placed = [self.placed(j, rows) for j, rows in enumerate(parts)]
-        count = len(placed[0].values)
-        columns = np.hstack([np.zeros((count, 1), np.int32), *(rows.columns for rows in placed)])
-        values = np.hstack([np.full((count, 1), intercept), *(rows.values for rows in placed)])
-        return Rows(columns, values, self.size)
+    def joined(self, rows_of: Callable[[int], Rows], intercept: Array) -> Rows:
+        """The sum's rows, from those of each term by its position."""
+        placed = [self.placed(j, rows_of(j)) for j in self.order]
+        columns = np.hstack([np.zeros((len(intercept), 1), np.int32), *(p.columns for p in placed)])
+        return Rows(columns, np.column_stack([intercept, *(p.values for p in placed)]), self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        parts = []
-        for part, own in zip(self.parts, self.split(points), strict=True):
-            if 0 <= along < own.shape[1]:
-                parts.append(part.rows(own, derivative, along))
-            elif derivative:  # the term is constant along that axis
-                parts.append(part.rows(own).scaled(np.zeros(len(own))))
-            else:
-                parts.append(part.rows(own))
-            along -= own.shape[1]
-        return self.joined(parts, intercept=0.0 if derivative else 1.0)
+        own, first = self.split(points), [0, *accumulate(term.dimension for term in self.parts)]
+        intercept = np.full(len(points), 0.0 if derivative else 1.0)
+        return self.joined(
+            lambda j: self.parts[j].rows(own[j], derivative, along - first[j]), intercept
+        )
 
     def covers(self, points: Array) -> Array | bool:
         inside: Array | bool = True
-        for part, own in zip(self.parts, self.split(points), strict=True):
-            inside = inside & part.covers(own)
+        for term, own in zip(self.parts, self.split(points), strict=True):
+            inside = inside & term.basis.covers(term.own(own))
         return inside
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        rows, groups = [], []
-        pins = [np.zeros(1, int)]  # the intercept
-        log_volume = 0.0
-        start = 0
-        for j, part in enumerate(self.parts):
-            own = part.roughness(kind)
-            rows.append(self.placed(j, own.rows))
+        rows, groups, pins = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
+        log_volume, start = 0.0, 0
+        for j, term in enumerate(self.parts):
+            own, kept = term.basis.roughness(kind), j in self.starts
             for group in own.groups:
-                shifted = slice(group.rows.start + start, group.rows.stop + start)
-                name = f"{self.names[j]} {group.name}".strip()
-                groups.append(group._replace(rows=shifted, name=name))
-            # The function left out is a pin already. If it is not the term's own first pin, it
-            # stands in for that one.
-            pins.append(np.sort(own.pins)[1:] + self.offsets[j])
-            start += own.count
-            log_volume += own.log_volume
+                span = slice(group.rows.start * kept + start, group.rows.stop * kept + start)
+                name, places = (
+                    f"{term.name} {group.name}".strip(),
+                    group.places[: span.stop - span.start],
+                )
+                groups.append(group._replace(rows=span, places=places, name=name))
+            if kept:
+                rows.append(self.placed(j, own.rows))
+                # A function left out is a pin already, and stands in for the term's own first.
+                pins.append(np.sort(own.pins)[term.skipped :] + self.starts[j] - term.skipped)
+                start, log_volume = start + own.count, log_volume + own.log_volume
         return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pins), log_volume)
 
     def reported(self, beta: Array) -> Array:
         """The intercept, then each term's reported coefficients less its constant."""
-        intercept = beta[:1].copy()
-        pieces = []
-        for part, index in self.terms().values():
-            own = part.reported(np.concatenate([np.zeros_like(intercept), beta[index[1:]]]))
-            constant = part.reported(part.constant)
-            intercept += own[:1] / constant[0]
-            pieces.append(own[1:] - np.multiply.outer(constant[1:] / constant[0], own[0]))
+        intercept, pieces = beta[:1].copy(), []
+        for term, (basis, index) in zip(self.parts, self.terms().values(), strict=True):
+            own = basis.reported((beta[index].T * (index >= 0)).T)
+            if term.skipped:
+                constant = basis.reported(basis.constant)
+                intercept += own[:1] / constant[0]
+                own = own - np.multiply.outer(constant / constant[0], own[0])
+            pieces.append(own[len(own) - term.size :])
         return np.concatenate([intercept, *pieces])
 
     def design_matrix(self, x: Array) -> Array:
-        terms = [part.design_matrix(x)[:, 1:] for part in self.parts]
-        return np.column_stack([np.ones(len(x)), *terms])
+        columns = [np.ones((len(x), 1))]
+        for term in self.parts:
+            own = term.basis.design_matrix(x)[:, term.basis.size - term.size :]
+            by = term.multiplier
+            columns.append(own * by(x[:, [by.column]]) if by else own)
+        return np.hstack(columns)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Self
 
@@ -19,20 +19,32 @@ from elm.spaces._core.design import (
     Move,
     unpenalised_richness,
 )
-from elm.spaces._core.frame import Frame
+from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.sites import Sites
+from elm.spaces._core.term import Multiplier, Term
 from elm.spaces.additive.basis import AdditiveBasis
 
+_FEWEST_IN_BLOCK = 50  # levels of a factor, from which it pays to eliminate them first
+_LIFE_MOVES = 0.25  # the share of proposals that are the birth or the death of a term
 _MOST_REMEMBERED = 50_000  # rows for which each term keeps its own basis at the data
 
 
-class AdditiveDesign(AdaptableDesign):
-    """Knots move in one term at a time, among the terms that have any."""
+class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
+    """Knots move in one term at a time. With `select`, a term that has none left may die."""
 
-    def __init__(self, designs: dict[str, Design], sites: Sites) -> None:
-        axes = tuple(axis for design in designs.values() for axis in design.frame.axes)
-        super().__init__(Frame(axes), sites)
-        self.names = tuple(designs)
+    def __init__(
+        self,
+        designs: dict[str, Design],
+        sites: Sites,
+        select: bool = False,
+        multipliers: Mapping[str, Multiplier] | None = None,
+    ) -> None:
+        self.multipliers = {name: (multipliers or {}).get(name) for name in designs}
+        axes: list[Axis] = []
+        for design, by in zip(designs.values(), self.multipliers.values(), strict=True):
+            axes += [*design.frame.axes, Axis(by.column)] if by else design.frame.axes
+        super().__init__(Frame(tuple(axes)), sites)
+        self.select = select
         self._adopt(list(designs.values()))
 
     def _adopt(self, parts: list[Design]) -> None:
@@ -74,7 +86,11 @@ class AdditiveDesign(AdaptableDesign):
         return design
 
     def _sum(self, parts: Sequence[Basis]) -> AdditiveBasis:
-        basis = AdditiveBasis(self.frame, tuple(parts), self.names)
+        pairs = zip(self.multipliers.items(), parts, strict=True)
+        terms = tuple(Term(name, part, by) for (name, by), part in pairs)
+        widest = max(terms, key=lambda term: term.size * term.basis.is_diagonal)
+        widest.is_block = widest.basis.is_diagonal and widest.size >= _FEWEST_IN_BLOCK
+        basis = AdditiveBasis(self.frame, terms)
         require_solvable(basis)
         return basis
 
@@ -89,36 +105,39 @@ class AdditiveDesign(AdaptableDesign):
         starts = self._rigid | {j: part.start(rng) for j, part in self.movable.items()}
         basis = self._sum([starts[j] for j in range(len(self.parts))])
         while basis.size > self.largest_size // 2:  # too many terms for the rows: thin them
-            options = [(j, part.deletions(basis.parts[j])) for j, part in self.movable.items()]
-            options = [(j, found) for j, found in options if len(found.constraints.values)]
-            if not options:
+            if not (options := self._knot_deletions(basis)):
                 break
-            for j, found in options:
-                basis = basis.with_part(j, found.apply(len(found.constraints.values) // 2))
+            for j, found in options.items():
+                basis = basis.with_term(j, found.apply(len(found.constraints.values) // 2))
         return basis
 
     def rows(self, basis: Basis) -> Rows:
         assert isinstance(basis, AdditiveBasis)
-        if len(self.counts) > _MOST_REMEMBERED:
+        if len(self.counts) > _MOST_REMEMBERED or any(self.multipliers.values()):
             return basis.rows(self.points)
+
         # Each term's design remembers its last rows, and a move changes only one term.
-        pairs = zip(self.parts, basis.parts, strict=True)
-        return basis.joined([Rows.stacked([rows for _, rows in d.passes(b)]) for d, b in pairs])
+        def remembered(j: int) -> Rows:
+            return Rows.stacked([rows for _, rows in self.parts[j].passes(basis.parts[j].basis)])
+
+        return basis.joined(remembered, np.ones(len(self.counts)))
+
+    def _living(self, basis: AdditiveBasis) -> Iterator[tuple[int, AdaptableDesign, Basis]]:
+        for j, part in self.movable.items():
+            if basis.parts[j].is_alive:
+                yield j, part, basis.parts[j].basis
 
     def additions(self, basis: AdditiveBasis) -> Additions:
-        offers = {j: part.additions(basis.parts[j]) for j, part in self.movable.items()}
-        return self._pooled(basis, offers)
+        return self._pooled(basis, {j: part.additions(own) for j, part, own in self._living(basis)})
 
     def _pooled(self, basis: AdditiveBasis, offers: dict[int, Additions]) -> Additions:
         offers = {j: offer for j, offer in offers.items() if offer.count}
         owners = [(j, index) for j, offer in offers.items() for index in range(offer.count)]
 
         def rows(points: Array) -> Rows:
-            own = basis.split(points)
-            columns, values = [], []
-            start = 0
+            own, columns, values, start = basis.split(points), [], [], 0
             for j, offer in offers.items():
-                part = offer.rows(own[j])
+                part = basis.parts[j].multiplied(offer.rows(basis.parts[j].own(own[j])), own[j])
                 columns.append(part.columns + start)
                 values.append(part.values)
                 start += offer.count
@@ -126,7 +145,7 @@ class AdditiveDesign(AdaptableDesign):
 
         def apply(index: int) -> Basis:
             j, own = owners[index]
-            return basis.with_part(j, offers[j].apply(own))
+            return basis.with_term(j, offers[j].apply(own))
 
         def closer(index: int) -> Additions | None:
             j, own = owners[index]
@@ -136,31 +155,57 @@ class AdditiveDesign(AdaptableDesign):
         entries = sum(offer.entries for offer in offers.values())
         return Additions(len(owners), rows, apply, entries, closer=closer)
 
+    def _knot_deletions(self, basis: AdditiveBasis) -> dict[int, Deletions]:
+        offers = {j: part.deletions(own) for j, part, own in self._living(basis)}
+        return {j: offer for j, offer in offers.items() if len(offer.constraints.values)}
+
     def deletions(self, basis: AdditiveBasis) -> Deletions:
-        offers = {j: part.deletions(basis.parts[j]) for j, part in self.movable.items()}
-        owners = [
-            (j, k) for j, offer in offers.items() for k in range(len(offer.constraints.values))
-        ]
+        offers = self._knot_deletions(basis)
+        owners = [(j, k) for j, own in offers.items() for k in range(len(own.constraints.values))]
         constraints = [basis.placed(j, offer.constraints) for j, offer in offers.items()]
+        mortal = [j for j in basis.order if self.select and j not in offers]
+        sizes = [1] * len(owners) + [basis.parts[j].size for j in mortal]
+        for j in mortal:
+            columns = basis.starts[j] + np.arange(basis.parts[j].size)[:, None]
+            constraints.append(Rows.of(columns, np.ones(columns.shape), basis.size))
 
         def apply(index: int) -> Basis:
+            if index >= len(owners):
+                j = mortal[index - len(owners)]
+                return basis.with_term(j, basis.parts[j].basis, is_alive=False)
             j, own = owners[index]
-            return basis.with_part(j, offers[j].apply(own))
+            return basis.with_term(j, offers[j].apply(own))
 
-        return Deletions(Rows.stacked(constraints or [Rows.empty(basis.size)]), apply)
+        stacked = Rows.stacked(constraints or [Rows.empty(basis.size)])
+        return Deletions(stacked, apply, np.array(sizes) if mortal else None)
 
     def propose(
         self, basis: AdditiveBasis, rng: np.random.Generator, at_data: bool = False
     ) -> Move:
+        if self.select and rng.random() < _LIFE_MOVES:
+            return self._birth_or_death(basis, int(rng.random() * len(self.parts)))
         if not self.movable:
             return Move("none", None)
         j = list(self.movable)[int(rng.random() * len(self.movable))]
-        kind, part, log_ratio = self.movable[j].propose(basis.parts[j], rng, at_data)
-        if part is None or (part.size > basis.parts[j].size and basis.size >= self.largest_size):
+        if not (term := basis.parts[j]).is_alive:
+            return Move("none", None)
+        kind, part, log_ratio = self.movable[j].propose(term.basis, rng, at_data)
+        if part is None or (part.size > term.basis.size and basis.size >= self.largest_size):
             return Move(kind, None)
-        return Move(kind, basis.with_part(j, part), log_ratio)
+        return Move(kind, basis.with_term(j, part), log_ratio)
+
+    def _birth_or_death(self, basis: AdditiveBasis, j: int) -> Move:
+        """Each undoes the other, since a dead term's knots stay where they were."""
+        term = basis.parts[j]
+        has_knots = j in self.movable and len(self.movable[j].deletions(term.basis)[0].values)
+        changed = None if has_knots else basis.with_term(j, term.basis, not term.is_alive)
+        return Move("term death" if term.is_alive else "term birth", changed)
 
     def knot_counts(self, basis: AdditiveBasis) -> tuple[int, ...]:
-        return tuple(
-            k for j, part in self.movable.items() for k in part.knot_counts(basis.parts[j])
-        )
+        counts = (part.knot_counts(basis.parts[j].basis) for j, part in self.movable.items())
+        return tuple(count for own in counts for count in own)
+
+    def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
+        """A living term costs what a first knot does, if that costs anything."""
+        cost = min(log_size_prior(1) - log_size_prior(0), 0.0) * self.select
+        return super().log_prior(basis, log_size_prior) + cost * len(basis.order)

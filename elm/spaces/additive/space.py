@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ class Additive(Space):
         A space for each column name or position, or for a tuple of them; columns not named are
         left out. A sequence gives a space for each column in turn. None, for one space or for
         all, chooses: a `Factor` for labels, `Linear` for two distinct values, else a spline.
+    select : bool
+        Whether a search that moves knots may also drop whole terms.
 
     Examples
     --------
@@ -40,6 +42,10 @@ class Additive(Space):
     """
 
     terms: Mapping[Any, Space | None] | Sequence[Any] | None = None
+    select: bool = field(default=False, kw_only=True)
+
+    def __repr__(self) -> str:  # a study's journal knows a method by this text
+        return f"{type(self).__name__}(terms={self.terms!r}{', select=True' * self.select})"
 
     def __post_init__(self) -> None:
         if self.terms is None:
@@ -74,7 +80,7 @@ class Additive(Space):
                 designs[name] = (space or default_term(own)).bind(own)
         if not designs:
             raise InputError("x: every column is constant, so there is nothing to fit")
-        design = AdditiveDesign(designs, sites)
+        design = AdditiveDesign(designs, sites, self.select)
         design.warnings = (*warnings, *(w for part in designs.values() for w in part.warnings))
         return design
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from elm.numerics.splines import FREE, NATURAL, PERIODIC
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import Group, Roughness
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 _WITH_JUMPS = {FREE: slice(1, -1), NATURAL: slice(None), PERIODIC: slice(0, -1)}
 
@@ -88,7 +91,9 @@ class SplineBasis(Basis):
     def wrapped(self, points: Array) -> Array:
         if self.ends != PERIODIC:
             return points
-        return self.breaks[0] + (points - self.breaks[0]) % (self.breaks[-1] - self.breaks[0])
+        return np.asarray(
+            self.breaks[0] + (points - self.breaks[0]) % (self.breaks[-1] - self.breaks[0])
+        )
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         points = self.wrapped(points)
@@ -167,9 +172,9 @@ class SplineBasis(Basis):
         z = inside - np.r_[np.zeros(self.degree + 1), knots[1:-1]]
         alive = (z >= 0) | (np.arange(self.size) <= self.degree)
         slopes = powers * z ** np.maximum(powers - 1, 0)
-        return alive * (z**powers + slopes * (given - inside))
+        return np.asarray(alive * (z**powers + slopes * (given - inside)))
 
-    def to_scipy(self, function: Callable[[Array], Array]) -> Any:
+    def to_scipy(self, function: Callable[[Array], Array]) -> BSpline:
         """A `scipy.interpolate.BSpline` in the user's units through a function of this space.
 
         On a warped axis the function is no spline in x, and finer knots follow it closely.

@@ -34,7 +34,7 @@ class _Limits(NamedTuple):
     rules_on_sites: Array
 
 
-class SplineDesign(AdaptableDesign):
+class SplineDesign(AdaptableDesign[SplineBasis]):
     """`template` has the user's knots if `is_fixed`, and otherwise just the ends of the domain."""
 
     def __init__(self, template: SplineBasis, is_fixed: bool, sites: Sites) -> None:

@@ -57,4 +57,4 @@ def penalty_breaks(
         return equal
     grid = np.union1d([low, high], coarse[np.arange(21) * (len(coarse) - 1) // 20])
     share = (grid - low) / (high - low) + np.searchsorted(coarse, grid) / len(coarse)
-    return np.interp(np.linspace(0, share[-1], segments + 1), share, grid)
+    return np.asarray(np.interp(np.linspace(0, share[-1], segments + 1), share, grid))

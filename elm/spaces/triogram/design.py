@@ -38,7 +38,7 @@ class _Origin(NamedTuple):
     follows_outline: bool
 
 
-class TriogramDesign(AdaptableDesign):
+class TriogramDesign(AdaptableDesign[TentBasis]):
     """Keeps the points of the last few meshes in buckets, so a rejected move needs no undoing."""
 
     def __init__(

@@ -20,7 +20,7 @@ _INSIDE = -1e-12  # the least barycentric coordinate of a point in a triangle
 def doubled_area(vertices: Array, a: int, b: int, x: float, y: float) -> float:
     """Twice the signed area of the triangle from vertex a to vertex b to the point (x, y)."""
     left, bottom = vertices[a, 0], vertices[a, 1]
-    return (vertices[b, 0] - left) * (y - bottom) - (vertices[b, 1] - bottom) * (x - left)
+    return float((vertices[b, 0] - left) * (y - bottom) - (vertices[b, 1] - bottom) * (x - left))
 
 
 @kernel
@@ -31,7 +31,7 @@ def turn(vertices: Array, a: int, b: int, c: int) -> float:
 
 @kernel
 def squared_length(vertices: Array, a: int, b: int) -> float:
-    return (vertices[b, 0] - vertices[a, 0]) ** 2 + (vertices[b, 1] - vertices[a, 1]) ** 2
+    return float((vertices[b, 0] - vertices[a, 0]) ** 2 + (vertices[b, 1] - vertices[a, 1]) ** 2)
 
 
 @kernel

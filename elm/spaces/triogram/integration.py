@@ -29,7 +29,7 @@ def triangle_rule(order: int) -> tuple[Array, Array]:
 def areas(corners: Array) -> Array:
     """The signed areas of triangles of shape (m, 3, 2)."""
     first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+    return np.asarray((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2)
 
 
 def cubature(corners: Array, order: int) -> tuple[Array, Array]:

@@ -139,7 +139,7 @@ def _around(places: Array, margin: float) -> Array:
         for (ring,), _ in covers([ring], _COARSE):  # noqa: B020
             if len(ring) <= 5:
                 break
-    return ring + 2 * margin * (ring - ring.mean(axis=0))
+    return np.asarray(ring + 2 * margin * (ring - ring.mean(axis=0)))
 
 
 def _bounded(outline: shapely.Polygon, bounds: Array) -> shapely.Polygon:

@@ -39,7 +39,7 @@ def is_well_shaped(vertices: Array, a: int, b: int, c: int, limits: Array) -> bo
     for start, end in ((a, b), (b, c), (c, a)):
         x, y = vertices[end, 0] - vertices[start, 0], vertices[end, 1] - vertices[start, 1]
         longest = max(longest, x * x + y * y - 2 * limits[2] * x * y)
-    return area > 2 * limits[0] and longest <= limits[1] * area * np.sqrt(1 - limits[2] ** 2)
+    return bool(area > 2 * limits[0] and longest <= limits[1] * area * np.sqrt(1 - limits[2] ** 2))
 
 
 @kernel
@@ -124,12 +124,14 @@ def _log_birth_ratio(
     chance = _FAN_CHANCES[len(rim) - (4 if rim[0] == rim[-1] else 3)] / (3 * count)
     if rim[0] != rim[-1]:  # uniform on the boundary edge that would close the rim
         length = np.sqrt(squared_length(vertices, rim[0], rim[-1]))
-        return log_places[1] - np.log(chance * _ON_BOUNDARY / length)
+        return float(log_places[1] - np.log(chance * _ON_BOUNDARY / length))
     left, bottom, width, shear, height = _spread(vertices, rim)
     across = (x - left) / width
     up = (y - bottom - shear * across) / height
     density = 2 / (np.pi * width * height * (1 + across**2 + up**2) ** 3)  # Student's, on 4 df
-    return log_places[0] - np.log(chance * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1))
+    return float(
+        log_places[0] - np.log(chance * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1))
+    )
 
 
 @kernel

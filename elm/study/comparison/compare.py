@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm import families
 from elm.errors import InputError, require_choice, require_integer
+from elm.inputs.columns import Table
 from elm.parallel import check_jobs, run_all
 from elm.study.comparison import overlay
 from elm.study.comparison.holdout import Loss, Observations
 from elm.study.reporting import paired, tables
-from elm.study.running.methods import Entrant, Method, by_name, explain, fit_with
+from elm.study.running.methods import Entrant, Method, Methods, by_name, explain, fit_with
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +49,7 @@ class Comparison:
     @property
     def best(self) -> str:
         """The name of the method with the lowest loss."""
-        return self.table.method[self.table.loss.idxmin()]
+        return str(self.table.method[self.table.loss.idxmin()])
 
     def summary(self) -> str:
         """The table as text, best first, and what it does and does not show."""
@@ -91,12 +93,12 @@ class Comparison:
 
 
 def compare(
-    x: Any,
-    y: Any = None,
+    x: Table,
+    y: ArrayLike | None = None,
     *,
-    methods: Any = None,
-    family: Any = None,
-    offset: Any = None,
+    methods: Methods | None = None,
+    family: families.Family | str | None = None,
+    offset: ArrayLike | None = None,
     folds: int = 10,
     rng: int | np.random.Generator | None = None,
     n_jobs: int | None = 1,

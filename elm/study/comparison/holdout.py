@@ -100,12 +100,12 @@ class Loss:
         if self.is_density:
             if hasattr(fit, "logpdf"):
                 return -evaluate(fit, "logpdf", held_out.x)
-            return -np.log(evaluate(fit, "pdf", held_out.x))
+            return np.asarray(-np.log(evaluate(fit, "pdf", held_out.x)))
         y, mean = np.asarray(held_out.y), evaluate(fit, "predict", held_out.x, **held_out.keywords)
         if isinstance(self.family, families.Poisson | families.Binomial):
             link = LINKS[self.family.link]
             return -self.family.loglik(y, link.bounded(link.eta(mean)))
         residuals = self.family.observed(y) - mean
         if isinstance(self.family, families.Quantile):
-            return residuals * (self.family.tau - (residuals < 0))
-        return residuals**2
+            return np.asarray(residuals * (self.family.tau - (residuals < 0)))
+        return np.asarray(residuals**2)

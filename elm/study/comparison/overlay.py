@@ -111,7 +111,7 @@ def _observed(data: Observations, loss: Loss) -> np.ndarray:
     """y on the scale of the curves: a share of the trials, and at an offset of zero."""
     y = loss.family.observed(np.asarray(data.y))
     if data.offset is None:
-        return y
+        return np.asarray(y)
     link = LINKS[loss.family.link]
     with np.errstate(divide="ignore"):
         return link.mean(link.eta(y) - data.offset)

@@ -135,7 +135,7 @@ class DensityProblem(Problem):
         return Sample(np.asarray(x, dtype=float), None)
 
     def truth(self, x: np.ndarray) -> np.ndarray:
-        return self.distribution.pdf(x)
+        return np.asarray(self.distribution.pdf(x))
 
     def scored_at(self, x: np.ndarray) -> np.ndarray:
         return _midpoints(self.interval, self.points, 1)

@@ -15,11 +15,11 @@ class NormalMixture:
 
     def pdf(self, x: np.ndarray) -> np.ndarray:
         z = (np.asarray(x)[..., None] - self.means) / self.sds
-        return np.exp(-0.5 * z**2) @ (self.weights / self.sds) / np.sqrt(2 * np.pi)
+        return np.asarray(np.exp(-0.5 * z**2) @ (self.weights / self.sds) / np.sqrt(2 * np.pi))
 
     def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
         part = random_state.choice(len(self.weights), size, p=self.weights)
-        return random_state.normal(self.means[part], self.sds[part])
+        return np.asarray(random_state.normal(self.means[part], self.sds[part]))
 
 
 class SharpPeak:
@@ -32,7 +32,7 @@ class SharpPeak:
     def pdf(self, x: np.ndarray) -> np.ndarray:
         positive = np.maximum(x, np.finfo(float).tiny)
         body = self.log_body.pdf(np.log(positive)) / positive
-        return (1 - self.share) * body + self.share * self.peak.pdf(x)
+        return np.asarray((1 - self.share) * body + self.share * self.peak.pdf(x))
 
     def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
         in_peak = random_state.random(size) < self.share

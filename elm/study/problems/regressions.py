@@ -14,7 +14,7 @@ _WIDTHS = np.array([0.005, 0.005, 0.006, 0.01, 0.01, 0.03, 0.01, 0.01, 0.005, 0.
 
 
 def _doppler(x: np.ndarray, shift: float) -> np.ndarray:
-    return np.sqrt(x * (1 - x)) * np.sin(2 * np.pi * (1 + shift) / (x + shift))
+    return np.asarray(np.sqrt(x * (1 - x)) * np.sin(2 * np.pi * (1 + shift) / (x + shift)))
 
 
 def _doppler_of_level(x: np.ndarray, j: int) -> np.ndarray:
@@ -22,7 +22,7 @@ def _doppler_of_level(x: np.ndarray, j: int) -> np.ndarray:
 
 
 def _bumps(x: np.ndarray) -> np.ndarray:
-    return (
+    return np.asarray(
         np.exp(-400 * (x - 0.6) ** 2)
         + 5 / 3 * np.exp(-500 * (x - 0.75) ** 2)
         + 2 * np.exp(-500 * (x - 0.9) ** 2)
@@ -30,14 +30,14 @@ def _bumps(x: np.ndarray) -> np.ndarray:
 
 
 def _ripple(x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
-    return x1 * np.sin(4 * np.pi * x2)
+    return np.asarray(x1 * np.sin(4 * np.pi * x2))
 
 
 def _gbcw(x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
     def bowl(centre1: float, centre2: float) -> np.ndarray:
-        return np.exp(8 * ((x1 - centre1) ** 2 + (x2 - centre2) ** 2))
+        return np.asarray(np.exp(8 * ((x1 - centre1) ** 2 + (x2 - centre2) ** 2)))
 
-    return 40 * bowl(0.5, 0.5) / (bowl(0.2, 0.7) + bowl(0.7, 0.2))
+    return np.asarray(40 * bowl(0.5, 0.5) / (bowl(0.2, 0.7) + bowl(0.7, 0.2)))
 
 
 CURVES = (

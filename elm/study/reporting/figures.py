@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from elm.errors import InputError
 
@@ -17,7 +18,9 @@ _MARKERS = "osD^vP*X<>"
 _POINTWISE = ("bias", "variance", "coverage")
 
 
-def new_figure(rows: int, columns: int, size: tuple[float, float], **shared: Any) -> Any:
+def new_figure(
+    rows: int, columns: int, size: tuple[float, float], **shared: Any
+) -> tuple[Figure, NDArray[np.object_]]:
     """A figure and its two-dimensional array of axes."""
     import matplotlib.pyplot as plt
 

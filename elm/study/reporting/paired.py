@@ -1,9 +1,10 @@
 """Means and ratios over draws, with their Monte Carlo errors. NaN marks a failed fit."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Estimate(NamedTuple):
@@ -13,7 +14,7 @@ class Estimate(NamedTuple):
     se: float
 
 
-def mean(values: Any) -> Estimate:
+def mean(values: ArrayLike) -> Estimate:
     """The mean of the values that are there."""
     values = np.asarray(values, dtype=float)
     values = values[~np.isnan(values)]
@@ -22,7 +23,7 @@ def mean(values: Any) -> Estimate:
     return Estimate(float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))))
 
 
-def ratio(losses: Any, baseline: Any) -> Estimate:
+def ratio(losses: ArrayLike, baseline: ArrayLike) -> Estimate:
     """The ratio of mean losses, on the draws where both methods gave a fit.
 
     By the delta method its error is that of the mean of (loss − ratio · baseline) / mean baseline,

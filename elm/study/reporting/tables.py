@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Sequence
 from math import isnan, nan
-from typing import Any
 
 FORMATS = ("text", "csv", "markdown", "latex")
 
@@ -71,10 +70,10 @@ def as_latex(rows: Rows, labels: int = 1) -> str:
     )
 
 
-def as_csv(rows: Sequence[Sequence[Any]]) -> str:
+def as_csv(rows: Sequence[Sequence[object]]) -> str:
     """Numbers in full; text that a spreadsheet would take for a formula gets a leading quote."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, str):
             return re.sub(r"^(?=\s*[=+\-@])", "'", printable(value))
         return "" if value != value else value

@@ -61,6 +61,10 @@ class Settings:
         # The truth itself may differ in its last digit between machines; its digest does not.
         return vars(self) | {
             "problems": {name: case.digest for name, case in self.problems.items()},
+            "methods": {  # one setting had another name when format 1 was first written
+                name: text.replace(", caution=", ", variance_factor=")
+                for name, text in self.methods.items()
+            },
             "sizes": [case.sizes for case in self.problems.values()],
         }
 
@@ -156,5 +160,5 @@ def resume(
         yield records, add
 
 
-def _line(content: Any) -> bytes:
+def _line(content: object) -> bytes:
     return json.dumps(content, default=vars).encode() + b"\n"

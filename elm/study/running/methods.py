@@ -4,15 +4,20 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm import api, search
 from elm.errors import InputError, require_choice
+from elm.fits.base import Fit
+from elm.inputs.columns import Table
 
-Entrant = Callable[..., Any]
+Entrant = Callable[..., object]
+One: TypeAlias = search.Search | str | Entrant
+Methods: TypeAlias = One | Iterable[One] | Mapping[str, One]
 
 
 class Method:
@@ -29,12 +34,12 @@ class Method:
     >>> methods = {"knots": "stepwise", "mesh": Method("stepwise", space="triogram")}
     """
 
-    def __init__(self, search: Any = "auto", **options: Any) -> None:
+    def __init__(self, search: search.Search | str = "auto", **options: Any) -> None:
         _check_search(search)
         self.search = search
         self.options = options
 
-    def __call__(self, x: Any, y: Any = None, **keywords: Any) -> Any:
+    def __call__(self, x: Table, y: ArrayLike | None = None, **keywords: Any) -> Fit:
         keywords = {**keywords, **self.options, "search": self.search}
         return api.density(x, **keywords) if y is None else api.regression(x, y, **keywords)
 
@@ -43,20 +48,21 @@ class Method:
         return f"Method({self.search!r}{options})"
 
 
-def _check_search(choice: Any) -> None:
+def _check_search(choice: object) -> None:
     if isinstance(choice, str):
         require_choice("a method's name", choice, search.NAMED)
     elif not isinstance(choice, search.Search):
         raise InputError(f"a method is a search, a search's name or a callable, not {choice!r}")
 
 
-def by_name(methods: Any) -> dict[str, Entrant]:
+def by_name(methods: object) -> dict[str, Entrant]:
     """The methods under their names, from a mapping, a sequence or a single one."""
     if isinstance(methods, Mapping):
         pairs = [(str(name), method) for name, method in methods.items()]
     else:
-        single = isinstance(methods, str) or not isinstance(methods, Iterable)
-        pairs = [(_name(method), method) for method in ([methods] if single else methods)]
+        if isinstance(methods, str) or not isinstance(methods, Iterable):
+            methods = [methods]
+        pairs = [(_name(method), method) for method in methods]
     if not pairs:
         raise InputError('methods is empty; name at least one, such as "stepwise"')
     names = [name for name, _ in pairs]
@@ -67,7 +73,7 @@ def by_name(methods: Any) -> dict[str, Entrant]:
     return {name: method if callable(method) else Method(method) for name, method in pairs}
 
 
-def _name(method: Any) -> str:
+def _name(method: object) -> str:
     if isinstance(method, Method):
         return _name(method.search)
     if isinstance(method, partial):
@@ -75,7 +81,7 @@ def _name(method: Any) -> str:
     return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
 
-def fit_with(method: Entrant, x: Any, y: Any, seed: Any, keywords: Mapping[str, Any]) -> Any:
+def fit_with(method: Entrant, x: Any, y: Any, seed: Any, keywords: Mapping[str, object]) -> object:
     """Fit one method. A rival gets its own copy of the data, and `rng` if it asks for one."""
     rng = np.random.default_rng(seed)
     if isinstance(method, Method):
@@ -91,7 +97,7 @@ def _takes_rng(method: Entrant) -> bool:
         return False
 
 
-def describe(method: Any) -> str:
+def describe(method: object) -> str:
     """Text that is the same in every process, and changes with a method's settings or code."""
     if isinstance(method, partial):
         text = f"partial({describe(method.func)}, {method.args}, {method.keywords})"

@@ -17,7 +17,7 @@ from elm.storage import document, write_atomically
 from elm.storage.tags import TAGS
 from elm.storage.tree import Decoder, Encoder
 
-SAMPLES = Path(__file__).with_name("samples")
+SAMPLES = Path(__file__).parents[1] / "samples"
 values = runpy.run_path(str(SAMPLES / "make_samples.py"))["values"]
 X = np.linspace(0, 1, 60)
 Y = np.sin(5 * X) + np.random.default_rng(0).normal(0, 0.2, 60)

@@ -14,7 +14,7 @@ from elm.plots.hazards import kaplan_meier
 from elm.plots.marks import MAX_POINTS
 from elm.storage.document import VERSION
 
-SAMPLES = Path(__file__).with_name("samples") / f"version-{VERSION}"
+SAMPLES = Path(__file__).parents[1] / "samples" / f"version-{VERSION}"
 
 
 @pytest.fixture(autouse=True)
