@@ -25,7 +25,6 @@ _RENAMED: dict[type, dict[str, str]] = {
         "exact": "exact_l1_fit",
         "finished": "final_beta",
         "rebound": "bound_to",
-        "working": "working_data",
     },
     Search: {"completed": "with_default_members"},
 }

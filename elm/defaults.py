@@ -48,7 +48,7 @@ _CURVE = (
     _FREE_KNOTS,
     # A smoothing prior would round off the jumps that this one is there for.
     Member(_chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, prior=0.15),
-    Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.3),
+    Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.2),
     Member(GlobalPenalty(), TAME, "towards a constant", prior=0.15),
 )
 _SURFACE = (

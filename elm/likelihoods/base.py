@@ -156,7 +156,7 @@ class Likelihood(ABC):
         """The deviance to second order around β."""
 
     @abstractmethod
-    def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
+    def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
         """Points with a score and an information each, whose sums are those of the likelihood."""
 
     @abstractmethod
@@ -178,7 +178,7 @@ class Likelihood(ABC):
     def rao(self, state: State, additions: Additions) -> Array:
         """For each candidate, the fall in deviance that one Newton step would bring."""
         basis, form = state.basis, state.basis.matrix_form
-        points, score, weights = self.working_data(state, additions)
+        points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))
         cross, totals = np.zeros((basis.size, additions.count)), np.zeros((2, additions.count))
         for part in blocks(len(points), basis.entries + additions.entries):

@@ -128,7 +128,7 @@ class ExponentialLikelihood(Likelihood):
         """The events at each node that the rows do not place exactly."""
         return 0.0
 
-    def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
+    def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
         rows, events, zeros = self._sums.condensed(additions)
         integrand = self._integrand(state.basis, additions.cuts)
         masses = integrand.place_nodes(state.beta)

@@ -56,7 +56,7 @@ class LeastSquares(RowLikelihood):
         change = float(beta @ (basis.matrix_form.product(information, beta) - 2 * projection))
         return max(squares + change, floor)
 
-    def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
+    def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
         points, values, weights = self._sums.condensed(additions)
         if points is self.design.points:
             fitted = self.design.values(state.basis, state.beta)

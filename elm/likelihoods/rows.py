@@ -128,7 +128,7 @@ class RowLikelihood(NewtonLikelihood):
         information, projection = self.design.normal_equations(basis, values, weights)
         return Quadratic(basis, information, projection, 0.0).minimise(penalty).beta
 
-    def working_data(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
+    def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):
             return self.design.sums(*self._weighted(state.cache)).condensed(additions)
 

@@ -95,7 +95,7 @@ def _edges(
     edges = [np.array(data_range)]
     frames = {}
     for component in estimate.components:
-        if (knots := component.basis.knots) is not None:
+        if isinstance(knots := component.basis.knots, np.ndarray):
             edges.append(np.ravel(knots))
         frames[id(component.basis.frame)] = component.basis.frame
     for frame in frames.values():

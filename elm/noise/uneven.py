@@ -23,7 +23,7 @@ _FEWEST_ROWS = 30
 _MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
-_CHANCE = 0.05  # that even noise is taken for uneven
+_CHANCE = 0.02  # that even noise is taken for uneven
 
 
 def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
@@ -82,7 +82,8 @@ def _noise_pattern(
     log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
 
     def variances(rows: Sample) -> Array:
-        local = np.exp(Curve(log_size, rows.x).eta_at_rows())
+        logs = Curve(log_size, rows.x).eta_at_rows()
+        local = np.exp(logs - logs.max())
         # A robust fit is least robust where the noise is small, so its floor is higher.
         floor = _LEAST_VARIANCE ** (1 / power)
         return np.asarray(

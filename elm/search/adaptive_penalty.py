@@ -70,19 +70,19 @@ class AdaptivePenalty(PenalisedSearch):
     def purpose(self) -> Purpose:
         return Purpose(penalty_order=3)
 
-    def varying(self, log_penalty: LogPenalty, basis: Basis) -> LogPenalty:
+    def varying(self, levels: LogPenalty, basis: Basis) -> LogPenalty:
         if unknown := [term for term in self.terms or () if term not in basis.terms()]:
             raise InputError(
                 f"terms: the model has no term {unknown[0]!r}; its terms are {list(basis.terms())}"
             )
         sizes = []
-        for group in groups_of(log_penalty.roughness):
+        for group in groups_of(levels.roughness):
             adapts = self.terms is None or any(
                 group.name == t or group.name.startswith(f"{t} along ") for t in self.terms
             )
             usual = 8 if group.places.shape[1] == 1 else 10
             sizes.append(min(self.sub_knots or usual, len(group.places) // 3) if adapts else 1)
-        return log_penalty.varying(sizes)
+        return levels.varying(sizes)
 
     def adapt(self, likelihood: Likelihood, basis: Basis, may_fall_back: bool = True) -> Adapted:
         likelihood, constant, state = pilot(likelihood, basis, self.roughness)

@@ -197,8 +197,9 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
                 np.isfinite(move.log_ratio), f"a {move.kind} has the log_ratio {move.log_ratio}"
             )
             require(
-                sum(design.knot_counts(move.basis)) - sum(design.knot_counts(basis))
-                in (0, move.basis.size - basis.size),
+                move.basis.size - basis.size
+                == sum(design.knot_counts(move.basis)) - sum(design.knot_counts(basis))
+                or move.kind.startswith("term"),
                 f"a {move.kind} changes the size and the knot_counts by different amounts",
             )
             basis = move.basis

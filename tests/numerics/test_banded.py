@@ -43,7 +43,7 @@ def test_factor_agrees_with_dense_algebra(size, width):
     gram, ridge, right = matrix.T @ matrix, rng.random((size, 1)), rng.normal(size=(size, 3))
     total, band, vector = gram + np.diag(ridge[:, 0]), to_band(gram, width), right[:, 0].copy()
     lower, aliased = banded.cholesky(band, ridge)
-    factor, inverse, root = banded.Factor(lower), np.linalg.inv(total), np.linalg.cholesky(total)
+    factor, inverse, root = banded.Cholesky(lower), np.linalg.inv(total), np.linalg.cholesky(total)
     wide_rows, wide = local_rows(size, min(width + 3, size), rng)
     assert aliased == 0
     for found, expected in [
@@ -67,7 +67,8 @@ def test_undetermined_coefficients_are_counted_and_the_fit_is_still_least_square
     matrix, y = rng.normal(size=(30, 6)), rng.normal(size=30)
     matrix[:, 1], matrix[:, 4] = 0.0, matrix[:, 0] - 2 * matrix[:, 2]
     nothing = *Rows.empty(6)[:2], np.zeros(0)
-    beta, _, aliased, *_ = newton.least_squares(to_band(matrix.T @ matrix, 6), y @ matrix, *nothing)
+    lower, aliased = newton.factorise(gram := to_band(matrix.T @ matrix, 6), *nothing)
+    beta = newton.least_squares(lower, gram, y @ matrix, *nothing)[0]
     assert aliased == 2
     np.testing.assert_allclose(matrix @ beta, matrix @ np.linalg.lstsq(matrix, y)[0], atol=1e-9)
 
@@ -78,10 +79,10 @@ def test_stiff_penalties_keep_their_digits(lam):
     matrix = local_rows(40, 4, rng)[1]
     y, differences = rng.normal(size=240) + matrix @ np.arange(40), np.diff(np.eye(40), 2, axis=0)
     rows = Rows.of(np.arange(38)[:, None] + np.arange(3), np.tile([1.0, -2, 1], (38, 1)), 40)
-    beta, _, aliased, least, rough = newton.least_squares(
-        to_band(matrix.T @ matrix, 4), y @ matrix, *rows[:2], np.full(38, lam)
-    )
+    gram, penalty = to_band(matrix.T @ matrix, 4), (*rows[:2], np.full(38, lam))
+    lower, aliased = newton.factorise(gram, *penalty)
+    beta, rough = newton.least_squares(lower, gram, y @ matrix, *penalty)
     expected = np.linalg.lstsq(np.vstack([lam**0.5 * differences, matrix]), np.pad(y, (38, 0)))[0]
     assert aliased == 0
     np.testing.assert_allclose(beta, expected, atol=1e-7)
-    assert y @ y + least - rough == pytest.approx(np.sum((y - matrix @ expected) ** 2))
+    assert y @ (y - matrix @ beta) - rough == pytest.approx(np.sum((y - matrix @ expected) ** 2))

@@ -53,7 +53,7 @@ def test_wald_is_the_rise_in_squares(started):
     for _ in range(2):
         additions = likelihood.design.additions(state.basis)
         state = likelihood.fit(additions.apply(additions.count // 2))
-    constraints, apply = likelihood.design.deletions(state.basis)
+    constraints, apply, _ = likelihood.design.deletions(state.basis)
     before = squares(likelihood, state.basis)
     rises = [squares(likelihood, apply(k)) - before for k in range(len(constraints.values))]
     assert rises

@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import runpy
@@ -94,7 +95,9 @@ def test_every_basis_of_the_library_has_a_tag():
         return [own for child in kind.__subclasses__() for own in (child, *descendants(child))]
 
     ours = {
-        kind.__name__ for kind in descendants(Basis) if kind.__module__.startswith("elm.spaces")
+        kind.__name__
+        for kind in descendants(Basis)
+        if kind.__module__.startswith("elm.spaces") and not inspect.isabstract(kind)
     }
     assert {name for name in ours if name[0] != "_"} <= {kind.__name__ for kind in TAGS}
 
@@ -184,7 +187,7 @@ def test_size_and_depth_are_limited(monkeypatch):
         ("triogram", "tent-basis", {"triangles": np.array([[0, 1, 999]])}),
         ("triogram", "tent-basis", {"triangles": np.array([[0, 1, -1]])}),
         ("thin-plate", "thin-plate-basis", {"inverse_root": np.eye(2)}),
-        ("additive", "additive-basis", {"names": ("one",)}),
+        ("additive", "additive-basis", {"parts": ()}),
         ("density-warped", "warp", {"scales": np.ones(1)}),
         ("hazard", "data", {"y": None}),
     ],

@@ -19,7 +19,7 @@ from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import Roughness
 
-Knots: TypeAlias = "Array | Mapping[str, Knots] | None"  # a mapping is by axis or by term
+Knots: TypeAlias = Array | Mapping[str, "Knots"] | None  # a mapping is by axis or by term
 
 MAX_COEFFICIENTS = 20_000
 MAX_BAND = 5_000**2

@@ -75,8 +75,8 @@ def pointwise(table: pd.DataFrame, title: str) -> Figure:
 
 
 def _curves(table: pd.DataFrame) -> Figure:
-    figure, panels = new_figure(4, 1, (8, 8), sharex=True)
-    top, *panels = panels[:, 0]
+    figure, grid = new_figure(4, 1, (8, 8), sharex=True)
+    top, *panels = grid[:, 0]
     handles = {}
     for j, (method, rows) in enumerate(table.groupby("method", sort=False)):
         if j == 0:

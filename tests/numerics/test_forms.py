@@ -1,0 +1,59 @@
+"""Both forms of the normal equations against dense algebra."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from elm.numerics.forms import ARROW, BAND
+from elm.numerics.rows import Rows
+
+RNG = np.random.default_rng(0)
+ROWS = 900
+
+
+def arrow(corner, levels):
+    columns = np.c_[np.tile(np.arange(corner), (ROWS, 1)), corner + np.arange(ROWS) % levels]
+    return ARROW, Rows.of(columns, RNG.normal(size=columns.shape), corner + levels), corner + 1
+
+
+def band(width, size):
+    columns = np.arange(ROWS)[:, None] % (size - width + 1) + np.arange(width)
+    return BAND, Rows.of(columns, RNG.normal(size=columns.shape), size), width
+
+
+@pytest.mark.parametrize(
+    ("form", "rows", "width"),
+    [arrow(1, 9), arrow(5, 60), arrow(60, 30), band(4, 30), band(60, 70), band(50, 160)],
+)
+def test_every_operation_is_the_dense_one(form, rows, width):
+    size, weights, dense = rows.size, RNG.uniform(0.5, 2, ROWS), rows.dense()
+    ridge = Rows.of(np.arange(size)[:, None], RNG.normal(size=(size, 1)), size)
+    penalty = (*ridge[:2], RNG.uniform(0, 9, size))
+    gram, rough = (dense.T * weights) @ dense, np.diag(penalty[2] * ridge.values[:, 0] ** 2)
+    inverse, x, eye = np.linalg.inv(gram + rough), RNG.normal(size=size), np.eye(size)
+
+    matrix = form.gram(rows, weights, width)
+    lower, aliased = form.factorise(matrix, *penalty)
+    factor = form.factor(lower)
+    assert aliased == 0
+    for found, expected in [
+        (form.dense(matrix), gram),
+        (form.product(matrix, x), gram @ x),
+        (form.minimise(lower, matrix, x, *penalty)[0], inverse @ x),
+        (form.step(lower, x, *penalty, x)[0], inverse @ (x - rough @ x)),
+        (factor.logdet, np.linalg.slogdet(gram + rough)[1]),
+        (factor.inverse(), inverse),
+        (factor.colour(eye) @ factor.colour(eye).T, inverse),
+        (factor.whiten(eye).T @ factor.whiten(eye), inverse),
+        (factor.squared_norm(x), x @ (gram + rough) @ x),
+        (factor.row_variances(rows), np.einsum("ij,ij->i", dense @ inverse, dense)),
+        (factor.diagonal_of_product(matrix), np.diag(inverse @ gram)),
+    ]:
+        assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("form", "rows", "width"), [arrow(60, 30), band(70, 70)])
+def test_a_repeated_column_is_counted_as_undetermined(form, rows, width):
+    rows.values[:, 1] = rows.values[:, 0]
+    matrix = form.gram(rows, np.ones(ROWS), width)
+    assert form.factorise(matrix, *Rows.empty(rows.size)[:2], np.zeros(0))[1] == 1
