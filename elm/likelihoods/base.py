@@ -19,6 +19,7 @@ from elm.inputs import Sample
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, newton
 from elm.numerics.banded import Cholesky
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Design, Space
@@ -27,16 +28,6 @@ from elm.spaces._core.sites import Purpose
 EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
 ROUGH = 1e-3  # enough to compare models
 MOST_LEFT_OUT = 20.0  # the most that leaving a row out may lower a log-density or a log-hazard
-
-
-class Penalty(NamedTuple):
-    """Σ lam (rows @ β)²."""
-
-    rows: Rows
-    lam: Array
-
-
-NO_PENALTY = Penalty(Rows.empty(0), np.zeros(0))
 
 
 @dataclass(slots=True, eq=False)
@@ -96,13 +87,20 @@ class Quadratic(NamedTuple):
         return cls(basis, information, projection, deviance + float(beta @ (projection + score)))
 
     def minimise(self, penalty: Penalty) -> State:
-        (columns, values, _), lam = penalty
         form = self.basis.matrix_form
-        lower, aliased = form.factorise(self.information, columns, values, lam)
-        beta, rough = form.minimise(lower, self.information, self.projection, columns, values, lam)
+        lower, aliased = form.factorise(self.information, penalty)
+        beta, rough = form.minimise(lower, self.information, self.projection, penalty)
         objective = max(self.constant - newton.dot(beta, self.projection), self.floor + rough)
         return State(
-            self.basis, beta, objective, rough, self.information, lower, aliased, True, len(lam) > 0
+            self.basis,
+            beta,
+            objective,
+            rough,
+            self.information,
+            lower,
+            aliased,
+            True,
+            len(penalty.lam) > 0,
         )
 
 
@@ -185,7 +183,7 @@ class Likelihood(ABC):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
             information += form.gram(rows, weights[part], basis.width)
             newton.add_candidates(*rows[:2], *new[:2], score[part], weights[part], cross, totals)
-        lower = form.factorise(information, *NO_PENALTY.rows[:2], NO_PENALTY.lam)[0]
+        lower = form.factorise(information, NO_PENALTY)[0]
         explained = form.factor(lower).whiten(cross)
         scores, own = totals
         left = own - np.einsum("ij,ij->j", explained, explained)

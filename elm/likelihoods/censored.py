@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT, Penalty, State
+from elm.likelihoods.base import MOST_LEFT_OUT, State
 from elm.likelihoods.density import DensityLikelihood
 from elm.likelihoods.exponential import Integrand
 from elm.likelihoods.iterative import NewtonLikelihood
@@ -16,6 +16,7 @@ from elm.model.cumulative import Cumulative
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array, exponential
+from elm.numerics.forms import Penalty
 from elm.numerics.links import LOG
 from elm.numerics.rows import to_band
 from elm.spaces._core.basis import Basis

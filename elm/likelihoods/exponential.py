@@ -8,8 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, NO_PENALTY, Likelihood, Penalty, Quadratic, State
+from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State
 from elm.numerics import Array, exponential
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Quadrature, Sums
 

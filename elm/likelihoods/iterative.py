@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, NO_PENALTY, Likelihood, Penalty, Quadratic, State
+from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State
 from elm.numerics import Array, newton
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 
 
@@ -58,7 +59,6 @@ class NewtonLikelihood(Likelihood):
 
     def _climb(self, basis: Basis, beta: Array, penalty: Penalty, tolerance: float) -> State:
         """Newton's method with step halving."""
-        arrays = penalty.rows.columns, penalty.rows.values, penalty.lam
         unknown = np.ones((basis.size, 1))
         state = State(basis, beta, math.inf, 0.0, unknown, unknown, 0, False, len(penalty.lam) > 0)
         change = np.zeros(basis.size)
@@ -67,15 +67,15 @@ class NewtonLikelihood(Likelihood):
         while steps < newton.MAX_STEPS and halvings < newton.MAX_HALVINGS:
             trial = state.beta + change * 0.5**halvings
             deviance, cache = self._evaluate(basis, trial)
-            rough = newton.roughness(*arrays, trial)
+            rough = newton.roughness(*penalty.arrays, trial)
             if not -math.inf < deviance + rough < state.objective + slack:
                 if steps == 0:  # the start itself is not feasible
                     break
                 halvings += 1
                 continue
             information, score = self._derivatives(basis, cache)
-            lower, aliased = basis.matrix_form.factorise(information, *arrays)
-            change, gain = basis.matrix_form.step(lower, score, *arrays, trial)
+            lower, aliased = basis.matrix_form.factorise(information, penalty)
+            change, gain = basis.matrix_form.step(lower, score, penalty, trial)
             scale = self.scale(deviance, 0)
             sure = newton.SURE_GAIN * scale + self._rounding
             converged = gain < max(tolerance * scale, sure)

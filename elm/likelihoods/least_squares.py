@@ -6,9 +6,10 @@ import math
 from functools import cached_property
 
 from elm.inputs import Sample
-from elm.likelihoods.base import EXACT, NO_PENALTY, Penalty, Quadratic, State
+from elm.likelihoods.base import EXACT, Quadratic, State
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
 from elm.numerics import Array
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Design, Sums
 

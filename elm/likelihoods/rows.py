@@ -9,11 +9,12 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from elm.inputs import Sample
-from elm.likelihoods.base import AnyFamily, Penalty, Quadratic, State
+from elm.likelihoods.base import AnyFamily, Quadratic, State
 from elm.likelihoods.iterative import NewtonLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
+from elm.numerics.forms import Penalty
 from elm.numerics.links import LINKS
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Additions, Design

@@ -22,10 +22,6 @@ class Cholesky:
     lower: Array
     _inverse: Array | None = field(default=None, init=False, repr=False)
 
-    @property
-    def logdet(self) -> float:
-        return log_determinant(self.lower)
-
     def solve(self, right: Array) -> Array:
         """A⁻¹ right, for a vector or for a matrix of them in columns."""
         if right.ndim == 1:

@@ -1,13 +1,14 @@
 """The two forms in which normal equations are stored and solved: a band, and an arrow.
 
 Either is an array of shape (size, width) whose first column is the diagonal, and so is its
-Cholesky factor. A penalty Σ λ (D β)² comes as the columns and values of D's rows, and their λ.
+Cholesky factor.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,21 @@ from elm.numerics.banded import Cholesky, cholesky, symmetric_product
 from elm.numerics.rows import Rows, from_band, gram, span, to_band
 
 _LAPACK = 48  # the width from which LAPACK's blocked factorisation beats a plain loop
+
+
+class Penalty(NamedTuple):
+    """Σ lam (rows @ β)²."""
+
+    rows: Rows
+    lam: Array
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """As a kernel takes it."""
+        return self.rows.columns, self.rows.values, self.lam
+
+
+NO_PENALTY = Penalty(Rows.empty(0), np.zeros(0))
 
 
 class Band:
@@ -33,31 +49,25 @@ class Band:
         lower = from_band(matrix)
         return lower + np.tril(lower, -1).T
 
-    def factorise(
-        self, matrix: Array, columns: Array, values: Array, lam: Array
-    ) -> tuple[Array, int]:
+    def factorise(self, matrix: Array, penalty: Penalty) -> tuple[Array, int]:
         """The factor with the penalty added, and how many coefficients are undetermined."""
         if matrix.shape[1] < _LAPACK:
-            return newton.factorise(matrix, columns, values, lam)
-        return _wide_cholesky(matrix, gram(columns, values, lam, len(matrix), span(columns)))
+            return newton.factorise(matrix, *penalty.arrays)
+        return _wide_cholesky(
+            matrix, gram(*penalty.arrays, len(matrix), span(penalty.rows.columns))
+        )
 
     def step(
-        self, lower: Array, score: Array, columns: Array, values: Array, lam: Array, beta: Array
+        self, lower: Array, score: Array, penalty: Penalty, beta: Array
     ) -> tuple[Array, float]:
         """The Newton step from β, and the fall in penalised deviance that it promises."""
-        return newton.step(lower, score, columns, values, lam, beta)
+        return newton.step(lower, score, *penalty.arrays, beta)
 
     def minimise(
-        self,
-        lower: Array,
-        matrix: Array,
-        projection: Array,
-        columns: Array,
-        values: Array,
-        lam: Array,
+        self, lower: Array, matrix: Array, projection: Array, penalty: Penalty
     ) -> tuple[Array, float]:
         """The β that minimises βᵀ A β − 2 projectionᵀ β plus the penalty, and that penalty."""
-        return newton.least_squares(lower, matrix, projection, columns, values, lam)
+        return newton.least_squares(lower, matrix, projection, *penalty.arrays)
 
 
 def _wide_cholesky(information: Array, penalty: Array) -> tuple[Array, int]:
@@ -162,11 +172,9 @@ class Arrow(Band):
     def dense(self, matrix: Array) -> Array:
         return self.product(matrix, np.eye(len(matrix)))
 
-    def factorise(
-        self, matrix: Array, columns: Array, values: Array, lam: Array
-    ) -> tuple[Array, int]:
+    def factorise(self, matrix: Array, penalty: Penalty) -> tuple[Array, int]:
         m = matrix.shape[1] - 1
-        lower = self.gram(Rows(columns, values, len(matrix)), lam, m + 1)
+        lower = self.gram(penalty.rows._replace(size=len(matrix)), penalty.lam, m + 1)
         diagonal = matrix[m:, :1] + lower[m:, :1]
         lower[m:, :1] = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         lower[m:, 1:] = border = matrix[m:, 1:] / lower[m:, :1]
@@ -175,27 +183,21 @@ class Arrow(Band):
         return lower, aliased + int(np.count_nonzero(diagonal <= 0))
 
     def step(
-        self, lower: Array, score: Array, columns: Array, values: Array, lam: Array, beta: Array
+        self, lower: Array, score: Array, penalty: Penalty, beta: Array
     ) -> tuple[Array, float]:
-        rows = Rows(columns, values, len(beta))
+        rows, lam = penalty.rows._replace(size=len(beta)), penalty.lam
         gradient = score - rows.project(lam * (rows @ beta))
         change = self.factor(lower).solve(gradient)
         return change, float(change @ gradient)
 
     def minimise(
-        self,
-        lower: Array,
-        matrix: Array,
-        projection: Array,
-        columns: Array,
-        values: Array,
-        lam: Array,
+        self, lower: Array, matrix: Array, projection: Array, penalty: Penalty
     ) -> tuple[Array, float]:
         beta = np.zeros(len(projection))
         for _ in range(3):  # refinement wins back what a stiff penalty costs
             score = projection - self.product(matrix, beta)
-            beta += self.step(lower, score, columns, values, lam, beta)[0]
-        return beta, newton.roughness(columns, values, lam, beta)
+            beta += self.step(lower, score, penalty, beta)[0]
+        return beta, newton.roughness(*penalty.arrays, beta)
 
 
 BAND, ARROW = Band(), Arrow()

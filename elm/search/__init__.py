@@ -1,7 +1,8 @@
 """Searches: how much flexibility g gets, and where."""
 
-from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Component, Estimate
+from elm.numerics.forms import Penalty
 from elm.search._core.search import NAMED, Search
 from elm.search.adaptive_penalty import AdaptivePenalty
 from elm.search.annealing import Annealing

@@ -11,9 +11,10 @@ import numpy as np
 
 from elm.families._core.family import Family
 from elm.inputs import Sample
-from elm.likelihoods.base import ROUGH, Likelihood, Penalty, State
+from elm.likelihoods.base import ROUGH, Likelihood, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.forms import Penalty
 from elm.parallel import Advance, parallel_map
 from elm.search._core.chains import Chain, Schedule, pool, require_lengths
 from elm.search._core.log_penalty import HIGHEST, LOWEST

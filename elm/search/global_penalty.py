@@ -10,9 +10,10 @@ from numbers import Real
 import numpy as np
 
 from elm.errors import InputError, require_choice
-from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.forms import Penalty
 from elm.search._core.log_penalty import LogPenalty, groups_of
 from elm.search._core.penalised import PenalisedSearch, require_roughness
 from elm.search._core.reml import Reml, Trial, pilot, with_uncertain_lam

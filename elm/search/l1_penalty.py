@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import require_choice
-from elm.likelihoods.base import Likelihood, Penalty, Quadratic, State
+from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.forms import Penalty
 from elm.search._core.log_penalty import HIGHEST, LogPenalty, groups_of
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search

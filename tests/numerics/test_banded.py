@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from elm.numerics import banded, newton
+from elm.numerics.banded import log_determinant
 from elm.numerics.rows import Rows, from_band, span, to_band
 
 SHAPES = [(1, 1), (9, 1), (9, 9), (30, 4), (200, 7), (60, 50)]  # the size, and the band's width
@@ -47,7 +48,7 @@ def test_factor_agrees_with_dense_algebra(size, width):
     wide_rows, wide = local_rows(size, min(width + 3, size), rng)
     assert aliased == 0
     for found, expected in [
-        (factor.logdet, np.linalg.slogdet(total)[1]),
+        (log_determinant(factor.lower), np.linalg.slogdet(total)[1]),
         (factor.solve(vector), inverse @ vector),
         (factor.solve(right), inverse @ right),
         (factor.whiten(right), np.linalg.solve(root, right)),

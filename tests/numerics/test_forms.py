@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from elm.numerics.forms import ARROW, BAND
+from elm.numerics.banded import log_determinant
+from elm.numerics.forms import ARROW, BAND, NO_PENALTY, Penalty
 from elm.numerics.rows import Rows
 
 RNG = np.random.default_rng(0)
@@ -28,20 +29,20 @@ def band(width, size):
 def test_every_operation_is_the_dense_one(form, rows, width):
     size, weights, dense = rows.size, RNG.uniform(0.5, 2, ROWS), rows.dense()
     ridge = Rows.of(np.arange(size)[:, None], RNG.normal(size=(size, 1)), size)
-    penalty = (*ridge[:2], RNG.uniform(0, 9, size))
-    gram, rough = (dense.T * weights) @ dense, np.diag(penalty[2] * ridge.values[:, 0] ** 2)
+    penalty = Penalty(ridge, RNG.uniform(0, 9, size))
+    gram, rough = (dense.T * weights) @ dense, np.diag(penalty.lam * ridge.values[:, 0] ** 2)
     inverse, x, eye = np.linalg.inv(gram + rough), RNG.normal(size=size), np.eye(size)
 
     matrix = form.gram(rows, weights, width)
-    lower, aliased = form.factorise(matrix, *penalty)
+    lower, aliased = form.factorise(matrix, penalty)
     factor = form.factor(lower)
     assert aliased == 0
     for found, expected in [
         (form.dense(matrix), gram),
         (form.product(matrix, x), gram @ x),
-        (form.minimise(lower, matrix, x, *penalty)[0], inverse @ x),
-        (form.step(lower, x, *penalty, x)[0], inverse @ (x - rough @ x)),
-        (factor.logdet, np.linalg.slogdet(gram + rough)[1]),
+        (form.minimise(lower, matrix, x, penalty)[0], inverse @ x),
+        (form.step(lower, x, penalty, x)[0], inverse @ (x - rough @ x)),
+        (log_determinant(factor.lower), np.linalg.slogdet(gram + rough)[1]),
         (factor.inverse(), inverse),
         (factor.colour(eye) @ factor.colour(eye).T, inverse),
         (factor.whiten(eye).T @ factor.whiten(eye), inverse),
@@ -56,4 +57,4 @@ def test_every_operation_is_the_dense_one(form, rows, width):
 def test_a_repeated_column_is_counted_as_undetermined(form, rows, width):
     rows.values[:, 1] = rows.values[:, 0]
     matrix = form.gram(rows, np.ones(ROWS), width)
-    assert form.factorise(matrix, *Rows.empty(rows.size)[:2], np.zeros(0))[1] == 1
+    assert form.factorise(matrix, NO_PENALTY)[1] == 1

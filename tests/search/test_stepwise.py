@@ -3,7 +3,7 @@ import pytest
 
 import elm
 from elm.families import LogDensity
-from elm.likelihoods.base import NO_PENALTY
+from elm.numerics.forms import NO_PENALTY
 from elm.search import Stepwise
 from elm.spaces import Additive, BSpline, Linear, NaturalSpline, TruncatedPower
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elm.likelihoods.base import Penalty
 from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array, splines
+from elm.numerics.forms import Penalty
 from elm.numerics.points import space_filling, squared_distances
 from elm.spaces._core.roughness import Group, Roughness
 

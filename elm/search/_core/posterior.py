@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elm.likelihoods.base import Likelihood, Penalty, State
+from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Component
 from elm.numerics import Array, newton
 from elm.numerics.banded import log_determinant
+from elm.numerics.forms import Penalty
 from elm.spaces._core.basis import Basis
 
 _TOLERANCE = 0.1  # on the deviance of a proposal
@@ -53,9 +54,11 @@ def log_correction(
     """The log of the posterior over Laplace's approximation to it, which makes a sampler exact."""
     if likelihood.is_quadratic:
         return 0.0
-    (beta, scale), arrays = draw, (*penalty.rows[:2], penalty.lam)
+    beta, scale = draw
     rise = (
-        likelihood.deviance(state.basis, beta) + newton.roughness(*arrays, beta) - state.objective
+        likelihood.deviance(state.basis, beta)
+        + newton.roughness(*penalty.arrays, beta)
+        - state.objective
     )
     return (state.factor.squared_norm(beta - state.beta) - rise) / (2 * scale)
 

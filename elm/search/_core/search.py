@@ -11,10 +11,11 @@ import numpy as np
 from elm.errors import InputError, require_choice
 from elm.families._core.family import Family
 from elm.inputs import Sample
-from elm.likelihoods.base import NO_PENALTY, Likelihood, Penalty, State
+from elm.likelihoods.base import Likelihood, State
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign, Space
 from elm.spaces._core.sites import Purpose
