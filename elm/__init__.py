@@ -7,6 +7,7 @@ from elm import _released as _released
 from elm import families, fits, search, spaces
 from elm.api import density, fit, hazard, load, regression, spectrum
 from elm.errors import FitWarning, InputError
+from elm.inputs.files.reading import read_table
 from elm.storage import register
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ __all__ = [
     "fits",
     "hazard",
     "load",
+    "read_table",
     "register",
     "regression",
     "search",

@@ -27,12 +27,14 @@ from elm.fits.base import Fit
 from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
 from elm.fits.tasks import fit_of
-from elm.inputs import Data, numbers, read_censored, read_columns
-from elm.inputs.columns import Table
-from elm.inputs.data import Repeats
+from elm.inputs import Data, numbers, read_columns
+from elm.inputs.censored import imputed, inside, read_limits
+from elm.inputs.columns import Table, text_doubts
+from elm.inputs.data import Repeats, order_doubts
+from elm.inputs.values import values_of
 from elm.noise.autocorrelation import autocorrelation_doubts
 from elm.noise.tempering import solve_tempered
-from elm.numerics import Seed
+from elm.numerics import Array, Seed
 from elm.parallel import workers
 from elm.search import Search
 from elm.search._core.search import as_search
@@ -103,8 +105,9 @@ def fit(
         What to do with rows that hold NaN or infinity.
     rng : int or numpy.random.Generator, optional
         For searches that use random numbers. Without it they use a fixed seed.
-    n_jobs : int
-        Processes for chains, bags, restarts and members; −1 for all cores. The result is the same.
+    n_jobs : int or None
+        Processes for chains, bags, restarts and members; −1 for all cores, and None for as many as
+        `joblib.parallel_config` says. The result is the same.
     progress : bool, optional
         Whether to show a progress bar. By default, on a terminal once a run proves long.
 
@@ -137,7 +140,8 @@ def fit(
         replace(data, response=str(getattr(y, "name", None) or "y"))
     )
     search = search.with_default_members(cache(lambda: default_members(family, space, sample)))
-    with workers(n_jobs or 1, progress):
+    doubts += (*text_doubts(columns, data.x), *order_doubts(x, y=y, **per_row))
+    with workers(n_jobs, progress), np.errstate(all="ignore"):
         estimate, *others = solve_tempered(search, family, space, sample, generator)
     if search.chooses_flexibility:
         doubts += autocorrelation_doubts(family, sample, estimate)
@@ -219,9 +223,9 @@ def density(
 
     Parameters
     ----------
-    x : array_like of shape (n,) or (n, 2), or scipy.stats.CensoredData
-        Binned data are interval-censored, with a count for each bin. The outer bins may be open;
-        `counts` and `weights` then follow the bins from left to right.
+    x : array_like of shape (n,) or (n, 2), pandas intervals, or scipy.stats.CensoredData
+        Intervals are bins or censored values, in any order. Two columns are lower and upper limits
+        if some are infinite or they are bins that do not overlap, and otherwise two variables.
     bounds : (float or None, float or None), optional
         The support, with None for an open end; for two variables, such a pair for each.
     atoms : "auto" or sequence of float
@@ -240,10 +244,15 @@ def density(
     >>> round(density(x, bounds=(0, None)).mean(), 1)
     1.0
     """
-    limits = None
-    if type(x).__name__ == "CensoredData":
-        x, limits = read_censored(x, counts is not None or weights is not None)
-    family = families.LogDensity(bounds, atoms=atoms)
+    has_rows = counts is not None or weights is not None
+    limits = read_limits(x, has_rows, may_be_pairs=True)
+    if limits is not None:
+        x = {str(getattr(x, "name", None) or "x"): inside(limits)}
+        limits = limits if (limits[:, 0] < limits[:, 1]).any() else None
+    is_periodic = isinstance(space, spaces.BSpline) and space.periodic
+    if isinstance(space, spaces.BSpline) and is_periodic and bounds is None:
+        bounds = space.domain
+    family = families.LogDensity(bounds, atoms=atoms, is_periodic=is_periodic)
     return cast(
         DensityFit,
         fit(
@@ -263,7 +272,7 @@ def density(
 
 
 def hazard(
-    time: ArrayLike,
+    time: ArrayLike | CensoredData,
     event: ArrayLike | None = None,
     *,
     entry: ArrayLike | None = None,
@@ -280,7 +289,9 @@ def hazard(
 
     Parameters
     ----------
-    time : array_like of shape (n,)
+    time : array_like of shape (n,), or limits in any form that `density` takes
+        An event that is known only to lie in an interval is spread over it as a censored density
+        of all the rows says.
     event : array_like of shape (n,), optional
         1 or True for an event, and 0 or False for a censored time. By default all are events.
     entry : array_like of shape (n,), optional
@@ -295,6 +306,15 @@ def hazard(
     >>> round(float(hazard(np.minimum(time, 3), time < 3).hazard(1)), 1)
     0.5
     """
+    title = str(getattr(time, "name", None) or "time")
+    if (
+        limits := read_limits(time, any(own is not None for own in (counts, weights, entry)))
+    ) is not None:
+        if event is not None:
+            raise InputError(
+                "event: the limits in time already say which are censored; leave it out"
+            )
+        time, event, counts, weights = _events_within(limits, entry, counts, weights, nan_policy)
     times = numbers("time", time)
     given = {
         "time": times,
@@ -314,7 +334,7 @@ def hazard(
             raise InputError(
                 f"{name} has NaN or infinity in {bad:,} rows; pass nan_policy='omit' to drop them"
             )
-    x = {str(getattr(time, "name", None) or "time"): times}
+    x = {title: time if values_of("time", time).kind == "duration" else times}
     y = np.column_stack([columns["event"], columns["entry"]])
     return cast(
         HazardFit,
@@ -332,6 +352,34 @@ def hazard(
             progress=progress,
         ),
     )
+
+
+def _events_within(
+    limits: Array,
+    entry: ArrayLike | None,
+    counts: ArrayLike | None,
+    weights: ArrayLike | None,
+    nan_policy: str,
+) -> tuple[Array, Array, ArrayLike | None, ArrayLike | None]:
+    """Times, events, counts and weights, with each wide interval's events spread over it."""
+    limits = np.where(limits == -np.inf, 0.0, limits)
+    is_event = limits[:, 1] != np.inf
+    if not (is_event & (limits[:, 0] < limits[:, 1])).any():
+        return limits[:, 0], is_event, counts, weights
+    if entry is not None:
+        raise InputError("entry needs exact or right-censored times; leave it out")
+    family = families.LogDensity((0, None))
+    pilot = fit(
+        family,
+        inside(limits),
+        limits,
+        search="adaptive",
+        counts=counts,
+        weights=weights,
+        nan_policy=nan_policy,
+    )
+    assert isinstance(pilot, DensityFit)
+    return imputed(pilot._data, pilot.cdf, pilot.ppf)
 
 
 def spectrum(

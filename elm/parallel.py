@@ -5,11 +5,13 @@ from __future__ import annotations
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from elm.errors import InputError
 
@@ -20,7 +22,7 @@ _PATIENCE = 2.0  # seconds before a bar appears unasked
 
 
 class _Settings(NamedTuple):
-    n_jobs: int = 1
+    n_jobs: int | None = 1
     progress: bool | None = False
 
 
@@ -29,7 +31,7 @@ _current: ContextVar[_Settings] = ContextVar("workers", default=_QUIET)
 
 
 @contextmanager
-def workers(n_jobs: int, progress: bool | None) -> Iterator[None]:
+def workers(n_jobs: int | None, progress: bool | None) -> Iterator[None]:
     token = _current.set(_Settings(n_jobs, progress))
     try:
         yield
@@ -45,14 +47,33 @@ def parallel_map(
     with _bar(label, len(items), progress) as advance, workers(1, False):
         if n_jobs == 1 or len(items) == 1:
             return [task(item, advance) for item in items]
-        from joblib import Parallel, delayed
+        from joblib import delayed, effective_n_jobs
 
+        if effective_n_jobs(n_jobs) == 1:
+            return [task(item, advance) for item in items]
         # Kernels are compiled for writable arrays, so shared memory is mapped copy-on-write.
-        parallel, results = Parallel(n_jobs, return_as="generator", mmap_mode="c"), []
-        for result in parallel(delayed(task)(item, ignore) for item in items):
+        calls, results = (delayed(_without_float_warnings)(task, item) for item in items), []
+        for result in _as_they_come(calls, n_jobs, "generator", mmap_mode="c"):
             results.append(result)
             advance(1.0)
         return results
+
+
+def _without_float_warnings(task: Callable[[Item, Advance], Result], item: Item) -> Result:
+    with np.errstate(all="ignore"):
+        return task(item, ignore)
+
+
+def _as_they_come(
+    calls: Iterable[object], n_jobs: int | None, order: str, **settings: object
+) -> Generator[Any, None, None]:
+    from joblib import Parallel
+
+    try:
+        parallel = Parallel(n_jobs, return_as=order, **settings)
+    except ValueError:  # the multiprocessing backend returns only whole lists
+        parallel = Parallel(n_jobs, **settings)
+    yield from parallel(calls)
 
 
 def ignore(share: float) -> None:
@@ -106,12 +127,12 @@ def run_all(
     label: str,
 ) -> None:
     """Call `function(*task)` for every task, and hand each outcome to `receive` as it comes."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     # Filters belong to the process, so workers that are threads need them set from outside too.
     with warnings.catch_warnings(action="ignore"):
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator_unordered", max_nbytes=None)
-        outcomes = parallel(delayed(_quietly)(function, task) for task in tasks)
+        calls = (delayed(_quietly)(function, task) for task in tasks)
+        outcomes = _as_they_come(calls, n_jobs, "generator_unordered", max_nbytes=None)
         try:
             for outcome in _with_bar(outcomes, len(tasks), label) if progress else outcomes:
                 receive(outcome)

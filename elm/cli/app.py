@@ -5,16 +5,31 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from elm.cli import comparing, fitting, predicting
 from elm.cli.options import with_groups
-from elm.cli.output import report
+from elm.cli.output import in_options, report
 from elm.errors import FitWarning, InputError
 
+
+class _Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        """Without a metavar, typer shows the type of a flag."""
+        if (option := TyperCommand.get_help_option(self, ctx)) is not None:
+            option.metavar = ""
+        return option
+
+
+class _Group(TyperGroup):
+    get_help_option = _Command.get_help_option  # type: ignore[assignment]
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Fit adaptive splines and triograms to the columns of a file.",
     no_args_is_help=True,
     add_completion=False,
@@ -46,7 +61,10 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, metavar="", help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
     """Declare the options that come before a command."""
@@ -59,13 +77,15 @@ def _plain_spoken(command: Callable[..., None]) -> Callable[..., None]:
     def run(**options: object) -> None:
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: report(f"Warning: {message}")
+                warnings.showwarning = lambda message, *_, **__: report(
+                    f"Warning: {in_options(str(message))}"
+                )
                 warnings.simplefilter("default", FitWarning)
                 command(**options)
         except BrokenPipeError:
             raise  # as under `| head`; typer leaves quietly
         except (InputError, OSError) as error:
-            report(f"Error: {error}")
+            report(f"Error: {in_options(str(error))}")
             raise typer.Exit(1) from None
         except KeyboardInterrupt:
             report("Interrupted.")
@@ -78,8 +98,9 @@ for _command in (
     fitting.density,
     fitting.regression,
     fitting.hazard,
+    fitting.spectrum,
     predicting.predict,
     comparing.compare,
     comparing.study,
 ):
-    app.command()(_plain_spoken(with_groups(_command)))
+    app.command(cls=_Command)(_plain_spoken(with_groups(_command)))

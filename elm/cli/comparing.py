@@ -1,5 +1,6 @@
 """The commands that compare methods: on a file, and on problems with a known truth."""
 
+import io
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,9 +8,20 @@ import typer
 
 from elm.cli import output
 from elm.cli.data import Request, variables
-from elm.cli.options import Bounds, File, Jobs, Model, Plot, Seed, option, shows_progress
+from elm.cli.options import (
+    Bounds,
+    File,
+    Jobs,
+    Model,
+    Plot,
+    Reading,
+    Seed,
+    Weights,
+    flag,
+    option,
+    shows_progress,
+)
 from elm.errors import InputError, require_choice, require_integer
-from elm.inputs.files import Dialect
 
 
 def compare(
@@ -22,11 +34,12 @@ def compare(
     search: Annotated[
         list[str] | None, option("NAME", "A search to enter; repeat for more.", "Fitting")
     ] = None,
+    weights: Weights = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
     plot: Plot = None,
-    out: Annotated[Path | None, option("CSV", "Write a row for each method.", "Output")] = None,
-    dialect: Dialect,
+    out: Annotated[Path | None, option("FILE", "Write a row for each method.", "Output")] = None,
+    dialect: Reading,
 ) -> None:
     """Compare searches on a regression or a density by cross-validation."""
     from elm import study as studies
@@ -36,10 +49,10 @@ def compare(
     keywords: dict[str, Any] = {}
     if y is not None and not (column or bounds):
         keywords["family"] = model.chosen_family()
-        request = model.request(y)
+        request = model.request(y, weights=weights)
     elif y is None and model == Model():
         keywords = {"bounds": bounds} if bounds else {}
-        request = Request(variables(column))
+        request = Request(variables(column), {"weights": weights})
     else:
         raise InputError(
             "give --y and --x to compare regressions, or --column to compare densities"
@@ -49,18 +62,20 @@ def compare(
         **data, **keywords, methods=search, rng=seed, n_jobs=jobs, progress=shows_progress()
     )
     print(comparison.summary(), flush=True)
-    files: dict[Path, bytes | str] = {}
+    files: dict[Path, bytes] = {}
     if plot:
         files[plot] = output.as_picture(comparison.plot(), plot)
     if out:
-        files[out] = output.as_csv(comparison.table)
+        files[out] = output.as_table(comparison.table, out)
     output.write(files)
 
 
 def study(
-    name: Annotated[str | None, typer.Argument(help="Leave it out to list the studies.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="Leave it out to list the studies.")
+    ] = None,
     *,
-    quick: Annotated[bool, typer.Option("--quick", help="Run its short form.")] = False,
+    quick: Annotated[bool, flag("--quick", "Run its short form.")] = False,
     replications: Annotated[int | None, option("N", "Draws of each problem.")] = None,
     jobs: Jobs = 1,
     results: Annotated[
@@ -68,9 +83,11 @@ def study(
     ] = None,
     format: Annotated[str, option("NAME", "text, csv, markdown or latex.", "Output")] = "text",
     plot: Plot = None,
-    out: Annotated[Path | None, option("CSV", "Write every measure.", "Output")] = None,
+    out: Annotated[Path | None, option("FILE", "Write every measure.", "Output")] = None,
 ) -> None:
     """Run one of the papers' simulation studies."""
+    import pandas as pd
+
     from elm.study import presets
     from elm.study.reporting import tables
 
@@ -82,9 +99,11 @@ def study(
     chosen = presets.named(name, quick=quick, replications=replications)
     found = chosen.run(results, n_jobs=jobs, progress=shows_progress())
     print(found.table(format).rstrip("\n"), flush=True)
-    files: dict[Path, bytes | str] = {}
+    files: dict[Path, bytes] = {}
     if plot:
         files[plot] = output.as_picture(found.plot(), plot)
     if out:
-        files[out] = found.table("csv")
+        files[out] = output.as_table(
+            pd.read_csv(io.StringIO(found.table("csv")), float_precision="round_trip"), out
+        )
     output.write(files)

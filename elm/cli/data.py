@@ -11,7 +11,10 @@ import numpy as np
 from elm import datasets
 from elm.cli.output import report
 from elm.errors import InputError
-from elm.inputs.files import Dialect, Kind, Table, read_table
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.dialect import Dialect
+from elm.inputs.files.reading import open_table
+from elm.inputs.files.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,19 +33,23 @@ class Request:
         import pandas as pd
 
         others = {role: name for role, name in self.others.items() if name is not None}
-        table = read_table(_located(file), dialect, report, [*dict(self.x), *others.values()])
-        kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
-        x = [table.column(name, kind) for name, kind in kinds.values()]
-        if not x:
-            x = [_only_column(table)]
         y_kind = Kind.NUMBER | Kind.LABEL if self.labelled_y else Kind.NUMBER
-        columns = {
-            role: table.column(name, y_kind if role == "y" else Kind.NUMBER)
-            for role, name in others.items()
-        }
-        keep = complete_rows([*x, *columns.values()], file, "Dropped") if complete else slice(None)
-        arguments = {role: column.loc[keep] for role, column in columns.items()}
-        arguments["x"] = pd.concat(x, axis=1).loc[keep]
+        rest = [(name, y_kind if role == "y" else Kind.NUMBER) for role, name in others.items()]
+        with open_table(
+            _located(file), dialect, report, [*dict(self.x), *others.values()]
+        ) as table:
+            kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
+            wanted = list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
+            found = table.columns(wanted + rest)
+        if complete and not (keep := complete_rows(found, file, "Dropped")).all():
+            found = [column.loc[keep] for column in found]
+        arguments = dict(zip(others, found[len(wanted) :], strict=True))
+        if "y" in arguments and arguments["y"].dtype.kind == "m":
+            report(f"The values of {arguments['y'].name!r} are in days.")
+        # Labels that were asked for as labels are not to be taken for anything else.
+        pairs = zip(found, wanted, strict=False)
+        x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
+        arguments["x"] = pd.concat(x, axis=1)
         return _combined(arguments, file)
 
 
@@ -51,10 +58,10 @@ def variables(columns: list[str] | None) -> list[tuple[str, Kind]]:
     return [(name, Kind.NUMBER | Kind.DATE) for name in columns or ()]
 
 
-def _only_column(table: Table) -> pd.Series:
+def _only_column(table: Table) -> str:
     if len(table.names) > 1:
         raise InputError(f"{table.file}: has the columns {table.listing()}; choose with --column")
-    return table.column(table.names[0], Kind.NUMBER | Kind.DATE)
+    return table.names[0]
 
 
 def complete_rows(columns: list[pd.Series], file: str, fate: str) -> pd.Series:
@@ -75,8 +82,9 @@ def _combined(arguments: dict[str, Any], file: str) -> dict[str, Any]:
     """Fold an exposure into the offset and a number of trials into y; say how labels count."""
     import pandas as pd
 
-    if "y" in arguments and arguments["y"].dtype.kind != "f":
-        report(f"Took {arguments['y'].max()!r}, the later label in sorted order, for a success.")
+    if "y" in arguments and arguments["y"].dtype.kind not in "fm":
+        success = arguments["y"].sort_values().iloc[-1]
+        report(f"Took {success!r}, the later label in sorted order, for a success.")
     if (exposure := arguments.pop("exposure", None)) is not None:
         _refuse_any(exposure <= 0, exposure, file, "an exposure must be above zero")
         arguments["offset"] = arguments.get("offset", 0.0) + np.log(exposure)
@@ -99,7 +107,7 @@ def _located(name: str) -> str:
     """A file or, if there is no such file, the bundled data set of that name."""
     if name in datasets.NAMES and not Path(name).is_file():
         return str(datasets.locate(name))
-    if not Path(name).exists() and not Path(name).suffix:
+    if name != "-" and not Path(name).exists() and not Path(name).suffix:
         bundled = ", ".join(datasets.NAMES)
         raise InputError(f"{name}: there is no such file; the bundled data sets are {bundled}")
     return name

@@ -1,4 +1,4 @@
-"""The commands that make one fit: density, regression and hazard."""
+"""The commands that make one fit: density, regression, hazard and spectrum."""
 
 import sys
 import warnings
@@ -6,13 +6,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
+
 from elm import api, spaces
 from elm.cli import output, values
 from elm.cli.data import Request, variables
-from elm.cli.options import Bounds, File, Fitting, Model, Outputs, option
+from elm.cli.options import Bounds, File, Fitting, Model, Outputs, Reading, Searching, option
 from elm.errors import FitWarning, InputError
 from elm.fits.base import Fit
-from elm.inputs.files import Dialect, Kind, read_outline
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.dialect import Dialect
+from elm.inputs.files.outline import read_outline
+from elm.storage.document import as_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +38,7 @@ def density(
     domain: Domain = None,
     fitting: Fitting,
     outputs: Outputs,
-    dialect: Dialect,
+    dialect: Reading,
 ) -> None:
     """Estimate the density of a column, or of two."""
     output.check_destinations([file, domain], **outputs.paths())
@@ -51,7 +56,7 @@ def regression(
     domain: Domain = None,
     fitting: Fitting,
     outputs: Outputs,
-    dialect: Dialect,
+    dialect: Reading,
 ) -> None:
     """Fit a curve, a surface or a sum of terms to a response."""
     output.check_destinations([file, domain], **outputs.paths())
@@ -70,7 +75,7 @@ def hazard(
     entry: Annotated[str | None, option("COLUMN", "When observation began, if late.")] = None,
     fitting: Fitting,
     outputs: Outputs,
-    dialect: Dialect,
+    dialect: Reading,
 ) -> None:
     """Estimate a hazard and its survival curve from censored times."""
     output.check_destinations([file], **outputs.paths())
@@ -79,6 +84,27 @@ def hazard(
     times = data.pop("x")
     fit = _fit(api.hazard, fitting, space=fitting.space, time=times.iloc[:, 0], **data)
     _present(fit, times, outputs)
+
+
+def spectrum(
+    file: File,
+    *,
+    column: Annotated[str | None, option("COLUMN", "The series, evenly spaced.")] = None,
+    fs: Annotated[float, option("RATE", "The sampling frequency.")] = 1.0,
+    searching: Searching,
+    outputs: Outputs,
+    dialect: Reading,
+) -> None:
+    """Estimate the spectral density of a series."""
+    import pandas as pd
+
+    output.check_destinations([file], **outputs.paths())
+    request = Request([(column, Kind.NUMBER)] if column else [])
+    series = request.read(file, dialect, complete=False)["x"].iloc[:, 0]
+    if (np.diff(series.index) > 1).any():
+        output.report("Lines that hold no data were passed over; the series was closed up.")
+    fit = _fit(api.spectrum, searching, space=searching.space, series=series, fs=fs)
+    _present(fit, pd.DataFrame({"frequency": [0, fs / 2]}), outputs)
 
 
 def _atoms(text: str) -> str | list[float]:
@@ -102,10 +128,12 @@ def _space(
     return spaces.Triogram(domain=read_outline(domain, list(x), dialect, output.report))
 
 
-def _fit(entry: Callable[..., Fit], fitting: Fitting, **arguments: object) -> Fit:
+def _fit(entry: Callable[..., Fit], fitting: Searching, **arguments: object) -> Fit:
     with warnings.catch_warnings():
         if sys.stdout.isatty():  # the summary repeats them, and it is about to be seen
             warnings.simplefilter("ignore", FitWarning)
+        if isinstance(fitting, Fitting) and fitting.keep_copies:
+            arguments.setdefault("counts", 1)
         return entry(**arguments, search=fitting.search, rng=fitting.seed, n_jobs=fitting.jobs)
 
 
@@ -113,15 +141,14 @@ def _present(fit: Fit, x: "pd.DataFrame", outputs: Outputs) -> None:
     """Print the summary and write the files, none of them before all are ready."""
     import pandas as pd
 
-    print(fit.summary(), flush=True)
-    files: dict[Path, bytes | str] = {}
+    print(output.in_options(fit.summary()), flush=True)
+    files: dict[Path, bytes] = {}
     if outputs.plot:
         files[outputs.plot] = output.as_picture(fit.plot(), outputs.plot)
     if outputs.out:
         grid = values.grid(x)
         table = values.tabulate(fit, grid, outputs.level, "pointwise")
-        files[outputs.out] = output.as_csv(pd.concat([grid, table], axis=1))
+        files[outputs.out] = output.as_table(pd.concat([grid, table], axis=1), outputs.out)
     if outputs.save:
-        fit.save(outputs.save)
-        output.report(f"Wrote {outputs.save}")
+        files[outputs.save] = as_bytes(fit)
     output.write(files)

@@ -13,7 +13,8 @@ import typer
 from elm import families, search, spaces
 from elm.cli.data import Request
 from elm.errors import InputError, require_between, require_choice, require_integer
-from elm.inputs.files import Kind
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.dialect import Dialect
 
 
 def option(metavar: str, text: str, panel: str | None = None) -> object:
@@ -21,8 +22,15 @@ def option(metavar: str, text: str, panel: str | None = None) -> object:
     return typer.Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
+def flag(name: str, text: str, panel: str | None = None) -> object:
+    return typer.Option(name, help=text, rich_help_panel=panel, metavar="")
+
+
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="A text table, a workbook or a bundled data set.")
+    str,
+    typer.Argument(
+        metavar="FILE", help="A table in a file, - for standard input, or a bundled data set."
+    ),
 ]
 Plot = Annotated[Path | None, option("PNG", "Draw a picture: .png, .pdf or .svg.", "Output")]
 Level = Annotated[float, option("P", "The coverage of the band.", "Output")]
@@ -31,12 +39,35 @@ Jobs = Annotated[int, option("N", "Workers to use; -1 for every core.", "Fitting
 Bounds = Annotated[
     tuple[float, float] | None, option("LOW HIGH", "A density's support, such as 0 inf.")
 ]
+Weights = Annotated[str | None, option("COLUMN", "Relative weights.", "Fitting")]
 Offset = Annotated[str | None, option("COLUMN", "Added to the linear predictor.")]
 Exposure = Annotated[str | None, option("COLUMN", "Its logarithm is added to the offset.")]
 
 
+_READING = "Reading the file"
+
+
 @dataclass(frozen=True)
-class Fitting:
+class Reading(Dialect):
+    """The options that settle what a file leaves open."""
+
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.", _READING)] = None
+    encoding: Annotated[str | None, option("NAME", "Such as utf-8 or cp1252.", _READING)] = None
+    separator: Annotated[str | None, option("CHAR", "A character, tab or space.", _READING)] = None
+    header: Annotated[
+        int | None, option("LINE", "The line of the names; 0 for none.", _READING)
+    ] = None
+    decimal: Annotated[
+        str | None, option("MARK", "point (1,234.5) or comma (1.234,5).", _READING)
+    ] = None
+    dates: Annotated[str | None, option("ORDER", "dmy, mdy or ymd.", _READING)] = None
+    missing: Annotated[
+        list[str] | None, option("TEXT", "A further mark of no value.", _READING)
+    ] = None
+
+
+@dataclass(frozen=True)
+class Searching:
     """The choices that every fit takes."""
 
     search: Annotated[
@@ -45,8 +76,6 @@ class Fitting:
     space: Annotated[
         str | None, option("NAME", "bspline, natural, triogram, thin-plate...", "Fitting")
     ] = None
-    weights: Annotated[str | None, option("COLUMN", "Relative weights.", "Fitting")] = None
-    counts: Annotated[str | None, option("COLUMN", "How often a row occurs.", "Fitting")] = None
     seed: Seed = 0
     jobs: Jobs = 1
 
@@ -55,6 +84,17 @@ class Fitting:
         if self.space is not None:
             require_choice("--space", self.space, spaces.NAMED)
         require_integer("--seed", self.seed, 0)
+
+
+@dataclass(frozen=True)
+class Fitting(Searching):
+    """And those of a fit to rows."""
+
+    weights: Weights = None
+    counts: Annotated[str | None, option("COLUMN", "How often a row occurs.", "Fitting")] = None
+    keep_copies: Annotated[
+        bool, flag("--keep-copies", "Count equal rows as independent.", "Fitting")
+    ] = False
 
     def columns(self) -> dict[str, str | None]:
         """The columns that these options name."""
@@ -105,7 +145,9 @@ class Outputs:
 
     plot: Plot = None
     save: Annotated[Path | None, option("JSON", "Save the fit for `elm predict`.", "Output")] = None
-    out: Annotated[Path | None, option("CSV", "Write the fit's values on a grid.", "Output")] = None
+    out: Annotated[Path | None, option("FILE", "Write the fit's values on a grid.", "Output")] = (
+        None
+    )
     level: Level = 0.95
 
     def __post_init__(self) -> None:

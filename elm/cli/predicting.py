@@ -3,16 +3,18 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from elm import fits
 from elm.api import load
 from elm.cli import output, values
 from elm.cli.data import Request, complete_rows
-from elm.cli.options import Exposure, File, Level, Offset, option
+from elm.cli.options import Exposure, File, Level, Offset, Reading, option
 from elm.errors import InputError, require_between
 from elm.inputs.columns import Column
-from elm.inputs.files import Dialect, Kind
+from elm.inputs.files.columns import Kind
+from elm.numerics import Array
 
 
 def predict(
@@ -24,12 +26,12 @@ def predict(
     ] = None,
     offset: Offset = None,
     exposure: Exposure = None,
-    out: Annotated[Path | None, option("CSV", "Write here instead of printing.", "Output")] = None,
+    out: Annotated[Path | None, option("FILE", "Write here instead of printing.", "Output")] = None,
     band: Annotated[
         str, option("KIND", "pointwise, simultaneous or prediction.", "Output")
     ] = "pointwise",
     level: Level = 0.95,
-    dialect: Dialect,
+    dialect: Reading,
 ) -> None:
     """Evaluate a saved fit, with its band, at each row of a file."""
     import pandas as pd
@@ -41,7 +43,7 @@ def predict(
         raise InputError(f"--offset and --exposure are for a regression, which {model} is not")
     own = [column.name for column in fit.columns]
     request = Request(
-        list(zip(x or own, map(_kind, fit.columns), strict=False)),
+        list(zip(x or own, map(_kind, fit.columns, fit._data.x.T), strict=False)),
         {"offset": offset, "exposure": exposure},
     )
     data = request.read(file, dialect, complete=False)
@@ -57,14 +59,16 @@ def predict(
     rows = given.set_axis(own, axis=1).loc[keep]
     offsets = {name: column.loc[keep].to_numpy() for name, column in data.items()}
     table = values.tabulate(fit, rows, level, band, **offsets)
-    text = output.as_csv(pd.concat([given, table.reindex(given.index)], axis=1))
+    table = pd.concat([given, table.reindex(given.index)], axis=1)
     if out:
-        output.write({out: text})
+        output.write({out: output.as_table(table, out)})
     else:
-        print(text, end="", flush=True)
+        print(output.as_csv(table), end="", flush=True)
 
 
-def _kind(column: Column) -> Kind:
+def _kind(column: Column, values: Array) -> Kind:
     if column.levels is not None and any(isinstance(level, str) for level in column.levels):
         return Kind.LABEL
+    if column.is_duration:  # a cell such as 12:30 is read on the scale of the fit's own
+        return Kind.NUMBER | (Kind.HOURS if np.median(values) > 2 / 24 else Kind.MINUTES)
     return Kind.DATE if column.is_date else Kind.NUMBER

@@ -18,15 +18,11 @@ def grid(x: pd.DataFrame) -> pd.DataFrame:
     """Equal steps over the range of a curve or a surface; for any other x, its distinct rows."""
     import pandas as pd
 
-    if x.shape[1] not in _POINTS or any(dtype.kind not in "fM" for dtype in x.dtypes):
+    if x.shape[1] not in _POINTS or any(dtype.kind not in "fMm" for dtype in x.dtypes):
         return x.drop_duplicates()
     points = _POINTS[x.shape[1]]
-    axes = [
-        (pd.date_range if column.dtype.kind == "M" else np.linspace)(
-            column.min(), column.max(), points
-        )
-        for _, column in x.items()
-    ]
+    spaced = {"M": pd.date_range, "m": pd.timedelta_range, "f": np.linspace}
+    axes = [spaced[own.dtype.kind](own.min(), own.max(), points) for _, own in x.items()]
     return pd.MultiIndex.from_product(axes, names=list(x)).to_frame(index=False)
 
 

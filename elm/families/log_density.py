@@ -42,6 +42,7 @@ class LogDensity(Temperable, Family):
     atoms: str | ArrayLike = field(default="auto", kw_only=True)
     found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
+    is_periodic: bool = field(default=False, repr=False, kw_only=True)  # whether the bounds meet
 
     allows_infinite_y = True
     penalty_orders = (3, 3)  # so that the smoothest density is a normal one
@@ -166,9 +167,9 @@ def _with_atoms(prepared: Prepared) -> Prepared:
     shares = 1 - np.where(is_end | (tally.step == 0), 0.0, smooth)
     masses = shares * [sample.mass[sample.x[:, 0] == value].sum() for value in values]
     ((low, high),) = family.limits
-    if found[0] == 0:
+    if found[0] == 0 and not family.is_periodic:
         low = float(values[0] + min(tally.step, tally.values[1] - values[0]) / 2)
-    if found[-1] == len(tally.values) - 1:
+    if found[-1] == len(tally.values) - 1 and not family.is_periodic:
         high = float(values[-1] - min(tally.step, values[-1] - tally.values[-2]) / 2)
     pairs = tuple(zip(values.tolist(), (masses / sample.mass.sum()).tolist(), strict=True))
     family = replace(family, bounds=((low, high),), found=pairs)
@@ -182,10 +183,10 @@ def _as_recorded(prepared: Prepared) -> Prepared:
     (bounds,), tally, notes = family.limits, _tally(sample), {}
     values, counts, step = tally.values, tally.counts, tally.step
     rounded = f"x is rounded to multiples of {step:.6g}"
-    if step and (cliffs := tally.cliffs()).any():
+    if step and not family.is_periodic and (cliffs := tally.cliffs()).any():
         edges = np.clip(values[[0, -1]] + step * np.array([-0.5, 0.5]), *bounds)
         bounds = tuple(np.where(cliffs, edges, bounds).tolist())
-    if ties.is_coarse(step, values, counts):
+    if ties.is_coarse(step, values, counts) and not family.is_periodic:
         notes["rounding"] = f"{rounded}, and is fitted as bins of that width"
         cell = step * np.array([-0.5, 0.5])
         data = replace(data, y=np.clip(data.x + cell, *bounds))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -105,7 +106,7 @@ class Fit(ABC):
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        """Each column of x: its `name`, its `levels` if it holds labels, and `is_date`."""
+        """Each column: its `name`, `levels` if it holds labels, `is_date` and `is_duration`."""
         return self._data.columns
 
     @property
@@ -284,14 +285,18 @@ class Fit(ABC):
         return summarise(self._title, lines | self._summary_lines(), self.warnings)
 
     def plot(
-        self, ax: Axes | None = None, *, kind: str | None = None, level: float = 0.95
+        self,
+        ax: Axes | Sequence[Axes] | Array | None = None,
+        *,
+        kind: str | None = None,
+        level: float = 0.95,
     ) -> Figure:
         """Draw the fit with its data, band and knots, and return the figure.
 
         Parameters
         ----------
-        ax : matplotlib Axes, optional
-            Where to draw the main panel alone.
+        ax : matplotlib Axes or several, optional
+            Where to draw the main panels alone, such as one for each term.
         kind : {"surface", "trace"}, optional
             A surface in perspective instead of contours, or what the search tried.
         level : float
@@ -299,19 +304,24 @@ class Fit(ABC):
         """
         from matplotlib.axes import Axes
 
+        from elm.plots.fonts import with_fonts
         from elm.plots.surfaces import perspective
         from elm.plots.traces import chain_panel, trace_page
 
         require_between("level", level, 0, 1)
         if kind is not None:
             require_choice("kind", kind, ("surface", "trace"))
-        if ax is not None and not isinstance(ax, Axes):
-            raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+        axes = [] if ax is None else np.ravel(np.array(ax, object)).tolist()
+        if not all(isinstance(own, Axes) for own in axes):
+            raise InputError(f"ax must be matplotlib Axes, not {type(ax).__name__}")
         if kind == "surface":
-            return perspective(self._section(), self._title, ax)
-        if kind == "trace":
-            return trace_page(self._estimate).draw(self._estimate.notes.get("search", ""), ax)
-        return self._page(level)._replace(footer=chain_panel(self._estimate)).draw(self._title, ax)
+            figure = perspective(self._section(), self._title, axes[0] if axes else None)
+        elif kind == "trace":
+            figure = trace_page(self._estimate).draw(self._estimate.notes.get("search", ""), axes)
+        else:
+            page = self._page(level)._replace(footer=chain_panel(self._estimate))
+            figure = page.draw(self._title, axes)
+        return with_fonts(figure)
 
     def _section(self) -> Section:
         from elm.plots.sections import Section

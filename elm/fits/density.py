@@ -20,7 +20,8 @@ from elm.model.curve import Curve
 from elm.model.modes import peaks, refined_peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.exponential import exponential_tail
-from elm.numerics.links import LOG
+from elm.numerics.links import LOG, expit
+from elm.numerics.splines import PERIODIC
 
 if TYPE_CHECKING:
     from elm.plots.page import Page
@@ -194,10 +195,44 @@ class DensityFit(Fit):
                     logs.append(np.full(2, level + np.log(mass / 2)))
         return np.concatenate(points), np.exp(np.concatenate(logs) + self._log_scale)
 
-    def expect(self, func: Callable[[Array], Array]) -> float:
-        """The expectation of a smooth function of X, which must accept an array."""
-        points, probabilities = map(np.concatenate, zip(self._rule, self._spikes, strict=True))
-        return float(probabilities @ func(points))
+    def expect(
+        self,
+        func: Callable[[Array], ArrayLike] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: object,
+    ) -> float:
+        """The expectation of a smooth function of X, or of X itself, as in `scipy.stats`.
+
+        It is taken from `lb` to `ub` inclusive, and if `conditional`, given that X lies there.
+        SciPy's further keywords, which tune its quadrature, have no effect.
+        """
+        low, high = (
+            -np.inf if lb is None else numbers("lb", lb),
+            np.inf if ub is None else numbers("ub", ub),
+        )
+        rule = self._rule if lb is None and ub is None else self._rule_between(low, high)
+        points, probabilities = map(np.concatenate, zip(rule, self._spikes, strict=True))
+        kept = (points >= low) & (points <= high)
+        points, probabilities = points[kept], probabilities[kept]
+        try:
+            values = points if func is None else np.broadcast_to(func(points), points.shape)
+        except (TypeError, ValueError):  # it takes one number at a time
+            values = np.array([func(point) for point in points] if func else [], float)
+        return float(probabilities @ values / (probabilities.sum() if conditional else 1.0))
+
+    def _rule_between(self, low: Array | float, high: Array | float) -> tuple[Array, Array]:
+        """The trapezium rule in the logit of the share of the mass between the limits."""
+        smooth, logits = replace(self, _atoms=()), np.linspace(-28, 28, 2801)
+        is_left = smooth.cdf(low) < 0.5  # the nearer tail keeps the digits
+        share, inverse = (smooth.cdf, smooth.ppf) if is_left else (smooth.sf, smooth.isf)
+        start, stop = share(np.array([low, high]))
+        weights = expit(logits) * expit(-logits)
+        points = np.clip(
+            inverse(np.clip(start + (stop - start) * expit(logits), 1e-300, 1 - 1e-16)), low, high
+        )
+        return points, self._spikes.rest * abs(stop - start) * weights / weights.sum()
 
     def mean(self) -> float:
         """The mean."""
@@ -240,13 +275,23 @@ class DensityFit(Fit):
 
     def modes(self) -> Array:
         """The places of the density's local maxima, in order; a bound may be one."""
-        return refined_peaks(self._logpdf, self._mode_grid(), (True, True))
+        grid = self._mode_grid()
+        return refined_peaks(self._logpdf, grid, self._peaks(self._logpdf(grid)))
+
+    def _peaks(self, values: Array) -> Array:
+        found = peaks(values, (True, True))
+        if getattr(self._estimate.components[0].basis, "ends", None) != PERIODIC:
+            return found
+        # The two ends are one place, which is a peak only if it is one from both sides.
+        is_end = np.isin(found, (0, len(values) - 1))
+        higher = 0 if values[1] >= values[-2] else len(values) - 1
+        return np.asarray(found[~is_end | ((is_end.sum() == 2) & (found == higher))])
 
     def mode_posterior(self) -> Posterior:
         """The number and the places of modes, over the models that are averaged."""
         grid = self._mode_grid()
         curves = Curve(self._estimate, grid[:, None]).predictors()
-        places = [grid[peaks(curve, (True, True))] for curve in curves]
+        places = [grid[self._peaks(curve)] for curve in curves]
         return Posterior.of(places, self._estimate.weights)
 
     def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
@@ -279,10 +324,10 @@ class DensityFit(Fit):
         return density_page(self._section(), self, replace(self, _atoms=()).cdf, level)
 
     def _summary_lines(self) -> dict[str, str]:
-        modes = self.modes()
-        digits = int(np.clip(4 + np.log10(np.abs(modes).max() / self.std() + 1), 4, 15))
-        atoms = ", ".join(f"{value:.10g} ({mass:.1%})" for value, mass in self._atoms)
+        modes, shown = self.modes(), self.columns[0].shown
+        digits = int(np.clip(4 + np.log10(np.abs(modes).max(initial=0) / self.std() + 1), 4, 15))
+        atoms = ", ".join(f"{shown(value, 10)} ({mass:.1%})" for value, mass in self._atoms)
         return {
-            "support": "{:g} to {:g}".format(*self.support()),
-            "modes": ", ".join(f"{mode:.{digits}g}" for mode in modes),
+            "support": " to ".join(map(shown, self.support())),
+            "modes": ", ".join(shown(mode, digits) for mode in modes),
         } | ({"atoms": atoms} if atoms else {})

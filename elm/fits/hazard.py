@@ -178,5 +178,5 @@ class HazardFit(Fit):
         beyond = " (beyond the data)" if self.median() > self._data.x.max() else ""
         return {
             "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
-            "median time": f"{self.median():.4g}{beyond}",
+            "median time": self.columns[0].shown(self.median(), 4) + beyond,
         } | ({"events at time 0": f"{self._at_zero:.1%}"} if self._at_zero else {})

@@ -2,26 +2,69 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 
 from elm.errors import InputError
+from elm.inputs.columns import Table, numbers, read_columns
+from elm.inputs.data import Data
+from elm.inputs.values import as_array
 from elm.numerics import Array
+from elm.numerics.links import Function
+
+_MOST_PARTS = 500  # into which a bin is split
 
 
-def read_censored(data: Any, in_order: bool) -> tuple[Array, Array | None]:
-    """A point in each observation of a `scipy.stats.CensoredData`, and limits if any is censored.
+def read_limits(given: object, has_rows: bool, may_be_pairs: bool = False) -> Array | None:
+    """The lower and upper limits of each observation, if that is what was given.
 
-    That class groups its rows by kind and forgets their order. `in_order` refuses the data unless
-    the order can be recovered, as counts and weights need.
+    `has_rows` says that counts or weights must be matched to them. If two columns `may_be_pairs`
+    of variables, they are limits only if some are infinite or they are counted bins.
     """
+    if type(given).__name__ == "CensoredData":
+        return _of_scipy(given, has_rows)
+    dtype = getattr(given, "dtype", None)
+    if str(getattr(getattr(dtype, "categories", dtype), "dtype", dtype)).startswith("interval") or (
+        isinstance(given, list | tuple) and given and type(given[0]).__name__ == "Interval"
+    ):
+        import pandas as pd
+
+        bins = pd.IntervalIndex(np.asarray(given, object))
+        return np.column_stack([numbers("x", bins.left), numbers("x", bins.right)])
+    if (
+        isinstance(given, Mapping)
+        or (shape := as_array("x", given).shape)[1:] != (2,)
+        or not shape[0]
+    ):
+        return None
+    limits = read_columns(cast(Table, given))[0]
+    lower, upper = limits[np.argsort(limits[:, 0])].T
+    if may_be_pairs:
+        are_bins = (lower < upper).all() and (upper[:-1] <= lower[1:]).all()
+        are_bins &= has_rows or (upper[:-1] == lower[1:]).all()
+        return limits if are_bins or (np.isinf(limits).any() and (lower <= upper).all()) else None
+    if (lower > upper).any():
+        raise InputError(
+            "time: a lower limit exceeds its upper one; give the lower limits first, or pass "
+            "the events as event"
+        )
+    return limits
+
+
+def inside(limits: Array) -> Array:
+    """A finite point in each interval: its middle, or its finite end."""
+    return np.asarray(np.where(np.isinf(limits), limits[:, ::-1], limits).mean(axis=1))
+
+
+def _of_scipy(data: Any, in_order: bool) -> Array:
+    """`CensoredData` groups its rows by kind, so their order can seldom be recovered."""
     try:  # SciPy has no public accessors
         exact, left, inner, right = data._uncensored, data._left, data._interval, data._right
     except AttributeError:
         raise InputError(
-            "x: this SciPy's CensoredData cannot be read; pass a point in each interval as x, and "
-            "the limits as y, to elm.fit(LogDensity(), x, y)"
+            "x: this SciPy's CensoredData cannot be read; give the limits as a pandas IntervalIndex"
         ) from None
     lower = np.concatenate([exact, np.full(len(left), -np.inf), inner[:, 0], right])
     upper = np.concatenate([exact, left, inner[:, 1], np.full(len(right), np.inf)])
@@ -30,7 +73,21 @@ def read_censored(data: Any, in_order: bool) -> tuple[Array, Array | None]:
     if in_order and not (is_one_kind or is_binned):
         raise InputError(
             "counts and weights cannot be matched to these rows, because CensoredData regroups "
-            "them by kind of censoring; repeat the rows instead, or give bins from left to right"
+            "them by kind of censoring; give a pandas IntervalIndex, or two columns of limits"
         )
-    points = np.concatenate([exact, left, inner.mean(axis=1), right])
-    return points, np.column_stack([lower, upper]) if data.num_censored() else None
+    return np.column_stack([lower, upper])
+
+
+def imputed(data: Data, cdf: Function, ppf: Function) -> tuple[Array, Array, Array, Array | None]:
+    """Times, events, counts and weights, with each event placed in its interval by a cdf."""
+    assert data.y is not None
+    counts = np.ones(len(data.y)) if data.counts is None else data.counts
+    is_wide = (data.y[:, 0] < data.y[:, 1]) & (data.y[:, 1] < np.inf)
+    parts = np.where(is_wide, np.clip(counts, 1, _MOST_PARTS), 1).astype(int)
+    order = np.lexsort(data.y.T)
+    rows = np.repeat(order, parts[order])
+    evenly = np.arange(1, len(rows) + 1) * (5**0.5 - 1) / 2 % 1  # in any run of rows
+    (lower, upper), (start, stop) = data.y[rows].T, cdf(data.y[rows]).T
+    within = np.clip(ppf(start + evenly * (stop - start)), lower, upper)
+    weights = None if data.weights is None else data.weights[rows]
+    return np.where(is_wide[rows], within, lower), upper < np.inf, (counts / parts)[rows], weights

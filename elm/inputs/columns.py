@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
+from elm.inputs.files.cells import is_text, is_value
+from elm.inputs.values import Values, as_array, clock, from_text, label_of, values_of
 from elm.numerics import Array
 
-_DAY = np.timedelta64(86_400, "s")
-
+_FEW_CODES = 20  # levels; so few, repeated, are labels even if they are spelled as numbers
+_ENUMERATION = 120  # whole numbers that count up from 0 or 1 beyond any age, and so are labels
 
 Table: TypeAlias = ArrayLike | Mapping[str, ArrayLike]  # a data frame is array-like
 
@@ -24,30 +25,47 @@ Table: TypeAlias = ArrayLike | Mapping[str, ArrayLike]  # a data frame is array-
 class Column:
     """How one column of the user's x became numbers.
 
-    A factor's values are positions in `levels`. Dates are days since 1970.
+    A factor's values are positions in `levels`. Dates are days since 1970. Durations and times of
+    day are in days.
     """
 
     name: str
     levels: tuple[str | float, ...] | None = None
     is_date: bool = False
+    is_duration: bool = False
+    zone: str | None = None  # of dates: "" if they had none, and None if that is not known
+    was_text: bool = False  # whether it was left to us to tell what its strings are
+
+    def shown(self, value: float, digits: int = 6) -> str:
+        """A value in the column's own units."""
+        if self.is_date and abs(value) < 2e6:
+            return str(np.datetime64(round(value * 1440), "m")).removesuffix(
+                "T00:00"
+            ) + " UTC" * bool(self.zone)
+        if self.is_duration and np.isfinite(value):
+            return (
+                clock(round(value * 86_400, 1) / 86_400) if abs(value) < 3 else f"{value:.4g} days"
+            )
+        return f"{value:.{digits}g}"
 
 
 def numbers(name: str, given: object) -> Array:
     """A new C-contiguous array of floats, with NaN for whatever is missing."""
-    values = _decoded(name, given)
-    if values.dtype.kind == "M":
-        return _days(values)
-    if values.dtype.kind == "O":
-        label = next(value for value in values.flat if value is not None)
-        raise InputError(f"{name} must be numbers, but holds {label!r}; convert it first")
-    return values
+    values = values_of(name, given)
+    if values.kind == "label":
+        label = next(value for value in values.array.flat if value is not None)
+        raise InputError(
+            f"{name} must be numbers, but holds {label!r}; convert it first, as "
+            "pandas.to_numeric does"
+        )
+    return values.array
 
 
 def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
     """x as a matrix of shape (n, columns), and how each column was turned into numbers."""
     named = _named_columns(x)
     if named is None:
-        array = _array(name, x)
+        array = as_array(name, x)
         if array.ndim not in (1, 2):
             raise InputError(
                 f"{name} must be a vector, a matrix or a data frame, not of shape {array.shape}"
@@ -60,23 +78,83 @@ def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
             named = {f"{name}{k + 1}": array[:, k] for k in range(array.shape[1])}
     if not named:
         raise InputError(f"{name} has no columns")
-    columns, values = [], []
-    for title, given in named.items():
-        decoded = _decoded(name, given)
-        levels = None
-        is_categorical = str(getattr(given, "dtype", "")).lower().startswith("categor")
-        if decoded.dtype.kind == "O" or is_categorical:
-            labels = {_label(value) for value in decoded.tolist()} - {None}
-            levels = tuple(sorted(labels, key=lambda label: (isinstance(label, str), label)))
-        is_date = decoded.dtype.kind == "M" and levels is None
-        columns.append(Column(title, levels, is_date))  # type: ignore[arg-type]
-        values.append(_coded(columns[-1], decoded))
-    return _matrix(name, values), tuple(columns)
+    read = [_read_column(name, title, given) for title, given in named.items()]
+    return _matrix(name, [values for _, values in read]), tuple(column for column, _ in read)
+
+
+def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
+    values, dtype = values_of(name, given), getattr(given, "dtype", None)
+    is_categorical = str(dtype).lower().startswith(("categor", "enum"))
+    was_text = values.kind == "label" and not is_categorical
+    if values.kind == "label" or is_categorical:
+        labels = {label_of(value) for value in values.array.ravel().tolist()}
+        levels = sorted(
+            (own for own in labels if own is not None), key=lambda own: (isinstance(own, str), own)
+        )
+        if hasattr(dtype, "categories") and getattr(
+            dtype, "ordered", str(dtype).startswith("Enum")
+        ):
+            stated = values_of(name, getattr(dtype, "categories", None)).array.tolist()
+            levels = [own for own in map(label_of, stated) if own is not None and own in labels]
+        spelled = (
+            None
+            if is_categorical or _are_codes(levels, values.array.size)
+            else _spelled(name, title, levels, values)
+        )
+        if spelled is None:
+            column = Column(title, tuple(levels), was_text=was_text)
+            return column, _coded(column, values)
+        values = spelled
+    is_date = values.kind == "date"
+    return Column(
+        title, None, is_date, values.kind == "duration", values.zone if is_date else None, was_text
+    ), values.array
+
+
+def _are_codes(levels: list[str | float], rows: int) -> bool:
+    """Whether these are labels, even if they look like numbers."""
+    texts = set(map(str, levels))
+    if any(re.fullmatch(r"0\d+", text) for text in texts):  # as postal codes are
+        return True
+    counts_up = len(texts) > _ENUMERATION and texts <= set(map(str, range(len(texts) + 1)))
+    return len(texts) <= 2 or (2 * len(texts) <= rows and (len(texts) <= _FEW_CODES or counts_up))
+
+
+def _spelled(name: str, title: str, levels: list[str | float], values: Values) -> Values | None:
+    """What the text spells; None if it is words. Values in a doubtful spelling are refused."""
+    some = [str(level).strip() for level in levels[:: 1 + len(levels) // 200]]
+    # A letter or two after a number makes a label, such as 3b.
+    if 2 * sum(is_value(text) and not re.search(r"\d[A-Za-z]$", text) for text in some) <= len(
+        some
+    ):
+        return None
+    if (spelled := from_text(values.array)) is None:
+        odd = next((text for text in map(str, levels) if is_text(text)), some[0])
+        raise InputError(
+            f"{name}: column {title!r} holds values as text, such as {odd!r}; convert them with "
+            "pandas.to_numeric, to_datetime or to_timedelta, or read the file with elm.read_table. "
+            "If they are labels, make the column categorical"
+        )
+    return spelled
+
+
+def text_doubts(columns: tuple[Column, ...], x: Array) -> list[str]:
+    """Whole numbers that repeat may have been held as text because they are labels."""
+    return [
+        f"column {column.name!r} holds text, which was read as numbers; if these are labels, make "
+        "the column categorical"
+        for column, values in zip(columns, x.T, strict=True)
+        if column.was_text
+        and column.levels is None
+        and not column.is_date
+        and not (values % 1).any()
+        and 2 * len(np.unique(values)) <= len(values)
+    ]
 
 
 def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...]]:
     """New points as a matrix like the fit's, and the shape that one value for each should have."""
-    named = _named_columns(x)
+    named = _named_columns(x) or _labelled_row(x, columns)
     if named is not None and all(column.name in named for column in columns):
         parts = [named[column.name] for column in columns]
     elif named is not None:
@@ -88,9 +166,9 @@ def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...
             )
         parts = list(named.values())
     else:
-        array = _array("x", x)
+        array = as_array("x", x)
         if len(columns) == 1:
-            parts = [array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else array]
+            parts = [array[:, 0] if array.ndim == 2 and array.shape[1] == 1 else x]
         elif array.size == 0 or array.shape[-1:] == (len(columns),):
             parts = list(np.moveaxis(array if array.size else np.zeros((0, len(columns))), -1, 0))
         else:
@@ -98,8 +176,19 @@ def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...
                 f"x must have {len(columns)} columns, like the data, not shape {array.shape}"
             )
     pairs = zip(columns, parts, strict=True)
-    values = [_coded(column, _decoded("x", part)) for column, part in pairs]
+    values = [_coded(column, values_of("x", part)) for column, part in pairs]
     return _matrix("x", [value.ravel() for value in values]), values[0].shape
+
+
+def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] | None:
+    """The entries of a Series that is one row of a frame."""
+    if not hasattr(x, "index") or not hasattr(x, "items"):
+        return None
+    if len(columns) == 1 and columns[0].name not in x.index:
+        return None
+    row = {str(label): value for label, value in x.items()}
+    has_names = any(isinstance(label, str) for label in x.index)
+    return row if has_names or all(column.name in row for column in columns) else None
 
 
 def _named_columns(x: Any) -> dict[str, Any] | None:
@@ -117,76 +206,31 @@ def _matrix(name: str, columns: list[Array]) -> Array:
     return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
 
 
-def _array(name: str, given: object) -> Array:
-    if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(np.where(np.ma.getmaskarray(given), None, given.data))  # type: ignore[call-overload]
-    try:
-        array = np.asarray(given)
-        # NumPy turns the numbers in a list into text if there is any text beside them.
-        return np.asarray(given, dtype=object) if array.dtype.kind in "US" else array
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths") from None
-
-
-def _decoded(name: str, given: object) -> Array:
-    """Floats, datetime64, or else objects with None for what is missing."""
-    array = _array(name, given)
-    if array.dtype.kind in "biuf":
-        return np.array(array, dtype=float, order="C")
-    if array.dtype.kind in "mM":
-        return array / _DAY if array.dtype.kind == "m" else array
-    if array.dtype.kind != "O":
-        raise InputError(f"{name} must be real numbers, not {array.dtype}")
-    items = [None if _is_missing(item) else item for item in array.flat]
-    present = [item for item in items if item is not None]
-    if all(not isinstance(item, str) and hasattr(item, "__float__") for item in present):
-        floats = [np.nan if item is None else float(item) for item in items]
-        return np.array(floats).reshape(array.shape)
-    if all(isinstance(item, datetime.date) for item in present):
-        moments = [item and _in_utc(item) for item in items]
-        return np.array(moments, dtype="datetime64[us]").reshape(array.shape)
-    return np.fromiter(items, dtype=object).reshape(array.shape)
-
-
-def _is_missing(item: object) -> bool:
-    return (
-        item is None
-        or type(item).__name__ in ("NAType", "NaTType")
-        or (isinstance(item, Real) and item != item)
-    )
-
-
-def _in_utc(moment: datetime.date) -> datetime.date:
-    if not isinstance(moment, datetime.datetime) or moment.tzinfo is None:
-        return moment
-    return moment.astimezone(datetime.UTC).replace(tzinfo=None)
-
-
-def _days(dates: Array) -> Array:
-    return np.asarray((dates.astype("datetime64[us]") - np.datetime64(0, "us")) / _DAY)
-
-
-def _label(value: object) -> str | float | None:
-    if _is_missing(value):
-        return None
-    return float(value) if isinstance(value, Real) else str(value)
-
-
-def _coded(column: Column, decoded: Array) -> Array:
-    if column.levels is None:
-        if decoded.dtype.kind == "M" and not column.is_date:
-            raise InputError(f"x: {column.name!r} holds dates here, but held numbers in the fit")
-        if decoded.dtype.kind == "f":
-            return decoded
-        return numbers(f"x: {column.name!r}", decoded)
-    codes: dict[object, float] = {None: np.nan} | {
-        level: k for k, level in enumerate(column.levels)
-    }
-    try:
-        coded = [codes[_label(value)] for value in decoded.ravel().tolist()]
-    except KeyError as unseen:
+def _coded(column: Column, values: Values) -> Array:
+    """The values as the column's own were turned into numbers."""
+    if column.levels is not None:
+        codes: dict[object, float] = {None: np.nan} | {
+            own: k for k, own in enumerate(column.levels)
+        }
+        try:
+            coded = [codes[label_of(value)] for value in values.array.ravel().tolist()]
+        except KeyError as unseen:
+            raise InputError(
+                f"x: column {column.name!r} has the level {unseen}, which the fit did not see; "
+                "leave those rows out, or refit with them"
+            ) from None
+        return np.array(coded, dtype=float).reshape(values.array.shape)
+    if values.kind == "label":
+        values = from_text(values.array) or Values(numbers(f"x: {column.name!r}", values.array))
+    if values.kind != "number" and (values.kind == "date") != column.is_date:
+        held = "dates" if column.is_date else "durations" if column.is_duration else "numbers"
         raise InputError(
-            f"x: column {column.name!r} has the level {unseen}, which the fit did not see; leave "
-            "those rows out, or refit with them"
-        ) from None
-    return np.array(coded, dtype=float).reshape(decoded.shape)
+            f"x: {column.name!r} holds {values.kind}s here, but held {held} in the fit"
+        )
+    zones = {column.zone, values.zone}
+    if values.kind == "date" and "" in zones and zones - {None, "", "UTC"}:
+        raise InputError(
+            f"x: the times of {column.name!r} have {values.zone or 'no zone'} here, but had "
+            f"{column.zone or 'no zone'} in the fit; give both a time zone, or neither"
+        )
+    return values.array

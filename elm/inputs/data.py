@@ -210,3 +210,19 @@ def weighted_quantiles(values: Array, mass: Array, shares: ArrayLike) -> Array:
     cumulative = np.cumsum(mass[order])
     total = cumulative[-1] * (1 - 1e-12)  # rounding must not move a quantile to the next value
     return np.asarray(values[order[np.searchsorted(cumulative, np.multiply(shares, total))]])
+
+
+def order_doubts(x: object, **others: object) -> list[str]:
+    """Rows are matched by position, which is seldom meant if their labels are in another order."""
+    index = getattr(x, "index", None)
+    if index is None or not hasattr(index, "equals"):
+        return []
+    return [
+        f"{name} has the row labels of x in another order, and was matched by position; pass "
+        f"{name}.loc[x.index] to match by label, or an array if position is meant"
+        for name, given in others.items()
+        if (own := getattr(given, "index", None)) is not None
+        and hasattr(own, "equals")
+        and not own.equals(index)
+        and own.isin(index).all()
+    ]

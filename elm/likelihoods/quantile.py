@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from elm.inputs import Sample
+from elm.likelihoods.base import State
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
 from elm.numerics import Array
 from elm.numerics.rows import Rows
@@ -18,6 +19,10 @@ class QuantileLikelihood(RowLikelihood):
     def __init__(self, family: AnyRowFamily, design: Design, sample: Sample, tau: float) -> None:
         super().__init__(family, design, sample)
         self.tau = tau
+        self._failures: list[str] = []
+
+    def doubts(self, state: State) -> list[str]:
+        return super().doubts(state) + self._failures
 
     def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
         """The dual programme, max yᵀa with Bᵀa = 0 and a in a box, whose multipliers are β."""
@@ -38,4 +43,10 @@ class QuantileLikelihood(RowLikelihood):
         bounds = np.vstack([data_bounds, penalty_bounds])
         costs = np.r_[(centre - y) / spread, np.zeros(len(weights))]
         result = linprog(costs, A_eq=matrix.T, b_eq=np.zeros(size), bounds=bounds, method="highs")
-        return centre * basis.constant - spread * result.eqlin.marginals if result.success else None
+        if result.success:
+            return np.asarray(centre * basis.constant - spread * result.eqlin.marginals)
+        self._failures = [
+            f"the linear programme failed ({result.message}), so this fit minimises the rounded "
+            "check loss, which is near the exact one"
+        ]
+        return None

@@ -67,14 +67,8 @@ def far_warning(columns: tuple[Column, ...], span: Array, x: Array) -> str | Non
         if (far := distance > _FAR * (high - low)).any():
             farthest = values[np.argmax(distance)]
             found.append(
-                f"{column.name!r} is far outside the data's range, {_shown(column, low)} to "
-                f"{_shown(column, high)}, in {np.count_nonzero(far):,} of {len(x):,} points "
-                f"(farthest: {_shown(column, farthest)})"
+                f"{column.name!r} is far outside the data's range, {column.shown(low)} to "
+                f"{column.shown(high)}, in {np.count_nonzero(far):,} of {len(x):,} points "
+                f"(farthest: {column.shown(farthest)})"
             )
     return "; ".join([*found, "the fit there is a guess, so check the units"]) if found else None
-
-
-def _shown(column: Column, value: float) -> str:
-    if column.is_date:
-        return str(np.datetime64(round(value), "D"))
-    return f"{value:.6g}"

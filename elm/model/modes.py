@@ -25,11 +25,8 @@ def peaks(values: Array, at_ends: tuple[bool, bool] = (False, False)) -> Array:
     return np.asarray(find_peaks(np.r_[low, levelled, high])[0] - 1)
 
 
-def refined_peaks(
-    function: Callable[[Array], Array], grid: Array, at_ends: tuple[bool, bool]
-) -> Array:
-    """The places of the maxima that the grid shows, each found to about ten digits."""
-    index = peaks(function(grid), at_ends)
+def refined_peaks(function: Callable[[Array], Array], grid: Array, index: Array) -> Array:
+    """The places of the maxima at these positions of the grid, each found to about ten digits."""
     low, high = grid[np.maximum(index - 1, 0)], grid[np.minimum(index + 1, len(grid) - 1)]
     best, rows = grid[index], np.arange(len(index))
     for _ in range(6):

@@ -8,12 +8,11 @@ import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -37,41 +36,53 @@ def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk if there is room."""
     function.__qualname__ += f"_{_DIGEST:08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
-    # Numba has no public way to put off the search for a cache folder.
+    # Numba has no public way to put off the search for a cache folder, or to survive a full disk.
     if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
-        dispatcher._cache = _LateCache(dispatcher)
+        dispatcher._cache = _Cache(dispatcher)
     elif hasattr(dispatcher, "enable_caching"):  # Numba may be turned off, for debugging
         with suppress(RuntimeError):
             dispatcher.enable_caching()
     return cast(Function, dispatcher)
 
 
-class _LateCache:
-    """Stands in for a kernel's cache until it is needed, since finding a folder slows imports."""
-
-    def __init__(self, dispatcher: Any) -> None:
-        self.dispatcher, self.no_cache = dispatcher, dispatcher._cache
-
-    def __getattr__(self, name: str) -> object:
-        try:
-            self.dispatcher.enable_caching()
-        except RuntimeError:  # no folder is writable
-            self.dispatcher._cache = self.no_cache
-        return getattr(self.dispatcher._cache, name)
-
-
-class _Notice(event.Listener):
+class _Notice:
     """Explains the pause, once in a process, when a kernel is not in the cache."""
 
     given = False
 
-    def on_start(self, started: event.Event) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith("elm."):
-            self.given = True
+    @classmethod
+    def give(cls) -> None:
+        if not cls.given and sys.stderr is not None:
+            cls.given = True
             print("elm: compiling numerical kernels for their first use ...", file=sys.stderr)
 
-    def on_end(self, ended: event.Event) -> None:
-        pass
 
+class _Cache:
+    """A kernel's cache. It finds its folder when first used, and its failures cost only time."""
 
-event.register("numba:compile", _Notice())
+    def __init__(self, dispatcher: Any) -> None:
+        self.dispatcher, self.no_cache = dispatcher, dispatcher._cache
+
+    @cached_property
+    def numbas(self) -> Any:
+        with suppress(RuntimeError, OSError):  # no folder is writable
+            self.dispatcher.enable_caching()
+        found, self.dispatcher._cache = self.dispatcher._cache, self
+        return self.no_cache if found is self else found
+
+    def load_overload(self, *arguments: object) -> object:
+        try:
+            if (found := self.numbas.load_overload(*arguments)) is not None:
+                return found
+        except Exception:  # a file that was cut short may fail in any way
+            with suppress(OSError):
+                self.numbas.flush()
+        _Notice.give()
+        return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with suppress(Exception):
+            self.numbas.save_overload(*arguments)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.numbas, name)

@@ -19,6 +19,17 @@ class Link(NamedTuple):
     def bounded(self, eta: Array) -> Array:
         return eta if self.limit == np.inf else np.clip(eta, -self.limit, self.limit)
 
+    @property
+    def name(self) -> str:
+        return next(name for name, link in LINKS.items() if link is self)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Link"], tuple[str]]:
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Link:
+    return LINKS[name]
+
 
 def _exp(eta: Array) -> Array:
     return np.exp(np.minimum(eta, 700.0))

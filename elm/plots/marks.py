@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import datetime
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.inputs.data import weighted_quantiles
+from elm.inputs.values import clock
 from elm.model.modes import search_grid
 from elm.numerics import Array
 
@@ -56,8 +60,36 @@ def label(axis: Axis, column: Column | str) -> None:
     """Name an axis in plain text, and give it dates if its column holds them."""
     axis.set_label_text(column if isinstance(column, str) else column.name, parse_math=False)
     if isinstance(column, Column) and column.is_date:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-        axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        zone = _zone(column.zone)
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)
+        axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, zone))
+    elif isinstance(column, Column) and column.is_duration:
+        axis.set_major_locator(_DurationLocator(6))
+        axis.set_major_formatter(
+            FuncFormatter(
+                lambda days, _: (
+                    clock(days) if np.ptp(axis.get_view_interval()) < 3 else f"{days:g} d"
+                )
+            )
+        )
+
+
+def _zone(name: str | None) -> datetime.tzinfo:
+    import pandas as pd
+
+    try:
+        return pd.Timestamp(0, tz=name or "UTC").tzinfo or datetime.UTC
+    except (KeyError, ValueError):
+        return datetime.UTC
+
+
+class _DurationLocator(MaxNLocator):
+    """Round numbers of seconds, minutes, hours or days."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        per_day = next((units for units in (1, 24, 1440) if (vmax - vmin) * units >= 3), 86_400)
+        self.set_params(steps=[1, 2, 3, 6, 10] if per_day == 24 else [1, 2, 5, 10])
+        return [tick / per_day for tick in super().tick_values(vmin * per_day, vmax * per_day)]
 
 
 def name_ticks(ax: Axes, names: list[str]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -28,9 +28,9 @@ class Page(NamedTuple):
     footer: Panel | None = None
     size: tuple[float, float] = (7.2, 3.9)  # of one top panel, in inches
 
-    def draw(self, title: str, ax: Axes | None) -> Figure:
-        if ax is not None:
-            return self._draw_in(ax)
+    def draw(self, title: str, axes: list[Axes]) -> Figure:
+        if axes:
+            return self._draw_in(axes)
         piles = [*self.main, *self.beside]
         rows, columns = _grid(len(piles))
         width, top = self.size
@@ -48,17 +48,19 @@ class Page(NamedTuple):
             _draw_pile([self.footer], [figure.add_subplot(cells[-1, :])])
         return figure
 
-    def _draw_in(self, ax: Axes) -> Figure:
-        axes = [ax]
-        if len(self.main) > 1:
-            if (cell := ax.get_subplotspec()) is None:
-                raise InputError("ax must come from subplots, since this fit has several panels")
-            cells = cell.subgridspec(*_grid(len(self.main)))
-            axes = [ax.figure.add_subplot(cells[k]) for k in range(len(self.main))]
-            ax.remove()
-        for pile, own in zip(self.main, axes, strict=True):
+    def _draw_in(self, axes: list[Axes]) -> Figure:
+        first, count = axes[0], len(self.main)
+        if len(axes) == 1 < count:  # it becomes the first of several in its own place
+            if (cell := first.get_subplotspec()) is None:
+                raise InputError(f"ax must come from subplots, or be a list of {count} axes")
+            cells = cell.subgridspec(*_grid(count))
+            first.set_subplotspec(cells[0])
+            axes = [first, *(first.figure.add_subplot(cells[k]) for k in range(1, count))]
+        if len(axes) < count:
+            raise InputError(f"ax has {len(axes)} axes, and this fit has {count} panels")
+        for pile, own in zip([*self.main, *self.beside], axes, strict=False):
             _draw_pile(pile[:1], [own])
-        return axes[0].figure.figure
+        return cast(Figure, first.figure.figure)
 
 
 def new_figure(title: str, size: tuple[float, float]) -> Figure:

@@ -14,7 +14,7 @@ from elm.model.curve import Curve
 from elm.model.effects import term_curve
 from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
-from elm.numerics.links import LINKS, LOG, Link
+from elm.numerics.links import LOG, Link
 from elm.plots.marks import shown_rows
 from elm.spaces._core.basis import Basis
 
@@ -54,7 +54,7 @@ class Section:
     def of_term(self, term: str) -> Section:
         used = self.estimate.components[0].basis.terms()[term][0].frame.columns
         curve, _ = term_curve(self.estimate, self.data, term, np.zeros((0, len(used))))
-        link = next(name for name, link in LINKS.items() if link is self.whole.link)
+        link = self.whole.link.name
         name = "effect" if link == "identity" else f"effect ({link} scale)"
         return replace(self, curve=replace(curve, x=self.whole.x), used=used, name=name, term=term)
 

@@ -1,30 +1,33 @@
-"""Writing a file whole or not at all."""
+"""Writing files whole or not at all."""
 
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 from uuid import uuid4
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | str) -> None:
-    """Replace the file by `data`, or leave it as it was. Text is written as UTF-8."""
-    content = data.encode() if isinstance(data, str) else data
-    given = Path(path)
-    if given.exists() and not given.is_file():  # a pipe or a device must not be replaced
-        given.write_bytes(content)
-        return
-    target = given.resolve()  # a link keeps pointing at its file
-    draft = target.with_name(f".{uuid4().hex}.tmp")
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """Replace each file by its content. None is touched until all are safely on disk."""
+    drafts: dict[Path, Path] = {}
     try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        for path, content in files.items():
+            if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+                path.write_bytes(content)
+                continue
+            target = path.resolve()  # a link keeps pointing at its file
+            drafts[path] = target.with_name(f".{uuid4().hex}.tmp")
+            with drafts[path].open("xb") as file:
+                if target.exists():
+                    shutil.copymode(target, drafts[path])
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(given)) from None
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        if draft.exists():
-            draft.unlink()
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from elm.errors import InputError
-from elm.storage.atomic import write_atomically
+from elm.storage.atomic import write_all
 from elm.storage.checks import require
 from elm.storage.migrations import MIGRATIONS
 from elm.storage.tags import REGISTERED
@@ -25,6 +25,10 @@ MAX_FILE_BYTES = 2_000_000_000
 
 def save(fit: object, path: str | PathLike[str]) -> None:
     """Write the whole fit, with its data. If that fails, an existing file is left as it was."""
+    write_all({Path(path): as_bytes(fit)})
+
+
+def as_bytes(fit: object) -> bytes:
     body = _text(Encoder().encode(fit))
     head = {"format": FORMAT, "version": VERSION, "crc32": zlib.crc32(body)}
     content = b'%b,\n"fit":%b}\n' % (_text(head)[:-1], body)
@@ -33,7 +37,7 @@ def save(fit: object, path: str | PathLike[str]) -> None:
             f"this fit would take {len(content):,} bytes, and a model file may have "
             f"{MAX_FILE_BYTES:,}; merge equal rows into counts, or average fewer models"
         )
-    write_atomically(path, content)
+    return content
 
 
 def load(path: str | PathLike[str], expected: type[Stored], classes: Iterable[type]) -> Stored:

@@ -106,3 +106,58 @@ def test_the_version_needs_no_heavy_import():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert imported.isdisjoint({"pandas", "matplotlib", "shapely", "scipy.stats"})
+
+
+@pytest.mark.parametrize("name", ["g.csv", "g.tsv", "g.csv.gz", "g.parquet", "g.feather"])
+def test_an_output_is_what_its_name_says_and_reads_back(run, name):
+    rng = np.random.default_rng(0)
+    frame = {"g": ["-low", "+high"] * 30, "t": [f"{k}:30" for k in range(60)], "y": rng.random(60)}
+    pd.DataFrame(frame).to_csv("t.csv", index=False)
+    run(f"regression t.csv --x t --x g --y y --search penalty --save fit.json --out {name}")
+    run(f"predict fit.json {name} --out again.csv")
+    readers = {"g.parquet": pd.read_parquet, "g.feather": pd.read_feather, "g.tsv": pd.read_table}
+    written = readers.get(name, pd.read_csv)(name)
+    np.testing.assert_allclose(pd.read_csv("again.csv")["fit"], written["fit"])
+
+
+@pytest.mark.parametrize("option", ["--out g.xlsx", "--save fit.csv", "--out g.json.gz"])
+def test_a_format_that_would_not_be_written_is_refused(run, option):
+    assert "cannot write" in run(f"density galaxies {option}", code=1).err
+
+
+def test_a_late_failure_leaves_every_old_file(run, monkeypatch):
+    def full_at_the_second(descriptor, calls=[]):  # noqa: B006
+        calls.append(descriptor)
+        if len(calls) == 2:
+            raise OSError(28, "No space left on device")
+
+    for name in ("g.csv", "fit.json"):
+        Path(name).write_text("old")
+    monkeypatch.setattr("os.fsync", full_at_the_second)
+    run("density galaxies --search penalty --out g.csv --save fit.json", code=1)
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {
+        "g.csv": "old",
+        "fit.json": "old",
+    }
+
+
+def test_messages_and_help_speak_of_options(run):
+    pd.DataFrame({"x": np.tile(np.random.default_rng(0).random(80), 4)}).to_csv(
+        "t.csv", index=False
+    )
+    assert "add --keep-copies" in run("density t.csv --search penalty").err
+    assert "copies" not in run("density t.csv --search penalty --keep-copies").err
+    assert run("density t.csv --bounds 2 3", code=1).err.startswith("Error: --bounds")
+    assert "<bool" not in "".join(run(f"{name} --help").out for name in ("", "study", "density"))
+
+
+def test_a_spectrum_and_a_weighted_comparison(run):
+    series = np.random.default_rng(0).normal(size=600)
+    pd.DataFrame({"v": series, "w": 1 + np.arange(600) % 3}).to_csv("t.csv", index=False)
+    run("spectrum t.csv --column v --fs 10 --search penalty --out psd.csv")
+    table = pd.read_csv("psd.csv")
+    expected = elm.spectrum(series, fs=10, search="penalty").psd(table.frequency)
+    np.testing.assert_allclose(table.psd, expected, rtol=1e-6)
+    run("compare t.csv --column v --weights w --search penalty --out c.csv")
+    compared = elm.compare(series, weights=1 + np.arange(600) % 3, methods="penalty")
+    assert pd.read_csv("c.csv").loss[0] == pytest.approx(compared.table.loss[0])

@@ -79,6 +79,7 @@ def test_dates_are_days(dates):
         datetime.date(2020, 1, 11),
         pd.Timestamp("2020-01-11"),
     ):
+        day = pd.Timestamp(day, tz="UTC") if fit.columns[0].zone else day
         assert fit.predict(day, derivative=1) == pytest.approx(plain.predict(10, derivative=1))
 
 

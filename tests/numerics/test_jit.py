@@ -70,3 +70,11 @@ with event.install_recorder("numba:compile") as compiled:
 print({{entry.data["dispatcher"].py_func.__name__ for _, entry in compiled.buffer}})
 """
     assert run(listening, tmp_path) == ("set()", "")
+
+
+def test_a_cache_that_was_cut_short_costs_only_time(copy):
+    run(ONE_KERNEL, copy, NUMBA_CACHE_DIR="")
+    for path in copy.rglob("*.nb[ci]"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run(ONE_KERNEL, copy, NUMBA_CACHE_DIR="")[0] == "9.0"
+    assert run(ONE_KERNEL, copy, NUMBA_CACHE_DIR="") == ("9.0", "")

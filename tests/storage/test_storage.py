@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import elm
 from elm.families import RowFamily
 from elm.spaces import Basis
-from elm.storage import document, write_atomically
+from elm.storage import document, write_all
 from elm.storage.tags import TAGS
 from elm.storage.tree import Decoder, Encoder
 
@@ -213,12 +213,12 @@ def test_a_write_is_whole_or_nothing(path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 
-    write_atomically(path, "é")
+    write_all({path: "é".encode()})
     path.chmod(0o600)
     (link := path.with_name("link")).symlink_to(path)
-    write_atomically(link, b"new")
+    write_all({link: b"new"})
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match=path.name):
-        write_atomically(path, "lost")
+        write_all({path: b"lost"})
     assert path.read_text() == "new" and path.stat().st_mode & 0o777 == 0o600
     assert set(path.parent.iterdir()) == {path, link} and link.is_symlink()

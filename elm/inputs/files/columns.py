@@ -1,11 +1,16 @@
 """Read the cells of one column as numbers, dates or labels, all in one spelling."""
 
+from __future__ import annotations
+
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from enum import Flag, auto
 from itertools import islice, takewhile
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +20,9 @@ from elm.inputs.files import dates, numbers
 from elm.inputs.files.cells import is_value, simplified
 from elm.inputs.files.dialect import Dialect, Report
 from elm.inputs.files.rows import SAMPLE, Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
@@ -26,6 +34,9 @@ class Kind(Flag):
     DATE = auto()
     LABEL = auto()
     ANY = NUMBER | DATE | LABEL
+    # A duration counts as a number. These settle what two bare parts, as in 12:30, are.
+    HOURS = auto()
+    MINUTES = auto()
 
 
 @dataclass(frozen=True)
@@ -46,14 +57,16 @@ class Cells:
         """The values, as whichever of the allowed kinds they are."""
         if not kind & (Kind.NUMBER | Kind.DATE):
             return self._labels()
-        dated = [dates.is_date(cell) for cell in islice(self, SAMPLE)]
-        if Kind.DATE in kind and (Kind.NUMBER not in kind or np.mean(dated) > 0.5):
-            return self._dates()
+        dated = (dates.is_date(cell) for cell in islice(self, SAMPLE))
+        if Kind.DATE in kind and (Kind.NUMBER not in kind or np.mean([*dated]) > 0.5):
+            return cast(ArrayLike, self._dates())
+        if np.mean([dates.seconds(cell) is not None for cell in islice(self, SAMPLE)]) > 0.5:
+            return self._durations(kind)
         if all(cell.lower() in _TRUTHS for cell in self):
             return [_TRUTHS[cell.lower()] for cell in self]
-        if Kind.LABEL in kind and not any(map(is_value, self)):
+        if Kind.LABEL in kind and not any(map(is_value, set(self))):
             return self._labels()
-        return self._numbers(", or --factor if the column holds labels" * (kind == Kind.ANY))
+        return self._numbers(", or --factor if the column holds labels" * (Kind.ANY in kind))
 
     def _refusal(self, line: int, cause: str) -> InputError:
         cell = self.by_line[line][:60]
@@ -71,8 +84,8 @@ class Cells:
         cells = list(self)
         if numbers.split_unit(cells[0])[1]:
             bare, units = zip(*map(numbers.split_unit, cells), strict=True)
-            if len(set(units)) == 1:
-                cells = list(bare)
+            if {unit for unit, cell in zip(units, cells, strict=True) if cell != "-"} == {units[0]}:
+                cells = ["0" if cell == "-" and units[0] in "$€£¥" else cell for cell in bare]
                 self.report(f"Read {self.title!r} as numbers, without the unit {units[0]!r}.")
         decimal = self.dialect.decimal or numbers.shown_mark(cells) or self._likely_mark(cells)
         values = _floats(cells, decimal)
@@ -105,9 +118,29 @@ class Cells:
             f"is {point:g} with --decimal point and {comma:g} with --decimal comma; add one",
         )
 
-    def _dates(self) -> NDArray[np.datetime64]:
+    def _durations(self, kind: Kind) -> NDArray[np.timedelta64]:
+        is_clock = all(re.fullmatch(r"([01]\d|2[0-3]):\d\d|24:00", cell) for cell in self)
+        in_hours = Kind.HOURS in kind or (is_clock and Kind.MINUTES not in kind)
+        seconds = np.array([dates.seconds(cell, in_hours) for cell in self], float)
+        if np.isnan(seconds).any():
+            line = list(self.by_line)[np.argmax(np.isnan(seconds))]
+            raise self._refusal(
+                line, "is not a time like the others; mend it, or name it with --missing"
+            )
+        if dates.seconds(first := next(iter(self))) != dates.seconds(first, True):
+            units = "hours and minutes" if in_hours else "minutes and seconds"
+            self.report(
+                f"Read {self.title!r} as {units}; three parts, as in 0:04:35, leave no doubt."
+            )
+        return np.asarray(np.round(seconds * 1e6), "timedelta64[us]")
+
+    def _dates(self) -> pd.DatetimeIndex:
         import pandas as pd
 
+        if re.match(r"\d{4}-\d\d-\d\d", next(iter(self))):
+            with suppress(ValueError), warnings.catch_warnings(action="error"), suppress(Warning):
+                if len(set(map(len, self))) == 1:
+                    return pd.to_datetime(list(self), format="ISO8601").as_unit("us")
         lines, given = list(self.by_line), self.dialect.dates
         readings = {order: self._dates_until_bad(order) for order in dates.ORDERS}
         if given:
@@ -129,7 +162,14 @@ class Cells:
                     )
         if not dates.has_century(first := self.by_line[lines[0]]):
             self.report(f"Read {first!r} as {reading[0].date()}: such years run from 1969 to 2068.")
-        return np.asarray(pd.DatetimeIndex(reading, dtype="datetime64[us]").to_numpy())
+        for line, moment in zip(lines, reading, strict=True):
+            if bool(moment.tzinfo) != bool(reading[0].tzinfo):
+                raise self._refusal(
+                    line, "and the first differ in naming a time zone; give all one"
+                )
+        if zone := reading[0].tzinfo:
+            return pd.to_datetime(reading, utc=True).tz_convert(zone).as_unit("us")
+        return pd.DatetimeIndex(reading, dtype="datetime64[us]")
 
     def _dates_until_bad(self, order: str) -> list[datetime]:
         return list(filter(None, takewhile(bool, (dates.parse(cell, order) for cell in self))))

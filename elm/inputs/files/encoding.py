@@ -1,8 +1,7 @@
-"""From a file's name to its text."""
+"""From bytes to text."""
 
 import codecs
 import re
-from pathlib import Path
 
 from elm.errors import InputError
 from elm.inputs.files.dialect import Report
@@ -18,18 +17,9 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp12
 _CODE_PAGES += ["cp932", "cp949", "gbk", "cp950"]
 
 
-def read_bytes(name: str) -> bytes:
-    try:
-        return Path(name).read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{name}: there is no such file") from None
-    except OSError as error:
-        raise InputError(f"{name}: cannot be read ({error.strerror})") from None
-
-
 def decode(data: bytes, name: str, encoding: str | None, report: Report) -> str:
     """The text of a file, with every line ending in a line feed."""
-    encoding = encoding or _detect(data, name, report)
+    encoding = encoding or detect(data, name, report)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -43,7 +33,7 @@ def decode(data: bytes, name: str, encoding: str | None, report: Report) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _detect(data: bytes, name: str, report: Report) -> str:
+def detect(data: bytes, name: str, report: Report) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -3,23 +3,35 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from elm.errors import InputError
+from elm.inputs.files.asides import data_rows, report_skipped
 from elm.inputs.files.cells import MISSING, is_text, is_value, simplified
 from elm.inputs.files.dialect import Report
 from elm.inputs.files.rows import SAMPLE, Row, Rows
 
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average)\W*", re.IGNORECASE)
+_YEAR = re.compile(r"(19|20)\d\d.*")  # which is too large to be the number of a column
 _NUMERIC = re.compile(r"(?<![\w^-])\d|inf|^#", re.IGNORECASE)  # "about 5", but not "m2" or "s^-1"
 
 
 def find_table(
-    found: Rows, name: str, header_line: int | None, wanted: Sequence[str], report: Report
+    found: Rows,
+    name: str,
+    header_line: int | None,
+    wanted: Sequence[str],
+    report: Report,
+    is_end: bool = True,
 ) -> tuple[tuple[str, ...] | None, list[Row]]:
     """The names of the columns, if the file has any, and the rows of data, all of one width."""
     rows = found.rows
     if not rows:
         raise InputError(f"{name}: the file is empty")
-    if header_line is None:
+    header: int | None
+    if header_line is None and _names_are_numbers([row for _, row in rows[:SAMPLE]], wanted, name):
+        header, start = 0, 1
+        report(f"Took line {rows[0][0]} of {name} for the names; --header 0 makes it data.")
+    elif header_line is None:
         header, start = _find_header(rows, wanted)
     elif header_line == 0:
         header, start = None, 0
@@ -30,17 +42,52 @@ def find_table(
         raise InputError(f"--header: line {header_line} of {name} is empty or past its end")
 
     names = None if header is None else rows[header][1]
-    stop = len(rows)
-    while stop > start + 1 and _is_footer(rows[stop - 1][1], rows[start : min(stop - 1, SAMPLE)]):
-        stop -= 1
-    for position in (*range(start), *range(stop, len(rows))):
+    for position in range(start):
         if position != header:
-            line, cells = rows[position]
-            text = " ".join(filter(None, cells))[:40]
-            report(f"Skipped line {line} of {name}, which is not a row of data: {text!r}.")
-    if start == stop:
+            report_skipped(rows[position], name, report)
+    body = data_rows(rows[start:], name, report, is_end)
+    if not body:
         raise InputError(f"{name}: there are no rows of data")
-    return _align(names, rows[start:stop], found.separator, name, report)
+    if names is not None and _has_row_names(names, body, found):
+        report(f"The first column of {name} has no name, and was taken for row names.")
+        names = ("", *names)
+    return names, aligned(names, body, found.separator, name, report)
+
+
+def _has_row_names(names: tuple[str, ...], body: list[Row], found: Rows) -> bool:
+    """Whether each row has a name but their column has none, as R's write.table leaves them."""
+    firsts = [cells[0] for _, cells in body]
+    if len(set(firsts)) < len(body) or any(len(c) != len(names) + 1 or not c[-1] for _, c in body):
+        return False
+    # A decimal comma gives one cell too many as well.
+    has_points = any("." in cell for cell in body[0][1][1:])
+    is_plain = found.separator != "," or has_points or all(map(is_text, firsts))
+    return found.is_quoted or (is_plain and len(names) > 1)
+
+
+def _names_are_numbers(sample: list[tuple[str, ...]], wanted: Sequence[str], name: str) -> bool:
+    """Whether the first row holds names such as 2019 and 2020, or 0, 1 and 2."""
+    first = sample[0][not sample[0][0] :]
+    if len(sample) < 3 or not all(map(is_value, first)):
+        return False
+    is_asked = bool(wanted) and set(wanted) <= set(first)
+    if is_asked and not all(own.isdecimal() and 0 < int(own) <= len(sample[0]) for own in wanted):
+        return True
+    if len(first) < 2 or not all(map(str.isdecimal, first)):
+        return False
+    start = int(first[0])
+    counts_up = list(map(int, first)) == list(range(start, start + len(first)))
+    if not counts_up or not (start < 2 or 1900 < start < 2100):
+        return False
+    below = list(zip(*(row[-len(first) :] for row in sample[1:]), strict=False))
+    if all(np.mean([cell.isdecimal() for cell in column]) < 0.5 for column in below):
+        return True
+    if is_asked and start == 0:
+        raise InputError(
+            f"{name}: its first row, {', '.join(first[:4])}, may hold the names of the columns or "
+            "data; add --header 1 for names, or --header 0 for data"
+        )
+    return False
 
 
 def _find_header(rows: list[Row], wanted: Sequence[str]) -> tuple[int | None, int]:
@@ -58,7 +105,8 @@ def _find_header(rows: list[Row], wanted: Sequence[str]) -> tuple[int | None, in
         return sum(map(is_value, cells)) > sum(map(is_text, cells))
 
     def matches(row: tuple[str, ...]) -> int:
-        return len({simplified(cell) for cell in row if is_text(cell)} & set(asked))
+        names = {simplified(cell) for cell in row if is_text(cell) or _YEAR.fullmatch(cell)}
+        return len(names & set(asked))
 
     def is_header(row: tuple[str, ...]) -> bool:
         return len(valued) > 1 and all(k < len(row) and is_text(row[k]) for k in valued)
@@ -97,26 +145,10 @@ def _is_units(row: tuple[str, ...], valued: list[int]) -> bool:
     return bool(cells) and not any(is_value(cell) or _NUMERIC.search(cell) for cell in cells)
 
 
-def _is_footer(row: tuple[str, ...], body: list[Row]) -> bool:
-    """Whether a last row is a total or a footnote."""
-    filled = [(k, cell) for k, cell in enumerate(row) if cell]
-    position, first = filled[0]
-    if any(cells[position : position + 1] == (first,) for _, cells in body):
-        return False  # a label like any other
-    if len(filled) == 1 and position == 0 and is_text(first) and len(body[0][1]) > 1:
-        return True
-    return any(_TOTAL.fullmatch(cell) and all(cell not in r for _, r in body) for _, cell in filled)
-
-
-def _align(
+def aligned(
     names: tuple[str, ...] | None, body: list[Row], separator: str | None, name: str, report: Report
-) -> tuple[tuple[str, ...] | None, list[Row]]:
+) -> list[Row]:
     """Give every row the header's width, refusing one whose cells may have slipped sideways."""
-    if names is not None and separator != ",":
-        longer = all(len(cells) == len(names) + 1 and cells[-1] for _, cells in body)
-        if longer and len({cells[0] for _, cells in body}) == len(body) and len(names) > 1:
-            report(f"The first column of {name} has no name, and was taken for row names.")
-            names = ("", *names)  # as R's write.table leaves them
     width = len(names or body[0][1])
     short = []
     for position, (line, cells) in enumerate(body):
@@ -132,4 +164,4 @@ def _align(
         body[position] = line, (cells + ("",) * width)[:width]
     if short:
         report(f"Rows of {name} that end early: {len(short):,}, the first on line {short[0]}.")
-    return names, body
+    return body

@@ -19,6 +19,9 @@ def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
 _SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 _TO_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 _NEGATIVE = re.compile(r"\(([^-+]+)\)|([^-+]+)-")  # as accountants write it: (12) or 12-
+_CURRENCIES = tuple("$€£¥")
+_NIL = re.compile(r"^([$€£¥]?) ?[-—] ?([$€£¥]?)$")  # an accountant's zero
+_ACCOUNTED = re.compile(r"^([$€£¥]?) ?\(([^-+]+)\)")  # $ (12)
 _UNIT = re.compile(r"([-+]?)([$€£¥]?) ?([-+]?[\d.,](?:[\d.,' ]*\d)?) ?((?:[^\W\d]|[%$€£¥°/])*)")
 
 
@@ -26,6 +29,8 @@ def _plain(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell) if not re.search("[²³¹⁰-⁹]", cell) else cell
         cell = cell.replace("−", "-").replace("–", "-")
+    if cell[:1] in _CURRENCIES or cell[-1:] in _CURRENCIES:
+        cell = _ACCOUNTED.sub(lambda own: f"-{own[1]}{own[2]}", _NIL.sub(r"\g<1>0\2", cell))
     negative = _NEGATIVE.fullmatch(cell)
     return f"-{negative[1] or negative[2]}" if negative else cell
 

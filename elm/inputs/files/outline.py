@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 from elm.errors import InputError
 from elm.inputs.files.cells import simplified
 from elm.inputs.files.dialect import Dialect, Report
-from elm.inputs.files.encoding import decode, read_bytes
+from elm.inputs.files.encoding import decode
+from elm.inputs.files.reading import open_table
 from elm.inputs.files.rows import WORKBOOKS
-from elm.inputs.files.table import read_table
+from elm.inputs.files.source import opened
+from elm.inputs.files.table import Table
 
 if TYPE_CHECKING:
     from shapely import Polygon
@@ -25,7 +27,8 @@ def read_outline(name: str, axes: Sequence[str], dialect: Dialect, report: Repor
     """One polygon, with its coordinates in the order of the data's columns `axes`."""
     import shapely
 
-    data = read_bytes(name)
+    with opened(name) as stream:
+        data = stream.read()
     text = "" if data.startswith(WORKBOOKS) else decode(data, name, None, lambda _: None).strip()
     try:
         if text.startswith("{"):
@@ -46,10 +49,15 @@ def read_outline(name: str, axes: Sequence[str], dialect: Dialect, report: Repor
 
 def _read_ring(name: str, axes: Sequence[str], dialect: Dialect, report: Report) -> Polygon:
     """The vertices in the columns named like the data's, or else in the only two."""
+    own = Dialect(decimal=dialect.decimal)  # the other options describe the data's file
+    with open_table(name, own, report, axes) as table:
+        return _ring_of(table, axes)
+
+
+def _ring_of(table: Table, axes: Sequence[str]) -> Polygon:
     from shapely import Polygon
 
-    own = Dialect(decimal=dialect.decimal)  # the other options describe the data's file
-    table = read_table(name, own, report, axes)
+    name = table.file
     known = set(map(simplified, table.names))
     columns = [axis for axis in axes if simplified(axis) in known and not axis.isdecimal()]
     if len(columns) != 2:

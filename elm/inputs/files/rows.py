@@ -4,14 +4,19 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 from elm.errors import InputError
-from elm.inputs.files.cells import is_text, is_value, tidy
+from elm.inputs.files.cells import is_text, is_value, simplified, tidy
 from elm.inputs.files.dialect import Dialect, Report
-from elm.inputs.files.encoding import decode, read_bytes
+from elm.inputs.files.encoding import decode
 from elm.inputs.files.numbers import Stored
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 Row = tuple[int, tuple[str, ...]]  # a line's number in the file, and its cells
 
@@ -29,13 +34,15 @@ class Rows:
 
     rows: list[Row]
     separator: str | None
+    is_quoted: bool = False  # whether the file opens with a quotation mark, as R's do
 
 
-def read_rows(name: str, dialect: Dialect, report: Report) -> Rows:
+def read_rows(
+    data: bytes, name: str, dialect: Dialect, report: Report, wanted: Sequence[str]
+) -> Rows:
     """Read a file as text or as a workbook, by its content and whatever its extension."""
-    data = read_bytes(name)
     if data.startswith(WORKBOOKS):
-        return Rows(_read_sheet(data, name, dialect.sheet, report), None)
+        return Rows(_read_sheet(data, name, dialect.sheet, report, wanted), None)
     text = decode(data, name, dialect.encoding, report)
     text = re.sub(r"(?m)^```.*", "", text)  # the fence round a table copied from Markdown
     text = re.sub(r"\A((?:#.*\n)*)# (?=.*\n *[-+.\d])", r"\1", text)  # numpy.savetxt's header
@@ -45,23 +52,29 @@ def read_rows(name: str, dialect: Dialect, report: Report) -> Rows:
     separator = separator or _find_separator(text, name, dialect)
     if len(separator) != 1 or separator in '"\n\r':
         raise InputError(f"--separator must be one character, tab or space, not {separator!r}")
-    return Rows(_split(text, separator, name, strict=True), separator)
+    return Rows(split(text, separator, name, strict=True), separator, text[:1] == '"')
 
 
-def _split(text: str, separator: str, name: str, strict: bool = False) -> list[Row]:
+def split(text: str, separator: str, name: str, strict: bool = False, first: int = 1) -> list[Row]:
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     elif '" ' in text and separator != "\t":
         text = re.sub(rf'" +(?={re.escape(separator)}|\n|\Z)', '"', text)
+    if "#" in text:  # a comment may hold any quotation marks
+        text = re.sub(
+            r'(?m)^#.*".*',
+            lambda found: found[0][: None if found[0].count('"') % 2 == 0 else found[0].index('"')],
+            text,
+        )
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
     )
-    rows, line = [], 1
+    rows, line = [], first
     try:
         for cells in reader:
             if any(row := tuple(map(tidy, cells))):
                 rows.append((line, row))
-            line = reader.line_num + 1
+            line = reader.line_num + first
     except csv.Error as error:
         raise InputError(
             f"{name}, line {line}: a quotation mark is stray or never closed, or a cell is too "
@@ -75,7 +88,7 @@ def _find_separator(text: str, name: str, dialect: Dialect) -> str:
     head = "\n".join(text.lstrip().split("\n", SAMPLE)[:SAMPLE])
     scores = {}
     for separator in (mark for mark in _SEPARATORS if mark in head):
-        rows = [cells for _, cells in _split(head, separator, name)]
+        rows = [cells for _, cells in split(head, separator, name)]
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         if 2 * widths.total() >= len(rows) > 0:
             width, count = widths.most_common(1)[0]
@@ -87,7 +100,7 @@ def _find_separator(text: str, name: str, dialect: Dialect) -> str:
     best = max(scores, key=scores.__getitem__)
 
     # A comma or a space may be inside the values of a single column: 1,5 or 3 Jan 2020.
-    lines = [(line, cells[0]) for line, cells in _split(head, _NONE, name)]
+    lines = [(line, cells[0]) for line, cells in split(head, _NONE, name)]
     titles = [cell for _, cell in lines if is_text(cell)]
     if best not in ", " or len(titles) > max(len(lines) / 2, 1) or '","' in head:
         return best
@@ -103,8 +116,10 @@ def _find_separator(text: str, name: str, dialect: Dialect) -> str:
     return best if best == "," or ":" not in head else _NONE
 
 
-def _read_sheet(data: bytes, name: str, sheet: str | None, report: Report) -> list[Row]:
-    """The sheet asked for, or else the first visible one that holds a table."""
+def _read_sheet(
+    data: bytes, name: str, sheet: str | None, report: Report, wanted: Sequence[str]
+) -> list[Row]:
+    """The sheet asked for, or else the first visible table with the most of the wanted columns."""
     import python_calamine as calamine
 
     try:
@@ -116,24 +131,43 @@ def _read_sheet(data: bytes, name: str, sheet: str | None, report: Report) -> li
             if not titles:
                 known = ", ".join(map(repr, book.sheet_names))
                 raise InputError(f"--sheet: {name} has no sheet {sheet!r}, only {known}")
+        tables, asked = {}, set(map(simplified, wanted))
         for title in titles:
-            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            rows = [(line, tuple(map(_as_text, row))) for line, row in enumerate(cells, start=1)]
-            rows = [row for row in rows if any(row[1])]
+            rows = _sheet_rows(book.get_sheet_by_name(title))
             if sum(any(map(is_value, row)) for _, row in rows[:SAMPLE]) > 1 or len(titles) == 1:
-                if len(titles) > 1:
-                    report(f"Read the sheet {title!r} of {name}; --sheet names another.")
-                return rows
+                found = max(
+                    (len(asked & set(map(simplified, row))) for _, row in rows[:30]), default=0
+                )
+                tables[title] = found, rows
+                if found == len(asked):
+                    break
     except calamine.CalamineError as error:
         raise InputError(
             f"{name}: is not a workbook that can be read ({error}); save it again as xlsx or CSV"
         ) from None
-    raise InputError(f"{name}: no sheet holds a table of numbers; name one with --sheet")
+    if not tables:
+        raise InputError(f"{name}: no sheet holds a table of numbers; name one with --sheet")
+    title = max(tables, key=lambda own: tables[own][0])
+    if len(titles) > 1:
+        report(f"Read the sheet {title!r} of {name}; --sheet names another.")
+    return tables[title][1]
 
 
-def _as_text(value: object) -> str:
+def _sheet_rows(sheet: "CalamineSheet") -> list[Row]:
+    """A cell that is merged down a column stands in each of its rows."""
+    cells = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        for row in cells[top + 1 : bottom + 1] if left == right else ():
+            if left < len(row) and any(row) and any(is_value(as_text(own)) for own in cells[top]):
+                row[left] = cells[top][left]
+    rows = [(line, tuple(map(as_text, row))) for line, row in enumerate(cells, start=1)]
+    return [row for row in rows if any(row[1])]
+
+
+def as_text(value: object) -> str:
     if isinstance(value, timedelta):
-        value = value / timedelta(days=1)  # the number that the workbook stores
+        minutes, seconds = divmod(abs(value).total_seconds(), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(repr(value).removesuffix(".0"))
     return tidy(str(value))

@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from elm.errors import InputError
-from elm.inputs.files.cells import MISSING, simplified
+from elm.inputs.files.cells import MISSING, is_text, simplified
 from elm.inputs.files.columns import Cells, Kind
 from elm.inputs.files.dialect import Dialect, Report
-from elm.inputs.files.layout import find_table
-from elm.inputs.files.rows import Rows, read_rows
+from elm.inputs.files.rows import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def read_table(name: str, dialect: Dialect, report: Report, wanted: Sequence[str] = ()) -> Table:
-    """Read a file. The names of the `wanted` columns help to find its header."""
-    rows = read_rows(name, dialect, report)
-    header, body = find_table(rows, name, dialect.header, wanted, report)
-    names = tuple(cell or str(k + 1) for k, cell in enumerate(header or [""] * len(body[0][1])))
-    return Table(name, names, Rows(body, rows.separator), dialect, report)
 
 
 @dataclass(frozen=True)
@@ -61,14 +55,74 @@ class Table:
 
     def column(self, name: str, kind: Kind = Kind.NUMBER) -> pd.Series:
         """A column under its name in the file, indexed by line, with NaN for what is missing."""
+        return self.columns([(name, kind)])[0]
+
+    def columns(self, wanted: Sequence[tuple[str, Kind]]) -> list[pd.Series]:
+        """Several, in one pass over a long file."""
+        asked = [(self.find(name), kind) for name, kind in wanted]
+        first = dict(reversed(asked))
+        read = self.at(first)
+        found = [read[k] if kind == first[k] else self.at({k: kind})[k] for k, kind in asked]
+        for (position, _), values in zip(asked, found, strict=True):
+            values.name = self.names[position]
+            if not values.notna().any():
+                raise InputError(f"{self.file}: the column {values.name!r} holds no values")
+        return found
+
+    def at(self, kinds: Mapping[int, Kind]) -> dict[int, pd.Series]:
+        """The columns at these positions."""
+        return {position: self._read(position, kind) for position, kind in kinds.items()}
+
+    def _read(self, position: int, kind: Kind) -> pd.Series:
+        return self._parsed(position, {line: row[position] for line, row in self.body.rows}, kind)
+
+    def _parsed(self, position: int, cells: dict[int, str], kind: Kind) -> pd.Series:
+        """Cells of text by their lines."""
         import pandas as pd
 
-        position = self.find(name)
-        title = self.names[position]
-        missing = MISSING | {mark.strip().casefold() for mark in self.dialect.missing or ()}
-        rows = self.body.rows
-        by_line = {k: row[position] for k, row in rows if row[position].casefold() not in missing}
-        if not by_line:
-            raise InputError(f"{self.file}: the column {title!r} holds no values")
-        values = Cells(self.file, title, by_line, self.body, self.dialect, self.report).read(kind)
-        return pd.Series(values, list(by_line), name=title).reindex([line for line, _ in rows])
+        title, given = (
+            self.names[position],
+            {m.strip().casefold() for m in self.dialect.missing or ()},
+        )
+        distinct = set(cells.values())
+        missing = {
+            cell for cell in distinct if cell.casefold() in MISSING or cell.casefold() in given
+        }
+        labels = distinct - missing
+        if Kind.LABEL in kind and labels and all(map(is_text, labels)):
+            for cell in missing & _labels_like_missing(labels):
+                if cell.casefold() not in given:
+                    missing.remove(cell)
+                    self.report(f"In {title!r}, {cell!r} is a label; --missing {cell} drops it.")
+            if _is_merged(list(cells.values())):
+                above = ""
+                cells = {line: (above := cell or above) for line, cell in cells.items()}
+                self.report(f"In {title!r}, each empty cell was given the label above it.")
+        by_line = {line: cell for line, cell in cells.items() if cell not in missing}
+        found = Cells(self.file, title, by_line, self.body, self.dialect, self.report)
+        return pd.Series(found.read(kind) if by_line else np.zeros(0), list(by_line)).reindex(
+            list(cells)
+        )
+
+
+def _labels_like_missing(others: set[str]) -> set[str]:
+    """Sodium and Nan are labels. Among codes such as EU, so is NA."""
+    are_codes = all(re.fullmatch("[A-Z]{2,5}", label) for label in others) and not others <= {
+        "TRUE",
+        "FALSE",
+        "YES",
+        "NO",
+    }
+    return {"Na", "Nan", "Nat", *["NA"] * are_codes}
+
+
+def _is_merged(cells: list[str]) -> bool:
+    """Whether each label is written once, at the top of its group, as merged cells leave it."""
+    filled = [cell for cell in cells if cell]
+    is_once = len(filled) == len(set(filled)) > 1 and bool(cells[0])
+    starts = [k for k, cell in enumerate(cells) if cell]
+    return (
+        is_once
+        and 2 * len(filled) <= len(cells)
+        and np.diff([*starts, len(cells)]).max() < 0.9 * len(cells)
+    )

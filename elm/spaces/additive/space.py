@@ -20,6 +20,7 @@ from elm.spaces.spline import BSpline, NaturalSpline
 
 Key = str | int | tuple[str | int, ...]
 MAX_TERMS = 500
+_FEW_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,13 @@ class Additive(Space):
         pairs: Any = self.terms or [(position, None) for position in sites.used]
         if len(pairs) > MAX_TERMS:
             raise InputError(f"x has {len(pairs):,} terms and Additive takes at most {MAX_TERMS}")
-        designs, warnings = {}, []
+        designs, warnings, given = {}, [], set()
         for key, space in pairs:
             own = sites.select(*_positions(key, sites))
             name = ", ".join(sites.columns[position].name for position in own.used)
+            if frozenset(own.used) in given:
+                raise InputError(f"terms: {name!r} is given twice; give each term once")
+            given.add(frozenset(own.used))
             if all(np.ptp(sites.x[:, position]) == 0 for position in own.used):
                 warnings.append(f"column {name!r} is constant and was dropped")
             else:
@@ -88,7 +92,13 @@ class Additive(Space):
 def default_term(sites: Sites) -> Space:
     """The space for one column: P-splines for a penalty, and otherwise natural splines."""
     column = sites.x[:, sites.used[0]]
-    if sites.columns[sites.used[0]].levels is not None:
+    if (levels := (own := sites.columns[sites.used[0]]).levels) is not None:
+        if own.was_text and len(levels) > max(_FEW_LEVELS, 0.75 * sites.counts.sum()):
+            raise InputError(
+                f"x: column {own.name!r} holds text with nearly a level a row, such as "
+                f"{levels[0]!r}, so a factor would just repeat y; leave it out, convert it, or "
+                "make it categorical"
+            )
         return Factor()
     glimpse = column[:: 1 + len(column) // 50]  # usually enough to spare sorting the whole
     if sites.support is None and len(np.unique(glimpse)) <= 2 and len(np.unique(column)) <= 2:

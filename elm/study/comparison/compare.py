@@ -128,7 +128,8 @@ def compare(
         Workers of the active joblib backend. The result does not depend on it.
     progress : bool
     **options
-        Keywords for every search, such as `space`, `bounds` or `nan_policy`.
+        Keywords for every search, such as `space`, `bounds` or `nan_policy`. `weights` weigh
+        the held-out losses too.
 
     Examples
     --------
@@ -145,7 +146,9 @@ def compare(
         family = _family_of_mean(options["family"])
     else:  # a log score cannot set a mass beside a density
         options["atoms"] = ()
-    data = Observations.gather(x, y, offset, family, options.get("nan_policy", "raise"))
+    data = Observations.gather(
+        x, y, offset, options.pop("weights", None), family, options.get("nan_policy", "raise")
+    )
     loss = Loss(family)
     if not isinstance(rng, np.random.Generator | None):
         require_integer("rng", rng, 0)
@@ -207,10 +210,13 @@ def _attempt(
     training = data if held_out is None else data.take(~held_out)
     try:
         start = time.perf_counter()
-        result = fit_with(method, training.x, training.y, seed, options | training.keywords)
+        weighing = {} if training.weights is None else {"weights": training.weights}
+        keywords = options | training.keywords | weighing
+        result = fit_with(method, training.x, training.y, seed, keywords)
         seconds = time.perf_counter() - start
         if held_out is not None:
             result = loss(result, data.take(held_out))
+            result = result if data.weights is None else result * data.weights[held_out]
             if np.isnan(result).any():
                 raise FloatingPointError("the loss of a held-out row is not a number")
     except Exception as error:
@@ -227,11 +233,11 @@ def _check_options(
         raise InputError("atoms have no density to be scored by; compare fits of the other values")
     if "search" in options:
         raise InputError("search is what is being compared; name the searches in methods")
-    for name in ("counts", "weights"):
-        if options.get(name) is not None:
-            raise InputError(f"compare takes no {name}; give a row for each observation")
-    if offset is not None and not all(isinstance(method, Method) for method in entrants.values()):
-        raise InputError("offset cannot be passed to a callable; leave out one or the other")
+    if options.get("counts") is not None:
+        raise InputError("compare takes no counts; give a row for each observation")
+    for name, given in {"offset": offset, "weights": options.get("weights")}.items():
+        if given is not None and not all(isinstance(own, Method) for own in entrants.values()):
+            raise InputError(f"{name} cannot be passed to a callable; leave out one or the other")
 
 
 def _family_of_mean(family: Any) -> families.RowFamily:

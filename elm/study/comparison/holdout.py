@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm import families
 from elm.errors import InputError
 from elm.inputs import Data, numbers, read_columns
+from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.study.problems.base import evaluate
 
@@ -21,27 +23,41 @@ class Observations:
 
     x: Any
     y: Any = None
-    offset: Any = None
+    offset: Array | None = None
+    weights: Array | None = None  # with a mean of 1
 
     @classmethod
-    def gather(cls, x: Any, y: Any, offset: Any, family: Any, nan_policy: str) -> Observations:
+    def gather(
+        cls,
+        x: Any,
+        y: Any,
+        offset: ArrayLike | None,
+        weights: ArrayLike | None,
+        family: Any,
+        nan_policy: str,
+    ) -> Observations:
         """The usable rows, in an order that does not depend on the one they came in."""
         import pandas as pd
 
         values, columns = read_columns(x)
         response = None if y is None else family.response(y)
-        Data.checked(columns, values, response, nan_policy, False, offset=offset)
+        Data.checked(columns, values, response, nan_policy, False, offset=offset, weights=weights)
         if offset is not None:
             offset = np.broadcast_to(numbers("offset", offset), len(values))
-        table = np.column_stack([part for part in (values, response, offset) if part is not None])
+        if weights is not None:
+            weights = np.broadcast_to(numbers("weights", weights), len(values))
+            weights = np.where(weights > 0, weights, np.nan) / np.mean(weights[weights > 0])
+        table = np.column_stack(
+            [part for part in (values, response, offset, weights) if part is not None]
+        )
         order = np.lexsort(table.T[::-1])
         if isinstance(y, pd.Series):
             response = pd.Series(response, name=y.name)
-        given = cls(_indexable(x), response, offset)
+        given = cls(_indexable(x), response, offset, weights)
         return given.take(order[np.isfinite(table).all(axis=1)[order]])
 
     def take(self, rows: np.ndarray) -> Observations:
-        parts = (self.x, self.y, self.offset)
+        parts = (self.x, self.y, self.offset, self.weights)
         return Observations(
             *(part if part is None else getattr(part, "iloc", part)[rows] for part in parts)
         )

@@ -9,8 +9,12 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import elm
 from elm.errors import InputError
-from elm.inputs.files import Dialect, Kind, read_outline, read_table
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.dialect import Dialect
+from elm.inputs.files.outline import read_outline
+from elm.inputs.files.reading import open_table
 
 X, Y = [1.5, -2.25, 1234.5], [10, 20, 30]
 PLAIN = "x,y\n1.5,10\n-2.25,20\n1234.5,30\n"
@@ -37,8 +41,8 @@ def write(tmp_path):
 @pytest.fixture
 def read(write, notes):
     def read(content, *names, kind=Kind.ANY, **options):
-        table = read_table(write(content), Dialect(**options), notes.append, names)
-        return [table.column(name, kind).tolist() for name in names]
+        with open_table(write(content), Dialect(**options), notes.append, names) as table:
+            return [table.column(name, kind).tolist() for name in names]
 
     return read
 
@@ -183,9 +187,9 @@ def test_dates_in_the_usual_spellings(read, spelling, clock):
     assert read(content, "day") == [list(days if clock else days.normalize())]
 
 
-def test_time_zones_become_utc(read):
+def test_times_in_two_zones_are_one_moment(read):
     content = "t\n2020-01-01T12:00:00.5+02:00\n2020-01-01T10:00:00.5Z\n"
-    assert read(content, "t") == [[datetime(2020, 1, 1, 10, 0, 0, 500_000)] * 2]
+    assert read(content, "t") == [[pd.Timestamp("2020-01-01 10:00:00.5Z")] * 2]
 
 
 def test_dates_that_read_both_ways_need_an_order(read):
@@ -232,7 +236,7 @@ def test_a_workbook(read, notes):
 def test_what_pandas_writes_is_read_exactly(tmp_path_factory, values, marks):
     path = tmp_path_factory.mktemp("floats") / "data.csv"
     pd.DataFrame({"x": values, "y": 0.5}).to_csv(path, sep=marks[0], decimal=marks[1], index=False)
-    assert read_table(str(path), Dialect(), print).column("x").tolist() == values
+    assert elm.read_table(path)["x"].tolist() == values
 
 
 RING = [(0, 0), (4, 0), (4, 2), (0, 1)]

@@ -1,0 +1,115 @@
+"""Rows among the data that are not data: comments, totals, means and footnotes."""
+
+import math
+import re
+from collections import Counter
+
+from elm.inputs.files import numbers
+from elm.inputs.files.cells import is_text
+from elm.inputs.files.dialect import Report
+from elm.inputs.files.rows import SAMPLE, Row
+
+_TOTAL = re.compile(r"((grand|sub)[- ]?)?(totals?|sum|summe|gesamt|insgesamt|totale|totaal)\W*")
+_STATISTIC = re.compile(
+    r"(mean|average|avg|mittelwert|moyenne|median|sd|std|st\.? ?dev|standard deviation"
+    r"|min|max|minimum|maximum|count|overall|all)\W*"
+)
+_HINT = re.compile(r"\b(sub)?(totals?|sum|mean|average|avg)\b")
+_COMMENT = re.compile(r"#(?!n/a|div/0|value!|ref!|name\?|num!|null!|#)|//", re.IGNORECASE)
+MARKS = (
+    "#",
+    "//",
+    "tota",
+    "sum",
+    "gesamt",
+    "mean",
+    "av",
+    "mittel",
+    "moyenne",
+)  # one is in any aside
+
+
+def report_skipped(row: Row, name: str, report: Report) -> None:
+    text = " ".join(filter(None, row[1]))[:40]
+    report(f"Skipped line {row[0]} of {name}, which is not a row of data: {text!r}.")
+
+
+def data_rows(rows: list[Row], name: str, report: Report, is_end: bool) -> list[Row]:
+    """The rows less the asides. `is_end` says that they reach the end of the file."""
+    stop = len(rows)
+    while is_end and stop > 1 and _is_footer(rows[stop - 1][1], rows[: min(stop - 1, SAMPLE)]):
+        stop -= 1
+    comments = {k for k, (_, cells) in enumerate(rows) if _COMMENT.match(cells[0])}
+    asides = {*range(stop, len(rows)), *(comments if 2 * len(comments) < len(rows) else ())}
+    asides |= _summaries(rows[:stop], asides)
+    kept = [row for k, row in enumerate(rows) if k not in asides]
+    if is_end and len(kept) > 5 and not all(kept[-1][1]) and _adds_up(kept[-1][1], kept[:-1]):
+        asides.add(rows.index(kept.pop()))
+    for k in sorted(asides)[:20]:
+        report_skipped(rows[k], name, report)
+    if len(asides) > 20:
+        report(f"Skipped {len(asides) - 20:,} more such lines.")
+    return kept
+
+
+def _is_footer(row: tuple[str, ...], body: list[Row]) -> bool:
+    """Whether a last row is a statistic or a footnote."""
+    filled = [(k, cell) for k, cell in enumerate(row) if cell]
+    position, first = filled[0]
+    if any(cells[position : position + 1] == (first,) for _, cells in body):
+        return False  # a label like any other
+    if len(filled) == 1 and position == 0 and is_text(first) and len(body[0][1]) > 1:
+        return True
+    names = [
+        cell
+        for _, cell in filled
+        if _TOTAL.fullmatch(cell.lower()) or _STATISTIC.fullmatch(cell.lower())
+    ]
+    return any(all(cell not in cells for _, cells in body) for cell in names)
+
+
+def _summaries(rows: list[Row], known: set[int]) -> set[int]:
+    """A rare label that says total is believed. One such as Average must be borne out."""
+    words = Counter(cell for _, cells in rows for cell in cells if cell[:1].isalpha())
+    totals = {
+        word
+        for word, count in words.items()
+        if _TOTAL.fullmatch(word.lower()) and 4 * count <= len(rows)
+    }
+    hints = totals | {word for word in words if _HINT.search(word.lower())}
+    found: set[int] = set()
+    group: list[Row] = []
+    for k, row in enumerate(rows if hints else ()):
+        if k in known:
+            continue
+        if hints.isdisjoint(row[1]):
+            if k - 1 in found:
+                group = []
+            group.append(row)
+        elif not totals.isdisjoint(row[1]) or (
+            1 < len(group) <= 10_000 and _adds_up(row[1], group)
+        ):
+            found.add(k)
+        else:
+            group.append(row)
+    return found
+
+
+def _adds_up(row: tuple[str, ...], above: list[Row]) -> bool:
+    """Whether each number in the row is the sum of those above it, or each is their mean."""
+
+    def number(cell: str) -> float | None:
+        return numbers.parse(numbers.split_unit(cell)[0], numbers.shown_mark(row) or "point")
+
+    sums, means = [], []
+    for k, cell in enumerate(row):
+        if value := number(cell):
+            values = [
+                own for _, cells in above if (own := number("".join(cells[k : k + 1]))) is not None
+            ]
+            places = len(found[1]) if (found := re.search(r"[.,](\d+)", cell)) else 0
+            close = max(0.51 * 10.0**-places, 1e-9 * abs(value))
+            sums.append(abs(math.fsum(values) - value) <= close)
+            is_sharp = all(row) and max(values, default=0) - min(values, default=0) > 50 * close
+            means.append(is_sharp and abs(math.fsum(values) / len(values) - value) <= close)
+    return bool(sums) and (all(sums) or all(means))

@@ -1,0 +1,154 @@
+"""A long text file, in blocks. pandas parses the plain ones, and the careful reader the rest."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.inputs.files.asides import MARKS, data_rows
+from elm.inputs.files.cells import tidy
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.layout import aligned
+from elm.inputs.files.numbers import shown_mark
+from elm.inputs.files.rows import split
+from elm.inputs.files.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LARGE = 1 << 20  # bytes, from which a file is read in blocks
+_BLOCK = 1 << 22  # characters
+_LAST_LINES = 30  # among which totals and footnotes are looked for
+
+
+@dataclass(frozen=True)
+class LargeTable(Table):
+    """Its `body` is only the first rows, which show how the rest are written."""
+
+    stream: IO[bytes]
+    encoding: str
+    said: tuple[str, ...]  # about those rows
+
+    def at(self, kinds: Mapping[int, Kind]) -> dict[int, pd.Series]:
+        import pandas as pd
+
+        said = dict.fromkeys(self.said)
+        own = replace(self, report=lambda line: said.setdefault(line))
+        first = {k: own._read(k, kind) for k, kind in kinds.items()}
+        # A later block must not be read as another kind than the first rows were.
+        kinds = {k: _narrowed(kind, first[k]) for k, kind in kinds.items()}
+        plain = [k for k in kinds if first[k].dtype.kind == "f" and own._is_plain(k, first[k])]
+        parts: dict[int, list[pd.Series]] = {k: [] for k in kinds}
+        for line, text, is_end in self._blocks():
+            found = None if is_end else own._by_pandas(line, text, kinds, plain)
+            for k, column in (found or own._carefully(line, text, kinds, is_end)).items():
+                if column.notna().any() or column.dtype == first[k].dtype:
+                    parts[k].append(column)
+                else:
+                    parts[k].append(first[k].iloc[:0].reindex(column.index))
+        for line_said in list(said)[:50]:
+            self.report(line_said)
+        return {k: pd.concat(parts.pop(k)) for k in kinds}
+
+    @cached_property
+    def _decimal(self) -> str:
+        shown = shown_mark(cell for _, row in self.body.rows for cell in row)
+        return "," if (self.dialect.decimal or shown) == "comma" else "."
+
+    def _is_plain(self, position: int, values: pd.Series) -> bool:
+        """Whether the first rows spell their numbers as a program does."""
+        cells = [row[position].replace(self._decimal, ".") for _, row in self.body.rows]
+        pairs = [(cell, value) for cell, value in zip(cells, values, strict=True) if value == value]
+        try:
+            return not self.dialect.missing and all(float(cell) == value for cell, value in pairs)
+        except ValueError:
+            return False
+
+    def _blocks(self) -> Iterator[tuple[int, str, bool]]:
+        """The number of each block's first line, its text, and whether it is the last."""
+        self.stream.seek(0)
+        file, line = io.TextIOWrapper(self.stream, self.encoding), self.body.rows[0][0]
+        try:
+            if file.read(1) != "\ufeff":
+                file.seek(0)
+            for _ in range(line - 1):
+                file.readline()
+            text = ""
+            while more := file.read(_BLOCK) + file.readline():
+                text, *last = (text + more).rsplit("\n", _LAST_LINES)
+                if text.count('"') % 2 == 0 or len(text) > 4 * _BLOCK:  # not within a quoted cell
+                    yield line, text + "\n", False
+                    line, text = line + text.count("\n") + 1, "\n".join(last)
+                else:
+                    text = "\n".join([text, *last])
+            yield line, text.rstrip("\x1a"), True
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{self.file}: after line {line} it is not {self.encoding} text; name its encoding "
+                "with --encoding"
+            ) from None
+        finally:
+            file.detach()
+
+    def _by_pandas(
+        self, line: int, text: str, kinds: Mapping[int, Kind], plain: list[int]
+    ) -> dict[int, pd.Series] | None:
+        """None unless the block is regular, and its numbers need no care."""
+        import pandas as pd
+
+        separator, count, lowered = str(self.body.separator), text.count("\n"), text.lower()
+        is_regular = text.count(separator) == count * (len(self.names) - 1)
+        if not is_regular or any(mark[0] in lowered and mark in lowered for mark in MARKS):
+            return None
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=separator,
+                header=None,
+                names=range(len(self.names)),
+                usecols=list(kinds),
+                dtype={k: float if k in plain else object for k in kinds},
+                decimal=self._decimal,
+                keep_default_na=False,
+                na_values={k: ["", "NA", "NaN", "nan"] for k in plain},
+                skip_blank_lines=False,
+            )
+        except (ValueError, csv.Error):
+            return None
+        if len(frame) != count or any(np.isinf(frame[k]).any() for k in plain):
+            return None
+        frame.index += line
+        return {
+            k: frame[k]
+            if k in plain
+            else self._parsed(
+                k, dict(zip(frame.index, map(tidy, frame[k].fillna("")), strict=True)), kind
+            )
+            for k, kind in kinds.items()
+        }
+
+    def _carefully(
+        self, line: int, text: str, kinds: Mapping[int, Kind], is_end: bool
+    ) -> dict[int, pd.Series]:
+        separator = str(self.body.separator)
+        rows = split(text, separator, self.file, strict=True, first=line)
+        rows = data_rows(rows, self.file, self.report, is_end)
+        rows = aligned(self.names, rows, separator, self.file, self.report)
+        return {
+            k: self._parsed(k, {at: row[k] for at, row in rows}, kind) for k, kind in kinds.items()
+        }
+
+
+def _narrowed(kind: Kind, first: pd.Series) -> Kind:
+    if not first.notna().any():
+        return kind
+    if first.dtype.kind in "fm":
+        return kind & ~(Kind.DATE | Kind.LABEL)
+    return Kind.DATE if first.dtype.kind == "M" else Kind.LABEL

@@ -1,0 +1,133 @@
+"""From whatever holds one column to numbers, dates, durations or labels."""
+
+from __future__ import annotations
+
+import datetime
+from numbers import Real
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.inputs.files.cells import MISSING
+from elm.numerics import Array
+
+DAY = np.timedelta64(86_400, "s")
+SEVERAL_ZONES = "several zones"
+
+
+class Values(NamedTuple):
+    """Floats with NaN for what is missing, or for labels, objects with None.
+
+    Dates are days since 1970, in UTC if they have a `zone`. Durations are days, and a time of day
+    is the duration since midnight.
+    """
+
+    array: Array
+    kind: Literal["number", "date", "duration", "label"] = "number"
+    zone: str = ""
+
+
+def as_array(name: str, given: object) -> Array:
+    if isinstance(given, np.ma.MaskedArray):
+        return np.asarray(np.where(np.ma.getmaskarray(given), np.array(None), given.data))
+    try:
+        array = np.asarray(given)
+        # NumPy turns the numbers in a list into text if there is any text beside them.
+        return np.asarray(given, dtype=object) if array.dtype.kind in "UST" else array
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+
+
+def values_of(name: str, given: object) -> Values:
+    dtype = getattr(given, "dtype", None)
+    zone = str(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None) or "")
+    array = np.asarray(given, "datetime64[us]") if zone else as_array(name, given)
+    match array.dtype.kind:
+        case "b" | "i" | "u" | "f":
+            return Values(np.array(array, dtype=float, order="C"))
+        case "M":
+            return Values(_days(array), "date", zone)
+        case "m":
+            return Values(np.asarray(array / DAY), "duration")
+        case "O":
+            found = _objects(name, array.ravel())
+            return found._replace(array=found.array.reshape(array.shape))
+    raise InputError(f"{name} must be real numbers, not {array.dtype}")
+
+
+def _objects(name: str, items: Array) -> Values:
+    import pandas as pd
+
+    items = np.where(pd.isna(items), np.array(None), items)
+    kinds = set(map(type, items)) - {type(None)}
+
+    def all_are(*wanted: type) -> bool:
+        return all(issubclass(kind, wanted) for kind in kinds)
+
+    if all_are(datetime.timedelta, np.timedelta64, datetime.time) and kinds:
+        spans = [_since_midnight(t) if isinstance(t, datetime.time) else t for t in items]
+        return Values(pd.to_timedelta(spans).to_numpy() / DAY, "duration")
+    if all(
+        hasattr(kind, "__float__") and not issubclass(kind, str | np.datetime64) for kind in kinds
+    ):
+        return Values(np.array([np.nan if item is None else float(item) for item in items]))
+    if all_are(datetime.date, np.datetime64, pd.Period):
+        moments = [item.start_time if isinstance(item, pd.Period) else item for item in items]
+        zones = {str(getattr(own, "tzinfo", None) or "") for own in moments if own is not None}
+        if len(zones) > 1 and "" in zones:
+            raise InputError(f"{name} has times with a zone and times without; give all a zone")
+        in_utc = np.array([_in_utc(own) for own in moments], "datetime64[us]")
+        return Values(_days(in_utc), "date", SEVERAL_ZONES if len(zones) > 1 else zones.pop())
+    return Values(items, "label")
+
+
+def _since_midnight(time: datetime.time) -> datetime.timedelta:
+    return datetime.datetime.combine(datetime.date.min, time, None) - datetime.datetime.min
+
+
+def _in_utc(moment: object) -> object:
+    if not isinstance(moment, datetime.datetime) or moment.tzinfo is None:
+        return moment
+    return moment.astimezone(datetime.UTC).replace(tzinfo=None)
+
+
+def _days(dates: Array) -> Array:
+    return np.asarray((dates.astype("datetime64[us]") - np.datetime64(0, "us")) / DAY)
+
+
+def label_of(value: object) -> str | float | None:
+    if value is None or value != value:
+        return None
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def from_text(labels: Array) -> Values | None:
+    """The numbers or the ISO dates that labels spell, if all of them do."""
+    import pandas as pd
+
+    text = pd.Series(labels.ravel()).map(
+        lambda label: None if label is None else str(label).strip()
+    )
+    text = text.mask(text.map(lambda own: str(own).casefold() in MISSING))
+    try:
+        found = Values(pd.to_numeric(text).to_numpy(float, copy=True))
+    except ValueError:
+        if not text.dropna().str.match(r"\d{4}-\d\d").all():
+            return None
+        try:
+            found = values_of("x", pd.to_datetime(text, format="ISO8601"))
+        except ValueError:
+            return None
+    return found._replace(array=found.array.reshape(labels.shape))
+
+
+def clock(days: float, with_hours: bool = False) -> str:
+    """A duration as h:mm:ss, or as m:ss if it is under an hour and that will do."""
+    minutes, seconds = divmod(round(abs(days) * 86_400, 3), 60)
+    text = (
+        f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+        if minutes >= 60 or with_hours
+        else f"{minutes:.0f}"
+    )
+    return f"{'-' * bool(days < 0)}{text}:{seconds:06.3f}".rstrip("0").rstrip(".")
