@@ -25,7 +25,7 @@ class _Command(TyperCommand):
 
 
 class _Group(TyperGroup):
-    get_help_option = _Command.get_help_option  # type: ignore[assignment]
+    get_help_option = _Command.get_help_option
 
 
 app = typer.Typer(

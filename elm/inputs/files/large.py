@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 LARGE = 1 << 20  # bytes, from which a file is read in blocks
 _BLOCK = 1 << 22  # characters
+_LOWERED = bytes(range(256)).lower()
 _LAST_LINES = 30  # among which totals and footnotes are looked for
 
 
@@ -37,7 +38,6 @@ class LargeTable(Table):
     said: tuple[str, ...]  # about those rows
 
     def at(self, kinds: Mapping[int, Kind]) -> dict[int, pd.Series]:
-        import pandas as pd
 
         said = dict.fromkeys(self.said)
         own = replace(self, report=lambda line: said.setdefault(line))
@@ -55,12 +55,18 @@ class LargeTable(Table):
                     parts[k].append(first[k].iloc[:0].reindex(column.index))
         for line_said in list(said)[:50]:
             self.report(line_said)
-        return {k: pd.concat(parts.pop(k)) for k in kinds}
+        return {k: _joined(parts.pop(k)) for k in kinds}
 
     @cached_property
     def _decimal(self) -> str:
         shown = shown_mark(cell for _, row in self.body.rows for cell in row)
         return "," if (self.dialect.decimal or shown) == "comma" else "."
+
+    @cached_property
+    def _marks(self) -> list[str]:
+        """Signs of an aside, less those that the first rows show to be in ordinary labels."""
+        text = " ".join(cell for _, row in self.body.rows for cell in row).lower()
+        return [mark for mark in MARKS if mark not in text]
 
     def _is_plain(self, position: int, values: pd.Series) -> bool:
         """Whether the first rows spell their numbers as a program does."""
@@ -83,7 +89,8 @@ class LargeTable(Table):
             text = ""
             while more := file.read(_BLOCK) + file.readline():
                 text, *last = (text + more).rsplit("\n", _LAST_LINES)
-                if text.count('"') % 2 == 0 or len(text) > 4 * _BLOCK:  # not within a quoted cell
+                # A block must not end within a quoted cell.
+                if '"' not in text or text.count('"') % 2 == 0 or len(text) > 4 * _BLOCK:
                     yield line, text + "\n", False
                     line, text = line + text.count("\n") + 1, "\n".join(last)
                 else:
@@ -103,13 +110,17 @@ class LargeTable(Table):
         """None unless the block is regular, and its numbers need no care."""
         import pandas as pd
 
-        separator, count, lowered = str(self.body.separator), text.count("\n"), text.lower()
-        is_regular = text.count(separator) == count * (len(self.names) - 1)
-        if not is_regular or any(mark[0] in lowered and mark in lowered for mark in MARKS):
+        separator, data = str(self.body.separator), text.encode()
+        rest = data.translate(_LOWERED, b"0123456789.-")  # far shorter, so quicker to search
+        count, marks = rest.count(b"\n"), (mark.encode() for mark in self._marks)
+        is_regular = rest.count(separator.encode()) == count * (len(self.names) - 1)
+        if not is_regular or any(
+            all(own in rest for own in mark) and mark in rest for mark in marks
+        ):
             return None
         try:
             frame = pd.read_csv(
-                io.BytesIO(text.encode()),
+                io.BytesIO(data),
                 sep=separator,
                 header=None,
                 names=range(len(self.names)),
@@ -144,6 +155,17 @@ class LargeTable(Table):
         return {
             k: self._parsed(k, {at: row[k] for at, row in rows}, kind) for k, kind in kinds.items()
         }
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    """Lines that follow each other need no index in memory."""
+    import pandas as pd
+
+    parts = [part for part in parts if len(part)]
+    first, last = parts[0].index[0], parts[-1].index[-1]
+    if last - first + 1 > sum(map(len, parts)):
+        return pd.concat(parts)
+    return pd.concat(parts, ignore_index=True).set_axis(pd.RangeIndex(first, last + 1))
 
 
 def _narrowed(kind: Kind, first: pd.Series) -> Kind:

@@ -15,12 +15,11 @@ from elm.inputs.files.columns import Kind
 from elm.inputs.files.dialect import Dialect, Report
 from elm.inputs.files.encoding import detect
 from elm.inputs.files.frames import FrameTable, read_frame
-from elm.inputs.files.large import LargeTable
+from elm.inputs.files.large import LARGE, LargeTable
 from elm.inputs.files.layout import find_table
 from elm.inputs.files.rows import SAMPLE, WORKBOOKS, Rows, read_rows
 from elm.inputs.files.source import opened, opening
 from elm.inputs.files.table import Table
-from elm.spaces.spline.moves import LARGE
 
 if TYPE_CHECKING:
     import pandas as pd
