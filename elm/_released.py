@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from elm import api, spaces
 from elm.errors import InputError
 from elm.families import Family, RowFamily
+from elm.families.heteroscedastic import Heteroscedastic
 from elm.fits import Fit, RegressionFit
 from elm.fits.tasks import fit_of
 from elm.inputs import Data, Sample
@@ -82,6 +83,7 @@ def _present(self: Family, estimates: Sequence[Estimate], data: Data, sample: Sa
     return fit_of.dispatch(object)(self, estimates, data, sample)
 
 
+Heteroscedastic.sd = 1.0  # type: ignore[attr-defined]
 Family.present = _present  # type: ignore[attr-defined]
 for _base, _names in _RENAMED.items():
     _keep_names(_base, _names)

@@ -65,11 +65,11 @@ class Binomial(GLMFamily):
         """The successes and the trials."""
         return (y, 1.0) if y.ndim == 1 else (y[:, 0], y[:, 0] + y[:, 1])
 
-    def states_variance(self, sample: Sample) -> bool:
+    def has_known_variance(self, sample: Sample) -> bool:
         return bool(np.max(self._counts(sample.y)[1]) > 1)  # a single trial has no other variance
 
-    def allows_precisions(self, sample: Sample) -> bool:
-        return self.states_variance(sample) or bool((self.observed(sample.y) % 1).any())
+    def weights_may_be_precisions(self, sample: Sample) -> bool:
+        return self.has_known_variance(sample) or bool((self.observed(sample.y) % 1).any())
 
     def observed(self, y: Array) -> Array:
         successes, trials = self._counts(y)

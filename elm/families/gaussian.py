@@ -48,7 +48,7 @@ class Gaussian(GLMFamily):
     def check(self, y: Array) -> None:
         require_vector(y, "Gaussian")
 
-    def states_variance(self, sample: Sample) -> bool:
+    def has_known_variance(self, sample: Sample) -> bool:
         return False  # an `sd` that the user gives is taken at its word
 
     def variance(self, mean: Array) -> Array:

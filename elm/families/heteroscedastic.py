@@ -74,7 +74,7 @@ class Heteroscedastic(Temperable, VectorFamily):
         eta = eta - np.outer(np.log(weights), [0, 1])
         return super().total_loglik(replace(data, weights=1.0 * (data.mass > 0)), eta)
 
-    def allows_precisions(self, sample: Sample) -> bool:
+    def weights_may_be_precisions(self, sample: Sample) -> bool:
         return True
 
     def prepare(self, data: Data) -> Prepared:
@@ -87,8 +87,8 @@ class Heteroscedastic(Temperable, VectorFamily):
         )
         return constant._replace(warnings=(*constant.warnings, doubt))
 
-    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
-        return Gaussian(self.link).scores(sample, estimate)
+    def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+        return Gaussian(self.link).score_and_information(sample, estimate)
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         return space, self.space or Automatic()

@@ -140,15 +140,18 @@ class Fit(ABC):
             raise NotOfThisFit(f"this fit's space ({basis.describe()}) has no {wanted}")
         return getattr(basis, wanted)
 
+    def _parameters(self, wanted: str) -> float:
+        return self._model(wanted).edf
+
     @property
     def aic(self) -> float:
         """−2 loglik + 2 edf."""
-        return -2 * self.loglik + 2 * self._model("aic").edf
+        return -2 * self.loglik + 2 * self._parameters("aic")
 
     @property
     def bic(self) -> float:
         """−2 loglik + edf log n."""
-        return -2 * self.loglik + math.log(self.n) * self._model("bic").edf
+        return -2 * self.loglik + math.log(self.n) * self._parameters("bic")
 
     @property
     def coef(self) -> Array:

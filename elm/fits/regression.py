@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
 from elm.families._core.rows import RowFamily
+from elm.families._core.vector import VectorFamily
 from elm.fits.base import Fit, Posterior, shaped
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Table
@@ -65,10 +66,24 @@ class RegressionFit(Fit):
     @cached_property
     def _functions(self) -> dict[str, tuple[Estimate, Link]]:
         """Each predictor by name; by its position if the family does not name it."""
-        named = list(self.family.predictors.items())
+        family = self.family
+        named = (
+            list(family.predictors.items())
+            if isinstance(family, VectorFamily)
+            else [("mean", family.link)]
+        )
         named += [(str(k), "identity") for k in range(len(named), 1 + len(self._further))]
         pairs = zip(named, (self._estimate, *self._further), strict=True)
         return {name: (estimate, LINKS[link]) for (name, link), estimate in pairs}
+
+    def _function(self, predictor: str | None) -> tuple[Estimate, Link]:
+        require_choice(
+            "predictor", name := predictor or next(iter(self._functions)), self._functions
+        )
+        return self._functions[name]
+
+    def _parameters(self, wanted: str) -> float:
+        return super()._parameters(wanted) + sum(own.edf for own in self._further)
 
     @property
     def _noise_variance(self) -> Estimate | None:
@@ -82,7 +97,7 @@ class RegressionFit(Fit):
 
     def _with_further(self, eta: Array, x: Array) -> Array:
         """eta as the family takes it: with the other predictors at x on a last axis, if any."""
-        if len(self.family.predictors) == 1:
+        if not isinstance(self.family, VectorFamily):
             return eta
         others = (Curve(own, x).mean() for own in self._further)
         return np.stack(np.broadcast_arrays(eta, *others), axis=-1)
@@ -106,9 +121,8 @@ class RegressionFit(Fit):
         """The curve to evaluate, or one for each column if a gradient is asked for."""
         require_choice("scale", scale, ("response", "link"))
         require_integer("derivative", derivative, 0)
-        predictor = predictor or next(iter(self._functions))
-        require_choice("predictor", predictor, self._functions)
-        estimate, link = self._functions[predictor]
+        estimate, link = self._function(predictor)
+        offset = offset if estimate is self._estimate else 0.0
         if derivative > 1 and scale == "response" and link is not IDENTITY:
             raise InputError(
                 "derivative must be 0 or 1 on the response scale; pass scale='link' for more"
@@ -325,7 +339,7 @@ class RegressionFit(Fit):
         """The edf of each term of an additive model, by name."""
         return term_edf(self._estimate)
 
-    def effect(self, term: str, x: Table) -> Floats:
+    def effect(self, term: str, x: Table, *, predictor: str | None = None) -> Floats:
         """One additive term on the link scale, centred to have mean 0 over the data.
 
         Parameters
@@ -334,15 +348,23 @@ class RegressionFit(Fit):
             A key of `terms`.
         x : array_like or data frame
             Values of that term's own columns.
+        predictor : str, optional
+            As for `predict`.
         """
-        curve, shape = term_curve(self._estimate, self._data, term, x)
+        curve, shape = term_curve(self._function(predictor)[0], self._data, term, x)
         return shaped(curve.mean(), shape)
 
     def effect_band(
-        self, term: str, x: Table, level: float = 0.95, kind: str = "pointwise"
+        self,
+        term: str,
+        x: Table,
+        level: float = 0.95,
+        kind: str = "pointwise",
+        *,
+        predictor: str | None = None,
     ) -> tuple[Floats, Floats]:
         """A "pointwise" or "simultaneous" band for `effect`."""
-        curve, shape = term_curve(self._estimate, self._data, term, x)
+        curve, shape = term_curve(self._function(predictor)[0], self._data, term, x)
         lower, upper = curve.band(level, kind, self._dof)
         return shaped(lower, shape), shaped(upper, shape)
 

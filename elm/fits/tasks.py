@@ -12,6 +12,7 @@ from elm import storage
 from elm.errors import InputError
 from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
+from elm.families._core.vector import VectorFamily
 from elm.families.log_density import LogDensity
 from elm.families.log_hazard import LogHazard
 from elm.families.whittle import Whittle
@@ -79,7 +80,10 @@ def _regression(own: SimpleNamespace) -> bool:
         isinstance(own.family, RowFamily)
         and own.family.link in LINKS
         and _fit(own, columns, own._data.y.shape[1:])
-        and len(own._further) + 1 >= len(own.family.predictors)
+        and (
+            not isinstance(own.family, VectorFamily)
+            or len(own._further) + 1 == len(own.family.predictors)
+        )
         and all(_reads_columns(further, columns) for further in own._further)
     )
 

@@ -59,7 +59,7 @@ class State:
             self._factor = self.basis.matrix_form.factor(self.lower)
         return self._factor
 
-    def lightened(self) -> State:
+    def without_cache(self) -> State:
         """A copy to keep in a list, without a cache that may be as long as the data."""
         return self if self.cache is None else replace(self, cache=None)
 

@@ -35,7 +35,11 @@ def solve_tempered(
 
     def solve(overdispersion: float) -> list[Estimate]:
         tempered = sample if overdispersion == 1 else sample.tempered(overdispersion)
-        if search.evens_noise and isinstance(family, RowFamily) and family.dispersion is None:
+        if (
+            search.reweights_uneven_noise
+            and isinstance(family, RowFamily)
+            and family.dispersion is None
+        ):
             tempered = evened(family, space, tempered)
         first, *others = search.solve(family, space, tempered, rng)
         if family.tempered and search.chooses_flexibility and isinstance(family, RowFamily):
@@ -44,9 +48,9 @@ def solve_tempered(
 
     known = sample.overdispersion
     is_uneven = sample.design_effect > _NOTABLE * known
-    if not family.tempered or not (is_uneven or family.states_variance(sample)):
+    if not family.tempered or not (is_uneven or family.has_known_variance(sample)):
         return solve(known)
-    if not family.allows_precisions(sample):
+    if not family.weights_may_be_precisions(sample):
         return solve(sample.design_effect)
     # A fit that chases the noise hides it, so only a smooth one can clear the likelihood.
     if not search.is_costly:
@@ -67,7 +71,7 @@ def _pilot(family: Family, space: Space, sample: Sample, rng: np.random.Generato
     """A fit that takes no word for the size of the noise."""
     search = AdaptivePenalty()
     likelihood = family.likelihood(space, sample, search.purpose)
-    if family.states_variance(sample):
+    if family.has_known_variance(sample):
         likelihood.dispersion = None
     estimate, rows = search.run(likelihood, rng), sample.counts.sum()
     if estimate.edf > rows / 2:  # too little is left over to show the noise
@@ -82,8 +86,8 @@ def _measured(family: Family, sample: Sample, estimate: Estimate) -> float:
     known, some, rows = sample.overdispersion, sample.thinned(_MOST_ROWS), sample.counts.sum()
     if rows - estimate.edf < _FEWEST_SPARE:
         return known
-    score, information = family.scores(some, estimate)
-    if family.states_variance(sample):
+    score, information = family.score_and_information(some, estimate)
+    if family.has_known_variance(sample):
         expected = information * (1 - estimate.edf / rows)
         is_counts = not (sample.y % 1).any()  # which never say more than their likelihood does
         least, most = known if is_counts else 1e-12, math.inf

@@ -48,7 +48,7 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     if (variances := _noise_pattern(family, some, estimate)) is None:
         return estimate
     weights = some.mass * (sample.n / some.n) * (family.dispersion or 1.0)
-    surplus = weights * family.scores(some, estimate)[1] * (variances(some) - 1)
+    surplus = weights * family.score_and_information(some, estimate)[1] * (variances(some) - 1)
 
     def widened(model: Component) -> Component:
         basis = model.basis
@@ -69,7 +69,7 @@ def _noise_pattern(
     if not 0 < sizes.mean() < np.inf:
         return None
     sizes = sizes / sizes.mean() + 1e-6
-    signed = np.sign(family.scores(sample, estimate)[0]) * sizes ** (power / 2)
+    signed = np.sign(family.score_and_information(sample, estimate)[0]) * sizes ** (power / 2)
     uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
     if not uneven:
         return None

@@ -152,7 +152,7 @@ class Stack(Search):
 
 
 class _Default(Stack):
-    evens_noise = True
+    reweights_uneven_noise = True
 
 
 def _folds(counts: Array, folds: int, rng: np.random.Generator) -> list[Array]:

@@ -118,7 +118,9 @@ class Stepwise(Search):
         if any(
             path.likelihood.family != likelihood.family for path in paths
         ):  # compare like with like
-            rows = [(k, step, _refit(likelihood, s).lightened() if k else s) for k, step, s in rows]
+            rows = [
+                (k, step, _refit(likelihood, s).without_cache() if k else s) for k, step, s in rows
+            ]
         states = [state for *_, state in rows]
         chosen = self.best(likelihood, states)
         trace = {
@@ -151,7 +153,7 @@ class Stepwise(Search):
         state = likelihood.fit(design.start(rng), tolerance=ROUGH)
         if not math.isfinite(state.objective):
             state = require_feasible(likelihood.fit(design.start(), tolerance=ROUGH))
-        first, steps = likelihood, [("start", state.lightened())]
+        first, steps = likelihood, [("start", state.without_cache())]
         best, since_best = self.score(likelihood, state), 0
         while len(state.beta) < min(self.max_size or math.inf, design.largest_size):
             is_large = self.max_size is None and len(state.beta) >= design.usual_size
@@ -165,13 +167,13 @@ class Stepwise(Search):
                 break
             state, score = larger, self.score(likelihood, larger)
             best, since_best = (score, 0) if score < best else (best, since_best + 1)
-            steps.append(("add", state.lightened()))
+            steps.append(("add", state.without_cache()))
         if likelihood is not first:
-            steps = [(step, _refit(likelihood, earlier).lightened()) for step, earlier in steps]
+            steps = [(step, _refit(likelihood, earlier).without_cache()) for step, earlier in steps]
             state = _refit(likelihood, steps[-1][1])
         while (smaller := _delete(design, likelihood, state)) is not None:
             state = smaller
-            steps.append(("delete", state.lightened()))
+            steps.append(("delete", state.without_cache()))
         return Path(likelihood, steps)
 
 
@@ -189,7 +191,7 @@ def _add(design: AdaptableDesign, likelihood: Likelihood, state: State) -> State
     )
     # The larger the gain, the more the exact place of the knot matters.
     while gains.max() > _STRONG * scale:
-        closer = additions.closer(int(np.argmax(gains)))
+        closer = additions.refined_near(int(np.argmax(gains)))
         if closer is None or not closer.count:
             break
         finer = likelihood.rao(state, closer)

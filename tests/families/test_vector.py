@@ -61,7 +61,7 @@ def test_a_fixed_fit_has_the_joint_maximum_and_its_errors():
     for k, name in enumerate(family.predictors):
         se = np.sqrt(np.einsum("ia,ab,ib->i", basis, covariance[:, k, :, k], basis))
         assert_allclose(fit.predict(X, predictor=name, scale="link"), eta[:, k], atol=0.01)
-        assert_allclose(fit.se(X, predictor=name, scale="link"), se, rtol=0.25)
+        assert_allclose(fit.se(X, predictor=name, scale="link"), se, rtol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -83,6 +83,14 @@ def test_every_kind_of_search_keeps_both_functions(search, tmp_path):
     lower, upper = fit.band(X, 0.8, "prediction")
     assert np.mean((lower < Y) & (upper > Y)) == pytest.approx(0.8, abs=0.05)
     assert "rate" in fit.summary()
+
+
+@pytest.mark.parametrize("search", ["penalty", "stepwise"])
+@pytest.mark.parametrize("shape", [10, 100])
+def test_predictors_that_are_nearly_confounded_reach_their_maximum(search, shape):
+    y = np.random.default_rng(1).gamma(shape, np.exp(X) / shape)
+    fit = elm.regression(X, y, family=ShapeRate(), search=search)
+    assert fit.predict(0.5) == pytest.approx(shape, rel=0.2)
 
 
 def test_the_contract_check_notices_a_wrong_second_score():

@@ -130,3 +130,17 @@ def test_births_and_deaths_visit_each_subset_as_enumeration_says():
     fit = elm.regression(x, y, space=Additive([Linear()] * 3, select=True), search=search)
     assert ((exact > 0.1) & (exact < 0.9)).any()
     assert_allclose(list(fit.terms.values()), exact, atol=4 * 0.5 / np.sqrt(1000))
+
+
+def test_an_idle_factor_dies_although_its_levels_are_separated():
+    y = np.random.default_rng(4).random(720) < 0.1
+    search = RJMCMC(600, chains=1)
+    fit = elm.regression(WIDE, y, family="binomial", space=Additive(select=True), search=search)
+    assert fit.terms["g"] < 1
+
+
+def test_a_bag_keeps_a_level_of_one_row():
+    levels = pd.Categorical(np.r_[0, 1, 2 + LEVEL[2:] % 3])
+    y = 50 * (np.arange(720) == 0) + RNG.normal(0, 0.3, 720)
+    fit = elm.regression(pd.DataFrame({"g": levels}), y, search=elm.search.Bagging(bags=8))
+    assert_allclose(fit.fitted[:2], y[:2])

@@ -83,15 +83,15 @@ class Family(ABC):
         """How many observations in each row could justify a knot there."""
         return sample.counts
 
-    def states_variance(self, sample: Sample) -> bool:
+    def has_known_variance(self, sample: Sample) -> bool:
         """Whether the likelihood fixes how much y varies, in a way that the data could refute."""
         return False
 
-    def allows_precisions(self, sample: Sample) -> bool:
+    def weights_may_be_precisions(self, sample: Sample) -> bool:
         """Whether a heavier row may be a less noisy one. If not, weights are sampling weights."""
         return self.support(sample) is None
 
-    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+    def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         """The score and the information of one observation in each row, about the estimate."""
         return np.ones(len(sample.x)), np.ones(len(sample.x))
 

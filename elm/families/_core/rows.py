@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -125,18 +125,13 @@ class RowFamily(Family):
     penalty_orders = (2, 2)  # a count or a trial says so little that third differences lose detail
 
     @property
-    def predictors(self) -> Mapping[str, str]:
-        """The link of each linear predictor, by name."""
-        return {"mean": self.link}
-
-    @property
     def has_parameters(self) -> bool:
         return type(self).refresh is not RowFamily.refresh
 
-    def states_variance(self, sample: Sample) -> bool:
+    def has_known_variance(self, sample: Sample) -> bool:
         return self.dispersion is not None and not self.has_parameters
 
-    def scores(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
+    def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
         with np.errstate(all="ignore"):
             return refreshed(self, sample, eta, estimate.edf).derivatives(sample.y, eta)
@@ -146,7 +141,7 @@ class RowFamily(Family):
 
         By default these are the squares of Pearson's. None if bands need no such allowance.
         """
-        score, information = self.scores(sample, estimate)
+        score, information = self.score_and_information(sample, estimate)
         return sample.unit_mass * score**2 / np.maximum(information, 1e-300), 1.0
 
     def response(self, y: ArrayLike | None) -> Array:

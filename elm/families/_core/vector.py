@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -15,11 +15,14 @@ from elm.families._core.rows import RowFamily
 from elm.inputs import Data, Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.curve import Curve
-from elm.model.estimate import Estimate
+from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.spaces._core.design import Design, Space
+from elm.spaces.additive.space import Additive
 from elm.spaces.automatic import Automatic
+
+_MOST_ROWS, _MOST_COEFFICIENTS = 10_000, 1500  # in the dense algebra between predictors
 
 
 class VectorFamily(RowFamily):
@@ -29,8 +32,8 @@ class VectorFamily(RowFamily):
     The score has that shape too. The information has shape (n, K, K), or (n, K) if it is diagonal.
 
     Each predictor is a function of x with its own knots or penalty. The search is run on each in
-    turn, given the others. An offset is added to the first, which is what `predict` gives unless
-    another is named.
+    turn, given the others. An offset is added to the first, which is what `fitted` gives, and
+    `predict` unless another is named.
 
     Attributes
     ----------
@@ -38,7 +41,11 @@ class VectorFamily(RowFamily):
         The link of each by its name, such as `{"mean": "identity", "sd": "log"}`.
     """
 
-    most_sweeps = 25
+    most_sweeps = 40
+
+    @property
+    @abstractmethod
+    def predictors(self) -> Mapping[str, str]: ...
 
     @property
     def link(self) -> str:  # type: ignore[override]
@@ -50,7 +57,12 @@ class VectorFamily(RowFamily):
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         """A space for each predictor, given the one that the user chose for the first."""
-        return space, *[Automatic()] * (len(self.predictors) - 1)
+        further: Space = Automatic()
+        if isinstance(space, Additive):  # the same terms, each in its default space
+            further = Additive(
+                space.terms and dict.fromkeys(dict(space.terms)), select=space.select
+            )
+        return space, *[further] * (len(self.predictors) - 1)
 
     def conditional(
         self, index: int, sample: Sample, functions: Sequence[tuple[Array, Array] | None]
@@ -73,10 +85,10 @@ class VectorFamily(RowFamily):
             require_choice("link", link, LINKS)
         return super().prepare(data)
 
-    def states_variance(self, sample: Sample) -> bool:
+    def has_known_variance(self, sample: Sample) -> bool:
         return False
 
-    def allows_precisions(self, sample: Sample) -> bool:
+    def weights_may_be_precisions(self, sample: Sample) -> bool:
         return False
 
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> None:
@@ -89,13 +101,58 @@ class VectorFamily(RowFamily):
         eta = np.column_stack([Curve(own, sample.x).mean() for own in estimates])
         eta[:, 0] += sample.offset
         if (information := self.derivatives(sample.y, eta)[1]).ndim == 3:
-            total = np.tensordot(sample.mass, information, 1)
-            factors = np.maximum(total.diagonal() * np.linalg.pinv(total).diagonal(), 1.0)
-            estimates = [own.inflated(by) for own, by in zip(estimates, factors, strict=True)]
+            step = 1 + len(eta) // _MOST_ROWS
+            weighted = step * (information.T * sample.mass).T[::step]
+            estimates = [
+                _marginal(k, estimates, sample.x[::step], weighted) for k in range(len(estimates))
+            ]
         doubts = self.doubts(sample.y, eta)
         for name, own in zip(list(self.predictors)[1:], estimates[1:], strict=True):
             doubts += [f"for the {name}, {doubt}" for doubt in own.warnings]
         return self, [estimates[0].annotated(warnings=doubts), *estimates[1:]]
+
+
+def _marginal(index: int, estimates: Sequence[Estimate], x: Array, information: Array) -> Estimate:
+    """One predictor with the variance that the others' uncertainty adds, by a Schur complement.
+
+    Each of the others is represented by its heaviest model.
+    """
+
+    def whitened(model: Component) -> Array | None:
+        if model.factor is None or model.basis.size > _MOST_COEFFICIENTS:
+            return None
+        return model.factor.whiten(model.basis.at(x).dense().T)
+
+    heaviest = {
+        k: whitened(own.components[own.weights.argmax()])
+        for k, own in enumerate(estimates)
+        if k != index
+    }
+    others = {k: basis for k, basis in heaviest.items() if basis is not None}
+
+    def cross(k: int, basis: Array) -> list[Array]:
+        return [(basis * information[:, k, j]) @ other.T for j, other in others.items()]
+
+    if not others:
+        return estimates[index]
+    joint = np.block([cross(k, basis) for k, basis in others.items()])
+    owners = np.repeat(list(others), [len(basis) for basis in others.values()])
+    joint = np.where(owners[:, None] == owners, np.eye(len(joint)), joint)  # with their penalties
+
+    def widened(model: Component) -> Component:
+        if (basis := whitened(model)) is None or model.factor is None:
+            return model
+        shared = np.hstack(cross(index, basis))
+        explained, directions = np.linalg.eigh(shared @ np.linalg.lstsq(joint, shared.T)[0])
+        explained = np.clip(explained, 0, 1 - 1e-4)
+        root = model.factor.colour(
+            directions * np.sqrt(model.dispersion * explained / (1 - explained))
+        )
+        return replace(
+            model, spread=root if model.spread is None else np.hstack([model.spread, root])
+        )
+
+    return replace(estimates[index], components=tuple(map(widened, estimates[index].components)))
 
 
 class _OnePredictor(RowFamily):

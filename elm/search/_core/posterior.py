@@ -13,6 +13,7 @@ from elm.model.estimate import Component
 from elm.numerics import Array, newton
 from elm.numerics.banded import log_determinant
 from elm.numerics.forms import Penalty
+from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 
 _TOLERANCE = 0.1  # on the deviance of a proposal
@@ -102,10 +103,10 @@ class Smoothing(Maximised):
         self.likelihood, self.lam, self.draws = likelihood, lam, draws
         self.kind = "differences" if lam is None else "derivative"
         roughness, sample = pilot.basis.roughness(self.kind), likelihood.sample
-        # A term that is born brings functions of no roughness, and a flat prior on them would
-        # make its odds depend on the units. They get the information of one observation.
-        self._nullity = roughness.nullity
-        self._log_unit = math.log(likelihood.typical_information() / likelihood.n / 12 + 1e-300)
+        # A flat prior on what a term brings without roughness would make its odds meaningless, so
+        # where terms are born and die, each such function gets the information of one observation.
+        self._has_ridge = likelihood.design.has_mortal_terms
+        self._ridge = likelihood.typical_information() / likelihood.n / 12 + 1e-300
         self._units = [
             float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
             for group in (roughness.groups if lam is not None else ())
@@ -131,16 +132,19 @@ class Smoothing(Maximised):
         if self.lam is not None:
             for group, unit in zip(roughness.groups, self._units, strict=True):
                 lam[group.rows] *= unit
-        penalty = Penalty(roughness.rows, lam)
+        penalty, nullity = Penalty(roughness.rows, lam), roughness.nullity
+        log_pdet = roughness.log_normaliser(lam)
+        if self._has_ridge and len(pins := roughness.pins[1:, None]):
+            rows = Rows.stacked([roughness.rows, Rows.of(pins, np.ones(pins.shape), basis.size)])
+            penalty, nullity = Penalty(rows, np.r_[lam, np.full(len(pins), self._ridge)]), 1
+            log_pdet += 2 * roughness.log_volume + len(pins) * math.log(self._ridge)
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        born = roughness.nullity - self._nullity
-        log_pdet = roughness.log_normaliser(lam) + born * self._log_unit
-        log_density = laplace_evidence(likelihood, state, log_pdet, self._nullity)
+        log_density = laplace_evidence(likelihood, state, log_pdet, nullity)
         if not self.draws:
             return ChainState(state, log_density, log_lam)
-        draw, correction = gaussian_draw(likelihood, state, penalty, self._nullity, rng)
+        draw, correction = gaussian_draw(likelihood, state, penalty, nullity, rng)
         return ChainState(state, log_density + correction, log_lam, draw)
 
     def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:

@@ -83,7 +83,7 @@ class Reml:
         criterion = log_determinant(state.lower) - prior.log_pdet - 2 * fit
         trial = Trial(gamma, penalty.lam, state, prior, criterion if state.converged else np.inf)
         if isinstance(near, State) or self.likelihood.is_quadratic:
-            self.tried.append(trial._replace(state=state.lightened()))
+            self.tried.append(trial._replace(state=state.without_cache()))
         return trial
 
     def scan(self, state: State) -> Trial:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from elm.spaces._core.design import AdaptableDesign, Space
 from elm.spaces._core.sites import Purpose
 
 MOVES_KNOTS = Purpose(free_knots=True)
-_SETTLED = 0.01  # the mean square of a sweep's change in a function, over its variance
+_SETTLED = 0.01  # the mean square of the change in the functions, over their variance
+_LONGEST_LEAP = 10.0  # in standard errors
+_MEMORY = 5  # sweeps from which the next is extrapolated
 
 
 class Search(ABC):
@@ -30,7 +33,9 @@ class Search(ABC):
     is_smooth_in_data = False  # whether leaving a row out has a closed form, so needs no folds
     chooses_flexibility = True
     is_costly = False  # whether a pilot fit is cheaper than running it twice
-    evens_noise = False  # whether rows are first given less weight where the noise is larger
+    reweights_uneven_noise = (
+        False  # whether rows are first given less weight where the noise is larger
+    )
 
     @property
     def purpose(self) -> Purpose:
@@ -62,27 +67,70 @@ def backfit(
     functions: list[tuple[Array, Array] | None] = [None] * len(spaces)
     results: dict[int, tuple[Likelihood, Estimate]] = {}
 
-    def update(search: Search, index: int) -> float:
+    def update(search: Search, index: int) -> None:
         own_family, own_sample = family.conditional(index, sample, functions)
         likelihood = own_family.likelihood(spaces[index], own_sample, search.purpose)
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
-        results[index], before = (likelihood, estimate), functions[index]
-        if len(spaces) == 1:
-            return 0.0
-        mean, variance = Curve(estimate, sample.x).at_rows(lambda curve: curve.moments)
-        functions[index] = mean, variance
-        return float(np.sum((mean - before[0]) ** 2) / variance.sum()) if before else math.inf
+        results[index] = likelihood, estimate
+        if len(spaces) > 1:
+            mean, variance = Curve(estimate, sample.x).at_rows(lambda curve: curve.moments)
+            functions[index] = mean, variance
 
     sweep = [*range(1, len(spaces)), 0] if len(spaces) > 1 else []
-    # A costly search has only the last two sweeps; a quick one brings the functions near first.
-    quick = NAMED["penalty"] if sweep and search.is_costly and family.most_sweeps > 2 else search
-    update(quick, 0)
-    for _ in range(family.most_sweeps - 2):
-        if max((update(quick, index) for index in sweep), default=0.0) < _SETTLED:
-            break
+    if not sweep or family.most_sweeps <= 2:
+        update(search, 0)
+    else:  # a search that is steady and quick brings the functions near first
+        steady = (
+            search
+            if search.is_smooth_in_data and not search.chooses_flexibility
+            else NAMED["penalty"]
+        )
+        update(steady, 0)
+        has_settled = _settle(partial(update, steady), functions, family.most_sweeps)
     for index in 2 * sweep:
         update(search, index)
+    if sweep and family.most_sweeps > 2 and not has_settled:
+        doubt = (
+            "the predictors did not settle, since they are nearly confounded; parametrise the "
+            "family so that they are nearer to orthogonal"
+        )
+        results[0] = results[0][0], results[0][1].annotated(warnings=[doubt])
     return [results[index] for index in range(len(spaces))]
+
+
+def _settle(
+    update: Callable[[int], None], functions: list[tuple[Array, Array] | None], most: int
+) -> bool:
+    """Bring the functions to the fixed point of a sweep, and say whether they got there.
+
+    Sweeps alone crawl where the predictors are correlated, so Anderson's method extrapolates them.
+    """
+
+    def sweep() -> Array:
+        for index in [*range(1, len(functions)), 0]:
+            update(index)
+        return np.array(functions).transpose(1, 0, 2)
+
+    point = sweep()[0]
+    changes: list[Array] = []
+    images: list[Array] = []
+    for _ in range(most):
+        image, variances = sweep()
+        errors = np.sqrt(variances.mean(axis=1, keepdims=True))
+        changes, images = [*changes[-_MEMORY:], image - point], [*images[-_MEMORY:], image]
+        scaled = (np.array(changes) / errors).reshape(len(changes), -1)
+        mix = np.linalg.lstsq(np.diff(scaled, axis=0).T, scaled[-1], rcond=1e-4)[0]
+        leap = -np.tensordot(mix, np.diff(images, axis=0), 1)
+        if np.sum(leap * changes[-1] / errors**2) < 0:  # far off, a sweep is not yet linear
+            leap = 4 * changes[-1] * (np.sum(scaled[-1] * scaled[-2]) > 0)
+        point = image + leap / max(np.sqrt(np.mean((leap / errors) ** 2)) / _LONGEST_LEAP, 1.0)
+        functions[:] = zip(point, variances, strict=True)
+        if (
+            len(changes) > 2
+            and max(np.mean((leap / errors) ** 2), np.mean(scaled[-1] ** 2)) < _SETTLED
+        ):
+            return True
+    return False
 
 
 def require_adaptable(likelihood: Likelihood, search: Search) -> AdaptableDesign:

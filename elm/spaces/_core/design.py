@@ -52,7 +52,7 @@ class Additions:
     apply: Callable[[int], Basis]
     entries: int = 1  # about how many of the new functions are alive at one point
     cuts: Array | None = None  # on a line, all breaks of the old and the new functions
-    closer: Callable[[int], Additions | None] = lambda _: None  # finer candidates around one
+    refined_near: Callable[[int], Additions | None] = lambda _: None  # finer ones around one
 
 
 class Deletions(NamedTuple):
@@ -83,6 +83,7 @@ class Design(ABC):
     """
 
     is_fixed = False  # whether the user chose the basis, so that richness changes nothing
+    has_mortal_terms = False  # whether moves change the null space of the roughness
 
     def __init__(self, frame: Frame, sites: Sites) -> None:
         self.frame = frame

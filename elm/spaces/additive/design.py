@@ -44,7 +44,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         for design, by in zip(designs.values(), self.multipliers.values(), strict=True):
             axes += [*design.frame.axes, Axis(by.column)] if by else design.frame.axes
         super().__init__(Frame(tuple(axes)), sites)
-        self.select = select
+        self.has_mortal_terms = select
         self._adopt(list(designs.values()))
 
     def _adopt(self, parts: list[Design]) -> None:
@@ -149,11 +149,11 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
         def closer(index: int) -> Additions | None:
             j, own = owners[index]
-            finer = offers[j].closer(own)
+            finer = offers[j].refined_near(own)
             return None if finer is None else self._pooled(basis, {j: finer})
 
         entries = sum(offer.entries for offer in offers.values())
-        return Additions(len(owners), rows, apply, entries, closer=closer)
+        return Additions(len(owners), rows, apply, entries, refined_near=closer)
 
     def _knot_deletions(self, basis: AdditiveBasis) -> dict[int, Deletions]:
         offers = {j: part.deletions(own) for j, part, own in self._living(basis)}
@@ -163,7 +163,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         offers = self._knot_deletions(basis)
         owners = [(j, k) for j, own in offers.items() for k in range(len(own.constraints.values))]
         constraints = [basis.placed(j, offer.constraints) for j, offer in offers.items()]
-        mortal = [j for j in basis.order if self.select and j not in offers]
+        mortal = [j for j in basis.order if self.has_mortal_terms and j not in offers]
         sizes = [1] * len(owners) + [basis.parts[j].size for j in mortal]
         for j in mortal:
             columns = basis.starts[j] + np.arange(basis.parts[j].size)[:, None]
@@ -182,7 +182,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     def propose(
         self, basis: AdditiveBasis, rng: np.random.Generator, at_data: bool = False
     ) -> Move:
-        if self.select and rng.random() < _LIFE_MOVES:
+        if self.has_mortal_terms and rng.random() < _LIFE_MOVES:
             return self._birth_or_death(basis, int(rng.random() * len(self.parts)))
         if not self.movable:
             return Move("none", None)
@@ -207,5 +207,5 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
     def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
         """A living term costs what a first knot does, if that costs anything."""
-        cost = min(log_size_prior(1) - log_size_prior(0), 0.0) * self.select
+        cost = min(log_size_prior(1) - log_size_prior(0), 0.0) * self.has_mortal_terms
         return super().log_prior(basis, log_size_prior) + cost * len(basis.order)
