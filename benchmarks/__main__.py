@@ -27,6 +27,7 @@ PARTS = (
     "speed",
     "scaling",
     "memory",
+    "large_inputs",
     "startup",
     "studies",
 )

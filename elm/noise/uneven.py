@@ -100,7 +100,8 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
     edges = np.quantile(x, np.arange(1, _BINS) / _BINS)
     ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
     bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
-    medians = np.array([np.median(residuals[bins == k]) for k in range(bins.max() + 1)])
+    ordered = [np.sort(residuals[bins == k]) for k in range(bins.max() + 1)]
+    medians = np.array([(own[len(own) // 2] + own[~(len(own) // 2)]) / 2 for own in ordered])
     sizes = np.abs(residuals - medians[bins]) ** (1 / power)
     means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
     between = counts @ (means - np.average(sizes, weights=counts)) ** 2

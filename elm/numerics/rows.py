@@ -50,14 +50,13 @@ class Rows(NamedTuple):
         """The rows of `parts`, one under another."""
         if len(parts) == 1:
             return parts[0]
-        entries = max(part.columns.shape[1] for part in parts)
-        padding = [((0, 0), (0, entries - part.columns.shape[1])) for part in parts]
-        pairs = list(zip(parts, padding, strict=True))
-        return cls(
-            np.concatenate([np.pad(part.columns, pad, "edge") for part, pad in pairs]),
-            np.concatenate([np.pad(part.values, pad) for part, pad in pairs]),
-            parts[0].size,
-        )
+        shape = sum(len(part.values) for part in parts), max(part.values.shape[1] for part in parts)
+        columns, values, start = np.empty(shape, np.int32), np.zeros(shape), 0
+        for part in parts:
+            own, entries = slice(start, start := start + len(part.values)), part.values.shape[1]
+            columns[own, :entries], columns[own, entries:] = part.columns, part.columns[:, -1:]
+            values[own, :entries] = part.values
+        return cls(columns, values, parts[0].size)
 
     def take(self, index: Array | slice) -> Rows:
         return Rows(self.columns[index], self.values[index], self.size)
