@@ -56,12 +56,8 @@ def test_a_workbook_with_merged_cells_and_times(tmp_path):
     book.save(tmp_path / "t.xlsx")
     frame = elm.read_table(tmp_path / "t.xlsx")
     assert list(frame.g) == ["a", "a", "b"]
-    assert (
-        elm.regression(frame.t.dt.tz_localize("Asia/Tokyo"), frame.y, search="fixed")
-        .columns[0]
-        .zone
-        == "Asia/Tokyo"
-    )
+    days = pd.date_range(frame.t[0], periods=200, tz="Asia/Tokyo")
+    assert elm.regression(days, Y, search="fixed").columns[0].zone == "Asia/Tokyo"
 
 
 def test_a_mesh_and_its_picture_on_workers():

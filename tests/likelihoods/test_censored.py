@@ -50,5 +50,5 @@ def test_counts_follow_bins_with_open_ends_from_left_to_right(search):
 
 
 def test_counts_are_refused_where_their_order_is_lost():
-    with pytest.raises(elm.InputError, match="repeat the rows"):
+    with pytest.raises(elm.InputError, match="IntervalIndex"):
         elm.density(KINDS["right"], counts=np.ones(600))

@@ -108,7 +108,7 @@ def test_a_method_that_fails_on_a_fold_is_reported():
         ({"y": Y[1:]}, "60 rows but y has 59"),
         ({"y": Y * np.nan}, "nan_policy"),
         ({"y": Y, "folds": 61}, "too few"),
-        ({"y": Y, "weights": X}, "weights"),
+        ({"y": Y, "counts": X}, "counts"),
         ({"y": Y, "rng": -1}, "rng"),
         ({"family": "poisson"}, "give y"),
     ],
