@@ -28,7 +28,7 @@ from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
 from elm.fits.tasks import fit_of
 from elm.inputs import Data, numbers, read_columns
-from elm.inputs.censored import imputed, inside, read_limits
+from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits
 from elm.inputs.columns import Table, text_doubts
 from elm.inputs.data import Repeats, order_doubts
 from elm.inputs.values import values_of
@@ -244,6 +244,13 @@ def density(
     >>> round(density(x, bounds=(0, None)).mean(), 1)
     1.0
     """
+    if (
+        counts is None
+        and is_binned(bins := getattr(x, "index", None))
+        and np.ndim(cast(Array, x)) == 1
+    ):
+        x, counts = bins, cast(Array, x)  # a table of frequencies, as value_counts gives
+    counts, weights = by_bin(x, counts), by_bin(x, weights)
     has_rows = counts is not None or weights is not None
     limits = read_limits(x, has_rows, may_be_pairs=True)
     if limits is not None:
@@ -306,6 +313,7 @@ def hazard(
     >>> round(float(hazard(np.minimum(time, 3), time < 3).hazard(1)), 1)
     0.5
     """
+    counts, weights = by_bin(time, counts), by_bin(time, weights)
     title = str(getattr(time, "name", None) or "time")
     if (
         limits := read_limits(time, any(own is not None for own in (counts, weights, entry)))

@@ -39,6 +39,8 @@ class Request:
             _located(file), dialect, report, [*dict(self.x), *others.values()]
         ) as table:
             kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
+            if len({(table.find(name), kind) for name, kind in self.x}) < len(self.x):
+                raise InputError("a column is given twice to one option; give each once")
             wanted = list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
             found = table.columns(wanted + rest)
         if complete and not (keep := complete_rows(found, file, "Dropped")).all():

@@ -128,7 +128,7 @@ def _space(
     return spaces.Triogram(domain=read_outline(domain, list(x), dialect, output.report))
 
 
-def _fit(entry: Callable[..., Fit], fitting: Searching, **arguments: object) -> Fit:
+def _fit(entry: Callable[..., Fit], fitting: Searching, /, **arguments: object) -> Fit:
     with warnings.catch_warnings():
         if sys.stdout.isatty():  # the summary repeats them, and it is about to be seen
             warnings.simplefilter("ignore", FitWarning)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from elm.errors import InputError
 from elm.families._core.family import Family, Prepared, Temperable
 from elm.inputs import Data, Sample, ties
+from elm.inputs.columns import numbers
 from elm.inputs.heaps import Tally, levelled, without
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.censored import CensoredLikelihood
@@ -107,7 +108,10 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
         else:
             pairs = given
         bounds = tuple(
-            (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+            (
+                -math.inf if low is None else float(numbers("bounds", low)),
+                math.inf if high is None else float(numbers("bounds", high)),
+            )
             for low, high in pairs
         )
     except (TypeError, ValueError, IndexError):
@@ -118,11 +122,12 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
             "bounds must be (low, high) with low < high and None for an open end"
             f"{each}, not {given!r}"
         )
-    for (low, high), values in zip(bounds, data.x.T, strict=True):
+    for (low, high), values, column in zip(bounds, data.x.T, data.columns, strict=True):
         if outside := np.count_nonzero((values < low) | (values > high)):
             raise InputError(
-                f"bounds ({low:g}, {high:g}) leave out {outside:,} values of x, which runs from "
-                f"{values.min():g} to {values.max():g}; widen them"
+                f"bounds ({column.shown(low)}, {column.shown(high)}) leave out {outside:,} values "
+                f"of x, which runs from {column.shown(values.min())} to "
+                f"{column.shown(values.max())}; widen them"
             )
     return bounds
 

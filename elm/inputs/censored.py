@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.inputs.columns import Table, numbers, read_columns
@@ -25,10 +26,7 @@ def read_limits(given: object, has_rows: bool, may_be_pairs: bool = False) -> Ar
     """
     if type(given).__name__ == "CensoredData":
         return _of_scipy(given, has_rows)
-    dtype = getattr(given, "dtype", None)
-    if str(getattr(getattr(dtype, "categories", dtype), "dtype", dtype)).startswith("interval") or (
-        isinstance(given, list | tuple) and given and type(given[0]).__name__ == "Interval"
-    ):
+    if is_binned(given):
         import pandas as pd
 
         bins = pd.IntervalIndex(np.asarray(given, object))
@@ -69,8 +67,8 @@ def _of_scipy(data: Any, in_order: bool) -> Array:
     lower = np.concatenate([exact, np.full(len(left), -np.inf), inner[:, 0], right])
     upper = np.concatenate([exact, left, inner[:, 1], np.full(len(right), np.inf)])
     is_one_kind = len(lower) in map(len, (exact, left, inner, right))
-    is_binned = not len(exact) and (lower[1:] > lower[:-1]).all()
-    if in_order and not (is_one_kind or is_binned):
+    are_bins = not len(exact) and (lower[1:] > lower[:-1]).all()
+    if in_order and not (is_one_kind or are_bins):
         raise InputError(
             "counts and weights cannot be matched to these rows, because CensoredData regroups "
             "them by kind of censoring; give a pandas IntervalIndex, or two columns of limits"
@@ -91,3 +89,24 @@ def imputed(data: Data, cdf: Function, ppf: Function) -> tuple[Array, Array, Arr
     within = np.clip(ppf(start + evenly * (stop - start)), lower, upper)
     weights = None if data.weights is None else data.weights[rows]
     return np.where(is_wide[rows], within, lower), upper < np.inf, (counts / parts)[rows], weights
+
+
+def by_bin(bins: object, amounts: ArrayLike | None) -> ArrayLike | None:
+    """Counts or weights in the order of the bins, if they are a Series labelled by them."""
+    if not is_binned(getattr(amounts, "index", None)) or not is_binned(bins):
+        return amounts
+    labelled = dict(cast(Mapping[object, float], amounts).items())
+    wanted = np.asarray(bins, object).tolist()
+    if len(labelled) < np.size(cast(ArrayLike, amounts)):
+        return amounts
+    if absent := [own for own in wanted if own not in labelled]:
+        raise InputError(f"counts and weights are labelled by bins, and none is for {absent[0]}")
+    return [labelled[own] for own in wanted]
+
+
+def is_binned(given: object) -> bool:
+    """Whether these are pandas intervals."""
+    if isinstance(given, list | tuple):
+        return bool(given) and type(given[0]).__name__ == "Interval"
+    dtype = getattr(given, "dtype", None)
+    return str(getattr(getattr(dtype, "categories", dtype), "dtype", dtype)).startswith("interval")

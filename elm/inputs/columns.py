@@ -114,7 +114,7 @@ def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
 def _are_codes(levels: list[str | float], rows: int) -> bool:
     """Whether these are labels, even if they look like numbers."""
     texts = set(map(str, levels))
-    if any(re.fullmatch(r"0\d+", text) for text in texts):  # as postal codes are
+    if 2 * len(texts) <= rows and any(re.fullmatch(r"0\d+", text) for text in texts):  # postal
         return True
     counts_up = len(texts) > _ENUMERATION and texts <= set(map(str, range(len(texts) + 1)))
     return len(texts) <= 2 or (2 * len(texts) <= rows and (len(texts) <= _FEW_CODES or counts_up))
@@ -123,10 +123,8 @@ def _are_codes(levels: list[str | float], rows: int) -> bool:
 def _spelled(name: str, title: str, levels: list[str | float], values: Values) -> Values | None:
     """What the text spells; None if it is words. Values in a doubtful spelling are refused."""
     some = [str(level).strip() for level in levels[:: 1 + len(levels) // 200]]
-    # A letter or two after a number makes a label, such as 3b.
-    if 2 * sum(is_value(text) and not re.search(r"\d[A-Za-z]$", text) for text in some) <= len(
-        some
-    ):
+    are_parts = len({text[-1] for text in some if re.search(r"\d[A-Za-z]$", text)}) > 1  # 3a, 3b
+    if are_parts or 2 * sum(map(is_value, some)) <= len(some):
         return None
     if (spelled := from_text(values.array)) is None:
         odd = next((text for text in map(str, levels) if is_text(text)), some[0])
@@ -212,6 +210,10 @@ def _coded(column: Column, values: Values) -> Array:
         codes: dict[object, float] = {None: np.nan} | {
             own: k for k, own in enumerate(column.levels)
         }
+        for k, level in enumerate(column.levels):  # the code 3 may come back as a number
+            if isinstance(level, str) and re.fullmatch(r"-?\d+(\.\d+)?", level):
+                codes.setdefault(float(level), k)
+                codes.setdefault(str(float(level)), k)
         try:
             coded = [codes[label_of(value)] for value in values.array.ravel().tolist()]
         except KeyError as unseen:

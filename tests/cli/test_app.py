@@ -161,3 +161,13 @@ def test_a_spectrum_and_a_weighted_comparison(run):
     run("compare t.csv --column v --weights w --search penalty --out c.csv")
     compared = elm.compare(series, weights=1 + np.arange(600) % 3, methods="penalty")
     assert pd.read_csv("c.csv").loss[0] == pytest.approx(compared.table.loss[0])
+
+
+def test_late_entry_and_codes_that_come_back_as_numbers(run):
+    trial = datasets.load("veteran").assign(entry=lambda own: own.time // 4)
+    trial.to_csv("t.csv", index=False)
+    run("hazard t.csv --time time --event status --entry entry --search penalty --save h.json")
+    expected = elm.hazard(trial.time, trial.status, entry=trial.entry, search="penalty")
+    assert elm.load("h.json").sf(100) == pytest.approx(expected.sf(100))
+    run("regression t.csv --y time --factor trt --search fixed --save f.json")
+    assert elm.load("f.json").predict(2) == pytest.approx(trial.time[trial.trt == 2].mean())

@@ -117,6 +117,10 @@ COUNTS, ORDER = np.histogram(LIFE, EDGES)[0], RNG.permutation(7)
 BINS = {
     "an index": (pd.IntervalIndex.from_breaks(EDGES)[ORDER], COUNTS[ORDER]),
     "limits": (np.c_[EDGES[:-1], EDGES[1:]][ORDER], COUNTS[ORDER]),
+    "labelled counts": (
+        pd.IntervalIndex.from_breaks(EDGES),
+        pd.Series(pd.cut(LIFE, EDGES)).value_counts(),
+    ),
     "a cut": (pd.Series(pd.cut(LIFE, EDGES)), None),
 }
 
@@ -127,6 +131,11 @@ def test_each_count_stays_with_its_bin(entry, bins, counts):
     fit = entry(bins, counts=counts, search="adaptive")
     assert fit.n == pytest.approx(3000)
     assert_allclose(fit.cdf(EDGES[1:-1]), COUNTS.cumsum()[:-1] / 3000, atol=0.015)
+
+
+def test_a_table_of_frequencies_is_its_bins():
+    fit = elm.density(pd.Series(pd.cut(LIFE, EDGES)).value_counts(), search="penalty")
+    assert fit.cdf(24) == pytest.approx(np.mean(LIFE < 24), abs=0.015)
 
 
 def test_right_censored_times_give_one_hazard_in_every_form():

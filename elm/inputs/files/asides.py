@@ -4,18 +4,20 @@ import math
 import re
 from collections import Counter
 
+import numpy as np
+
 from elm.inputs.files import numbers
 from elm.inputs.files.cells import is_text
 from elm.inputs.files.dialect import Report
 from elm.inputs.files.rows import SAMPLE, Row
 
 _TOTAL = re.compile(r"((grand|sub)[- ]?)?(totals?|sum|summe|gesamt|insgesamt|totale|totaal)\W*")
-_STATISTIC = re.compile(
-    r"(mean|average|avg|mittelwert|moyenne|median|sd|std|st\.? ?dev|standard deviation"
-    r"|min|max|minimum|maximum|count|overall|all)\W*"
-)
+_STATISTIC = re.compile(r"(mean|average|avg|mittelwert|moyenne|median|standard deviation)\W*")
+_BESIDE_ONE = re.compile(r"(sd|se|std|st\.? ?dev|min|max|minimum|maximum|count|n|overall|all)\W*")
 _HINT = re.compile(r"\b(sub)?(totals?|sum|mean|average|avg)\b")
-_COMMENT = re.compile(r"#(?!n/a|div/0|value!|ref!|name\?|num!|null!|#)|//", re.IGNORECASE)
+_COMMENT = re.compile(
+    r"#(?!n/a|div/0|value!|ref!|name\?|num!|null!|#|[\da-f]{6}$)|//", re.IGNORECASE
+)
 MARKS = (
     "#",
     "//",
@@ -36,14 +38,26 @@ def report_skipped(row: Row, name: str, report: Report) -> None:
 
 def data_rows(rows: list[Row], name: str, report: Report, is_end: bool) -> list[Row]:
     """The rows less the asides. `is_end` says that they reach the end of the file."""
-    stop = len(rows)
-    while is_end and stop > 1 and _is_footer(rows[stop - 1][1], rows[: min(stop - 1, SAMPLE)]):
+    stop, last = len(rows), (cell.lower() for _, cells in rows[-8:] for cell in cells)
+    patterns = [_TOTAL, _STATISTIC]
+    if any(pattern.fullmatch(cell) for cell in last for pattern in patterns):
+        patterns.append(_BESIDE_ONE)  # alone, SD is a state and Max is a name
+    while (
+        is_end
+        and stop > 1
+        and _is_footer(rows[stop - 1][1], rows[: min(stop - 1, SAMPLE)], patterns)
+    ):
         stop -= 1
     comments = {k for k, (_, cells) in enumerate(rows) if _COMMENT.match(cells[0])}
     asides = {*range(stop, len(rows)), *(comments if 2 * len(comments) < len(rows) else ())}
     asides |= _summaries(rows[:stop], asides)
     kept = [row for k, row in enumerate(rows) if k not in asides]
-    if is_end and len(kept) > 5 and not all(kept[-1][1]) and _adds_up(kept[-1][1], kept[:-1]):
+    if (
+        is_end
+        and len(kept) > 5
+        and _stands_apart(kept[-1][1], kept[-2][1])
+        and _adds_up(kept[-1][1], kept[:-1], may_be_mean=False)
+    ):
         asides.add(rows.index(kept.pop()))
     for k in sorted(asides)[:20]:
         report_skipped(rows[k], name, report)
@@ -52,7 +66,11 @@ def data_rows(rows: list[Row], name: str, report: Report, is_end: bool) -> list[
     return kept
 
 
-def _is_footer(row: tuple[str, ...], body: list[Row]) -> bool:
+def _stands_apart(row: tuple[str, ...], before: tuple[str, ...]) -> bool:
+    return not all(row) or any(is_text(cell) and cell not in before for cell in row)
+
+
+def _is_footer(row: tuple[str, ...], body: list[Row], patterns: list[re.Pattern[str]]) -> bool:
     """Whether a last row is a statistic or a footnote."""
     filled = [(k, cell) for k, cell in enumerate(row) if cell]
     position, first = filled[0]
@@ -60,11 +78,7 @@ def _is_footer(row: tuple[str, ...], body: list[Row]) -> bool:
         return False  # a label like any other
     if len(filled) == 1 and position == 0 and is_text(first) and len(body[0][1]) > 1:
         return True
-    names = [
-        cell
-        for _, cell in filled
-        if _TOTAL.fullmatch(cell.lower()) or _STATISTIC.fullmatch(cell.lower())
-    ]
+    names = [cell for _, cell in filled if any(own.fullmatch(cell.lower()) for own in patterns)]
     return any(all(cell not in cells for _, cells in body) for cell in names)
 
 
@@ -76,7 +90,10 @@ def _summaries(rows: list[Row], known: set[int]) -> set[int]:
         for word, count in words.items()
         if _TOTAL.fullmatch(word.lower()) and 4 * count <= len(rows)
     }
-    hints = totals | {word for word in words if _HINT.search(word.lower())}
+    hints = totals | {
+        word for word in words if _HINT.search(word.lower()) and 4 * words[word] <= len(rows)
+    }
+    totals = {word for word in totals if words[word] == 1 or _are_large(word, rows)}
     found: set[int] = set()
     group: list[Row] = []
     for k, row in enumerate(rows if hints else ()):
@@ -95,7 +112,22 @@ def _summaries(rows: list[Row], known: set[int]) -> set[int]:
     return found
 
 
-def _adds_up(row: tuple[str, ...], above: list[Row]) -> bool:
+def _are_large(word: str, rows: list[Row]) -> bool:
+    """Whether the rows with this label are mostly far larger than the others, in some column."""
+    marked = np.array([word in cells for _, cells in rows])
+    for k in range(len(rows[0][1])):
+        digits = (numbers.split_unit("".join(cells[k : k + 1]))[0] for _, cells in rows)
+        sizes = np.abs(
+            [numbers.parse(own, "point") or numbers.parse(own, "comma") or 0 for own in digits]
+        )
+        if np.median(sizes[marked]) > max(
+            2 * np.median(sizes[~marked]), np.quantile(sizes[~marked], 0.6)
+        ):
+            return True
+    return False
+
+
+def _adds_up(row: tuple[str, ...], above: list[Row], may_be_mean: bool = True) -> bool:
     """Whether each number in the row is the sum of those above it, or each is their mean."""
 
     def number(cell: str) -> float | None:
@@ -112,4 +144,4 @@ def _adds_up(row: tuple[str, ...], above: list[Row]) -> bool:
             sums.append(abs(math.fsum(values) - value) <= close)
             is_sharp = all(row) and max(values, default=0) - min(values, default=0) > 50 * close
             means.append(is_sharp and abs(math.fsum(values) / len(values) - value) <= close)
-    return bool(sums) and (all(sums) or all(means))
+    return bool(sums) and (all(sums) or (may_be_mean and all(means)))

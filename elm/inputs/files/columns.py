@@ -57,6 +57,11 @@ class Cells:
         """The values, as whichever of the allowed kinds they are."""
         if not kind & (Kind.NUMBER | Kind.DATE):
             return self._labels()
+        if Kind.LABEL in kind and all(re.fullmatch(r"\d+ ?[-+]", cell) for cell in self):
+            return self._labels()  # bands, such as ages 50- and 80+
+        if len(set(self)) > 1 and all(map(_is_season, self)):
+            self.report(f"Read each season in {self.title!r} as the year in which it starts.")
+            return [float(cell[:4]) for cell in self]
         dated = (dates.is_date(cell) for cell in islice(self, SAMPLE))
         if Kind.DATE in kind and (Kind.NUMBER not in kind or np.mean([*dated]) > 0.5):
             return cast(ArrayLike, self._dates())
@@ -119,7 +124,8 @@ class Cells:
         )
 
     def _durations(self, kind: Kind) -> NDArray[np.timedelta64]:
-        is_clock = all(re.fullmatch(r"([01]\d|2[0-3]):\d\d|24:00", cell) for cell in self)
+        is_clock = all(re.fullmatch(r"([01]?\d|2[0-3]):\d\d|24:00", cell) for cell in self)
+        is_clock = is_clock and any(int(cell[:-3]) >= 12 for cell in self)
         in_hours = Kind.HOURS in kind or (is_clock and Kind.MINUTES not in kind)
         seconds = np.array([dates.seconds(cell, in_hours) for cell in self], float)
         if np.isnan(seconds).any():
@@ -173,6 +179,12 @@ class Cells:
 
     def _dates_until_bad(self, order: str) -> list[datetime]:
         return list(filter(None, takewhile(bool, (dates.parse(cell, order) for cell in self))))
+
+
+def _is_season(cell: str) -> bool:
+    """Such as 2001-02, which is not February."""
+    found = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
 
 
 def _floats(cells: list[str], decimal: str) -> NDArray[np.float64]:

@@ -19,6 +19,9 @@ _DATE = re.compile(
     re.ASCII,
 )
 _QUARTER = re.compile(r"(\d{4})[-/: ]?q([1-4])|q([1-4])[-/ ]?(\d{4})", re.ASCII)
+_SHORT_MONTH = re.compile(
+    r"([a-z]{3})-(\d\d)|(\d{4})[- ]([a-z]{3,9})", re.ASCII
+)  # Jan-20; 1987 Jan
 _WEEK = re.compile(r"(\d{4})[- ]?w(\d\d)", re.ASCII)
 _CLOCK = re.compile(
     r"(-?)(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?(?: ?([ap])\.?m\.?)?",
@@ -43,6 +46,9 @@ def parse(cell: str, order: str) -> datetime | None:
     if week := _WEEK.fullmatch(cell):
         with suppress(ValueError):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 1)
+    if short := _SHORT_MONTH.fullmatch(cell):
+        full = short[3] or int(short[2]) + (1900 if int(short[2]) >= 69 else 2000)
+        cell = f"{short[1] or short[4]} {full}"
     if month := _MONTH_ONLY.fullmatch(cell):
         cell = f"{month[1] or month[4]}-{month[2] or month[3]}-01"
     match = _DATE.fullmatch(cell)

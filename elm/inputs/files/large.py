@@ -171,6 +171,8 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 def _narrowed(kind: Kind, first: pd.Series) -> Kind:
     if not first.notna().any():
         return kind
+    if first.dtype.kind == "m" and not kind & (Kind.HOURS | Kind.MINUTES):
+        kind |= Kind.HOURS if first.max() >= np.timedelta64(12, "h") else Kind.MINUTES
     if first.dtype.kind in "fm":
         return kind & ~(Kind.DATE | Kind.LABEL)
     return Kind.DATE if first.dtype.kind == "M" else Kind.LABEL

@@ -68,7 +68,14 @@ def _has_row_names(names: tuple[str, ...], body: list[Row], found: Rows) -> bool
 def _names_are_numbers(sample: list[tuple[str, ...]], wanted: Sequence[str], name: str) -> bool:
     """Whether the first row holds names such as 2019 and 2020, or 0, 1 and 2."""
     first = sample[0][not sample[0][0] :]
-    if len(sample) < 3 or not all(map(is_value, first)):
+    if len(sample) < 3:
+        return False
+    years = [k for k, cell in enumerate(sample[0]) if re.fullmatch(r"(19|20)\d\d", cell)]
+    if len({sample[0][k] for k in years}) == len(years) == sum(map(is_value, first)) > 1:
+        under = [row[k] for row in sample[1:] for k in years if k < len(row) and row[k]]
+        if under and np.mean([bool(re.fullmatch(r"[12]\d{3}", cell)) for cell in under]) < 0.3:
+            return True
+    if not all(map(is_value, first)):
         return False
     is_asked = bool(wanted) and set(wanted) <= set(first)
     if is_asked and not all(own.isdecimal() and 0 < int(own) <= len(sample[0]) for own in wanted):

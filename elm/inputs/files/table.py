@@ -94,7 +94,7 @@ class Table:
                 if cell.casefold() not in given:
                     missing.remove(cell)
                     self.report(f"In {title!r}, {cell!r} is a label; --missing {cell} drops it.")
-            if _is_merged(list(cells.values())):
+            if position < min(2, len(self.names) - 1) and _is_merged(list(cells.values())):
                 above = ""
                 cells = {line: (above := cell or above) for line, cell in cells.items()}
                 self.report(f"In {title!r}, each empty cell was given the label above it.")
@@ -113,7 +113,7 @@ def _labels_like_missing(others: set[str]) -> set[str]:
         "YES",
         "NO",
     }
-    return {"Na", "Nan", "Nat", *["NA"] * are_codes}
+    return {"Na", "Nan", "Nat", *["NA", "NAN", "NAT"] * are_codes}
 
 
 def _is_merged(cells: list[str]) -> bool:

@@ -170,3 +170,27 @@ def test_a_long_file_in_blocks_is_read_as_it_would_be_whole(read, monkeypatch, s
     lines[2800] += f"{separator}7"
     with pytest.raises(elm.InputError, match="line 2802"):
         read(lines, "x")
+
+
+def test_years_beside_a_name_are_a_header_and_statistics_are_a_footer(read):
+    frame = read(["site,1990,2000", *LINES[1:], "Mean,0.5,0.1", "SD,0.3,1", "N,30,30"])
+    assert list(frame) == ["site", "1990", "2000"]
+    assert is_clean(frame.set_axis(list(CLEAN), axis=1))
+
+
+def test_rows_that_only_look_like_asides_are_kept(read):
+    kinds = [
+        f"{'partial' if k % 5 else 'total'},{line.partition(',')[2]}"
+        for k, line in enumerate(LINES[1:])
+    ]
+    assert len(read([LINES[0], *kinds])) == 30
+    assert len(read([*LINES, "#ff0000,0.5,1", "SD,0.3,1"])) == 32
+
+
+def test_seasons_and_age_bands(read):
+    frame = read(["season,age,y", "2001-02,0-,1", "2002-03,10-,2", "2003-04,20+,3"])
+    assert frame.to_dict("list") == {
+        "season": [2001, 2002, 2003],
+        "age": ["0-", "10-", "20+"],
+        "y": [1, 2, 3],
+    }
