@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 from elm import _released as _released
 from elm import families, fits, search, spaces
-from elm.api import density, fit, hazard, load, regression, spectrum
+from elm.api import density, fit, hazard, regression, spectrum
 from elm.errors import FitWarning, InputError
+from elm.fits.files import load
 from elm.inputs.files.reading import read_table
 from elm.storage import register
 

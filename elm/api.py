@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
-from os import PathLike
 from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm import families, spaces, storage
+from elm import families, spaces
 from elm.defaults import default_members
 from elm.errors import FitWarning, InputError, require_between, require_choice, require_integer
 from elm.families._core.family import Family
@@ -28,7 +27,7 @@ from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
 from elm.fits.tasks import fit_of
 from elm.inputs import Data, numbers, read_columns
-from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits
+from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits, survival_rows
 from elm.inputs.columns import Table, text_doubts
 from elm.inputs.data import Repeats, order_doubts
 from elm.inputs.values import values_of
@@ -323,27 +322,8 @@ def hazard(
                 "event: the limits in time already say which are censored; leave it out"
             )
         time, event, counts, weights = _events_within(limits, entry, counts, weights, nan_policy)
-    times = numbers("time", time)
-    given = {
-        "time": times,
-        "event": 1.0 if event is None else event,
-        "entry": 0.0 if entry is None else entry,
-    }
-    columns = {}
-    for name, values in given.items():
-        values = numbers(name, values)
-        if times.ndim != 1 or values.shape not in ((), times.shape):
-            raise InputError(
-                f"time, event and entry must be vectors of one length; "
-                f"{name} has shape {values.shape}"
-            )
-        columns[name] = np.broadcast_to(values, times.shape)
-        if nan_policy == "raise" and (bad := np.count_nonzero(~np.isfinite(values))):
-            raise InputError(
-                f"{name} has NaN or infinity in {bad:,} rows; pass nan_policy='omit' to drop them"
-            )
+    times, y = survival_rows(time, event, entry, nan_policy)
     x = {title: time if values_of("time", time).kind == "duration" else times}
-    y = np.column_stack([columns["event"], columns["entry"]])
     return cast(
         HazardFit,
         fit(
@@ -432,38 +412,6 @@ def spectrum(
             progress=progress,
         ),
     )
-
-
-def load(path: str | PathLike[str], classes: Iterable[type] = ()) -> Fit:
-    """Read a fit that its `save` method wrote.
-
-    Parameters
-    ----------
-    path : str or path
-    classes : iterable of classes
-        Those of one's own family or basis, unless they are registered. A file only names them:
-        nothing is imported or run on its word.
-
-    Returns
-    -------
-    Fit
-        Of the class that was saved, with everything that it could do.
-
-    Raises
-    ------
-    InputError
-        If the file is not a fit, is damaged, is too large, or comes from a newer release.
-
-    Examples
-    --------
-    >>> import elm, pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "model.json")
-    ...     elm.regression(range(20), range(0, 40, 2), search="stepwise").save(path)
-    ...     round(float(elm.load(path).predict(4)), 6)
-    8.0
-    """
-    return storage.load(path, Fit, classes)  # type: ignore[type-abstract]
 
 
 def _named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:

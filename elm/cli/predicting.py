@@ -7,11 +7,11 @@ import numpy as np
 import typer
 
 from elm import fits
-from elm.api import load
 from elm.cli import output, values
 from elm.cli.data import Request, complete_rows
 from elm.cli.options import Exposure, File, Level, Offset, Reading, option
 from elm.errors import InputError, require_between
+from elm.fits.files import load
 from elm.inputs.columns import Column
 from elm.inputs.files.columns import Kind
 from elm.numerics import Array

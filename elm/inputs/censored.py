@@ -110,3 +110,29 @@ def is_binned(given: object) -> bool:
         return bool(given) and type(given[0]).__name__ == "Interval"
     dtype = getattr(given, "dtype", None)
     return str(getattr(getattr(dtype, "categories", dtype), "dtype", dtype)).startswith("interval")
+
+
+def survival_rows(
+    time: ArrayLike, event: ArrayLike | None, entry: ArrayLike | None, nan_policy: str
+) -> tuple[Array, Array]:
+    """The times, and two columns: whether each is an event, and its time of entry."""
+    times = numbers("time", time)
+    given = {
+        "time": times,
+        "event": 1.0 if event is None else event,
+        "entry": 0.0 if entry is None else entry,
+    }
+    columns = {}
+    for name, values in given.items():
+        values = numbers(name, values)
+        if times.ndim != 1 or values.shape not in ((), times.shape):
+            raise InputError(
+                f"time, event and entry must be vectors of one length; "
+                f"{name} has shape {values.shape}"
+            )
+        columns[name] = np.broadcast_to(values, times.shape)
+        if nan_policy == "raise" and (bad := np.count_nonzero(~np.isfinite(values))):
+            raise InputError(
+                f"{name} has NaN or infinity in {bad:,} rows; pass nan_policy='omit' to drop them"
+            )
+    return times, np.column_stack([columns["event"], columns["entry"]])

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from elm.api import load
 from elm.errors import FitWarning, InputError
 from elm.families import Family
 from elm.fits import Fit
+from elm.fits.files import load
 from elm.inputs.columns import Table
 from elm.numerics import Array
 from elm.spaces import Basis
