@@ -17,7 +17,7 @@ from elm.families.log_hazard import LogHazard
 from elm.inputs import Sample
 from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty
 from elm.search.stack import Member
-from elm.spaces import Additive, BSpline, Linear, Tensor, Triogram
+from elm.spaces import Additive, BSpline, Linear, Tensor, ThinPlate, Triogram
 from elm.spaces._core.design import AdaptableDesign, Design, Space
 from elm.spaces._core.sites import Purpose
 from elm.spaces.automatic import Automatic, is_surface
@@ -35,8 +35,14 @@ class _SecondOrder(AdaptivePenalty):
     purpose = Purpose(penalty_order=2)
 
 
+class _ShortChain(RJMCMC):
+    """One of several members, whose own Monte Carlo error is only a part of the stack's."""
+
+    warns_of_few_draws = False
+
+
 def _chain(steps: int, coefficients: str = "integrated", size_prior: str = "uniform") -> RJMCMC:
-    return RJMCMC(steps, chains=1, size_prior=size_prior, coefficients=coefficients, keep=40)
+    return _ShortChain(steps, chains=1, size_prior=size_prior, coefficients=coefficients, keep=40)
 
 
 _SECOND, _THIRD, _SKEW = BSpline(penalty_order=2), BSpline(penalty_order=3), NormalisedSpline()
@@ -112,7 +118,7 @@ def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member
     is_open = has_parts or getattr(space, "penalty_order", 0) is None
     if is_open and family.penalty_orders == (2, 3):
         members.append(Member(_SecondOrder(), None, "adaptive, second differences", prior=1.0))
-    if isinstance(design, AdaptableDesign):
+    if isinstance(design, AdaptableDesign) and not isinstance(space, Tensor | ThinPlate):
         members.append(_FREE_KNOTS if design.support is None else _DENSITY[2]._replace(space=None))
     return tuple(members)
 

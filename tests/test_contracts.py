@@ -12,7 +12,7 @@ from scipy.special import gammaln
 import elm
 from elm import families, search, spaces
 from elm.families.log_hazard import LogHazard
-from elm.spaces._core.design import Deletions
+from elm.spaces._core.changes import Deletions
 from elm.spaces.spline.tame import TAME
 from elm.testing import check_family, check_search, check_space
 

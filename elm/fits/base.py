@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from elm.errors import InputError, NotOfThisFit, require_between, require_choice, require_integer
-from elm.fits.summary import Summary, knot_count, summarise
+from elm.fits.summary import Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
-from elm.spaces._core.basis import Knots
+from elm.spaces._core.basis import Knots, knot_count
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.triogram.mesh import Mesh
 from elm.storage import save

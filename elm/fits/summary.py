@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from textwrap import wrap
 
-from elm.spaces._core.basis import Knots
-
 _WIDTH = 96
 
 
@@ -25,9 +23,3 @@ def summarise(title: str, lines: dict[str, str], warnings: Sequence[str]) -> Sum
             f"  {name + '  ' if k == 0 else '':<{indent}}{piece}" for k, piece in enumerate(pieces)
         ]
     return Summary("\n".join([title, *body]))
-
-
-def knot_count(knots: Knots) -> int:
-    if isinstance(knots, dict):
-        return sum(map(knot_count, knots.values()))
-    return 0 if knots is None else len(knots)

@@ -22,7 +22,8 @@ from elm.numerics.banded import Cholesky
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Additions, Design, Space
+from elm.spaces._core.changes import Additions, group_means
+from elm.spaces._core.design import Design, Space
 from elm.spaces._core.sites import Purpose
 
 EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
@@ -174,11 +175,17 @@ class Likelihood(ABC):
         return self._total
 
     def rao(self, state: State, additions: Additions) -> Array:
-        """For each candidate, the fall in deviance that one Newton step would bring."""
+        """For each candidate, the fall in deviance that one Newton step would bring.
+
+        For one of several functions, the mean of what each would bring alone.
+        """
         basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))
-        cross, totals = np.zeros((basis.size, additions.count)), np.zeros((2, additions.count))
+        cross, totals = (
+            np.zeros((basis.size, additions.functions)),
+            np.zeros((2, additions.functions)),
+        )
         for part in blocks(len(points), basis.entries + additions.entries):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
             information += form.gram(rows, weights[part], basis.width)
@@ -188,7 +195,8 @@ class Likelihood(ABC):
         scores, own = totals
         left = own - np.einsum("ij,ij->j", explained, explained)
         # A candidate that the basis already spans has no information left, and gains nothing.
-        return scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+        gains = scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+        return group_means(gains, additions.sizes)
 
     def wald(self, state: State, constraints: Rows) -> Array:
         """For each constraint, the rise in deviance that it would bring, to second order."""

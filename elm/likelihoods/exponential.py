@@ -12,7 +12,8 @@ from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State
 from elm.numerics import Array, exponential
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Additions, Quadrature, Sums
+from elm.spaces._core.changes import Additions
+from elm.spaces._core.design import Quadrature, Sums
 
 
 class Integrand:

@@ -11,7 +11,8 @@ from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Additions, Design, Sums
+from elm.spaces._core.changes import Additions
+from elm.spaces._core.design import Design, Sums
 
 
 class LeastSquares(RowLikelihood):

@@ -17,7 +17,8 @@ from elm.numerics import Array
 from elm.numerics.forms import Penalty
 from elm.numerics.links import LINKS
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Additions, Design
+from elm.spaces._core.changes import Additions
+from elm.spaces._core.design import Design
 
 _SEPARATED = 9.0  # a variance of eta beyond which a fit is not believed
 

@@ -158,6 +158,11 @@ class Curve:
                     between += weight * slope**2 * added
             mean = weights @ values
             between += weights @ (values - mean) ** 2
+            if (replicates := self.estimate.replicates) is not None:
+                others = [
+                    value for _, value, _, _ in replace(part, estimate=replicates)._linearised()
+                ]
+                between = np.maximum(between, replicates.weights @ (others - mean) ** 2 - within)
             results.append((mean, within + 0 * mean, between))  # each NaN wherever the mean is
         return tuple(np.concatenate(parts) for parts in zip(*results, strict=True))
 
@@ -197,6 +202,8 @@ class Curve:
 
     def draws(self, count: int, rng: np.random.Generator, linearised: bool = False) -> Array:
         """Curves from the posterior, of shape (count, points)."""
+        if self.estimate.replicates is not None:
+            return replace(self, estimate=self.estimate.replicates).draws(count, rng, linearised)
         if self.derivative == 0 and self.link is not IDENTITY and not linearised:
             return self.link.mean(replace(self, link=IDENTITY).draws(count, rng))
         owners = rng.choice(len(self.estimate.weights), count, p=self.estimate.weights)

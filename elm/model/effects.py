@@ -38,6 +38,15 @@ def term_curve(
     if not (names := term_edf(estimate)):
         raise NotOfThisFit("effects belong to an additive model; pass space=Additive()")
     require_choice("term", term, names)
+    part = estimate.components[0].basis.terms()[term][0]
+    used = [axis.column for axis in part.frame.axes]
+    own, shape = encode(x, tuple(data.columns[k] for k in used))
+    points = np.zeros((len(own), len(data.columns)))
+    points[:, used] = own
+    return Curve(_centred(estimate, data, term), points), shape
+
+
+def _centred(estimate: Estimate, data: Data, term: str) -> Estimate:
     mass = data.mass / data.mass.sum()
     components = []
     for component in estimate.components:
@@ -46,11 +55,8 @@ def term_curve(
         means = sum(part.at(data.x[rows]).project(mass[rows]) for rows in parts)
         centred = _CentredTerm(part.frame, part, index, np.asarray(means), component.basis.size)
         components.append(replace(component, basis=centred))
-    used = [axis.column for axis in part.frame.axes]
-    own, shape = encode(x, tuple(data.columns[k] for k in used))
-    points = np.zeros((len(own), len(data.columns)))
-    points[:, used] = own
-    return Curve(replace(estimate, components=tuple(components)), points), shape
+    replicates = estimate.replicates and _centred(estimate.replicates, data, term)
+    return replace(estimate, components=tuple(components), replicates=replicates)
 
 
 @dataclass(eq=False)

@@ -111,6 +111,7 @@ class Estimate:
     penalties: tuple[PenaltyProfile, ...] = ()
     knots: Knots = None  # those that matter, if they are not simply the basis's
     overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
+    replicates: Estimate | None = None  # bootstrap fits, whose scatter widens the variance
 
     @classmethod
     def of(cls, components: Sequence[Component], **details: Any) -> Estimate:

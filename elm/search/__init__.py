@@ -8,8 +8,11 @@ from elm.search.adaptive_penalty import AdaptivePenalty
 from elm.search.annealing import Annealing
 from elm.search.bagging import Bagging
 from elm.search.bayesian_penalty import BayesianPenalty
+from elm.search.bootstrap import Bootstrap
 from elm.search.fixed import Fixed
+from elm.search.free_knots import FreeKnots
 from elm.search.global_penalty import GlobalPenalty
+from elm.search.hybrid import Hybrid
 from elm.search.l1_penalty import L1Penalty
 from elm.search.local_penalty import LocalPenalty
 from elm.search.rjmcmc import PRESETS, RJMCMC
@@ -23,6 +26,9 @@ NAMED.update(
         "fixed": Fixed(),
         "stepwise": Stepwise(),
         "annealing": Annealing(),
+        "free-knots": FreeKnots(),
+        "hybrid": Hybrid(),
+        "bootstrap": Bootstrap(),
         "rjmcmc": RJMCMC(),
         "bagging": Bagging(),
         "penalty": GlobalPenalty(),
@@ -41,10 +47,13 @@ __all__ = [
     "Annealing",
     "Bagging",
     "BayesianPenalty",
+    "Bootstrap",
     "Component",
     "Estimate",
     "Fixed",
+    "FreeKnots",
     "GlobalPenalty",
+    "Hybrid",
     "L1Penalty",
     "Likelihood",
     "LocalPenalty",

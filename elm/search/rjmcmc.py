@@ -9,15 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from elm.errors import InputError, require_between, require_choice
+from elm.errors import InputError, require_between, require_choice, require_integer
 from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
 from elm.search._core.chains import Chain, Schedule, pool, require_lengths
 from elm.search._core.posterior import Maximised, Smoothing
-from elm.search._core.search import MOVES_KNOTS, Search, require_adaptable, seeds
+from elm.search._core.search import (
+    MOVES_KNOTS,
+    Search,
+    fit_with_parameters,
+    require_adaptable,
+    seeds,
+)
+from elm.search._core.sweeps import Sweeps, SweptSmoothing
 from elm.search._core.walk import Walk
 from elm.search.stepwise import Stepwise
+from elm.spaces._core.basis import knot_count
+from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.sites import Purpose
 
 _LAM_POWERS = {"1/n": -1.0, "1/sqrt(n)": -0.5}
@@ -48,8 +57,7 @@ class RJMCMC(Search):
         By default, a fifth of them.
     chains : int
     size_prior : {"uniform", "geometric", "poisson"}
-        On the number of knots. The geometric prior costs each knot what BIC does; the Poisson one
-        has mean 5.
+        On the number of knots. The geometric prior costs each knot what BIC does.
     coefficients : {"integrated", "drawn", "unit-information", "ml"}
         The first two put a smoothing prior on the coefficients, and integrate them out (exactly
         for Gaussian data, else by Laplace's method) or draw them. The third integrates them out
@@ -61,6 +69,10 @@ class RJMCMC(Search):
         Whether a spline's knots lie anywhere, with proposals near other knots, or at data points.
     keep : int
         About how many models each chain keeps, evenly thinned.
+    max_knots : int, optional
+        The most free knots or vertices in a term. By default, as many as the space can bear.
+    mean_knots : float, optional
+        The mean of the Poisson prior; by default 5.
 
     Examples
     --------
@@ -77,9 +89,12 @@ class RJMCMC(Search):
     lam: float | str | None = None
     placement: str = "continuous"
     keep: int = 100
+    max_knots: int | None = None
+    mean_knots: float | None = None
 
     is_smooth_in_data = True  # a posterior mean's influence is the posterior variance
     is_costly = True
+    warns_of_few_draws = True
 
     def __post_init__(self) -> None:
         require_lengths(self.iterations, self.burn_in, self.chains, self.keep)
@@ -88,6 +103,12 @@ class RJMCMC(Search):
             "coefficients", self.coefficients, ("integrated", "drawn", "unit-information", "ml")
         )
         require_choice("placement", self.placement, ("continuous", "data"))
+        if self.max_knots is not None:
+            require_integer("max_knots", self.max_knots, 0)
+        if self.mean_knots is not None:
+            require_between("mean_knots", self.mean_knots, 0, math.inf)
+            if self.size_prior != "poisson":
+                raise InputError("mean_knots is the Poisson prior's; pass size_prior='poisson' too")
         if isinstance(self.lam, str):
             require_choice("lam", self.lam, _LAM_POWERS)
         elif self.lam is not None:
@@ -114,6 +135,14 @@ class RJMCMC(Search):
     def purpose(self) -> Purpose:
         return MOVES_KNOTS
 
+    def log_size_prior(self, n: float, knots: int) -> float:
+        """The log prior, up to a constant, of this many free knots in a term."""
+        if self.max_knots is not None and knots > self.max_knots:
+            return -math.inf
+        if self.size_prior == "poisson":
+            return knots * math.log(self.mean_knots or 5) - math.lgamma(knots + 1)
+        return -knots * math.log(n) / 2 if self.size_prior == "geometric" else 0.0
+
     def walk(
         self,
         likelihood: Likelihood,
@@ -122,48 +151,57 @@ class RJMCMC(Search):
         pilot: State | None = None,
     ) -> Walk:
         """A chain at `start`. Chains with the same `pilot` fit have the same priors."""
+        design, pilot = require_adaptable(likelihood, self), pilot or start
+        size_prior, draws = partial(self.log_size_prior, likelihood.n), self.coefficients == "drawn"
         posterior: Maximised
         if self.coefficients == "ml":
             posterior = Maximised(likelihood, lambda state: likelihood.loglik(state.objective))
         elif self.coefficients == "unit-information":
             posterior = Maximised(likelihood, likelihood.unit_information_evidence)
+        elif self.lam is None and isinstance(design, SweepingDesign):
+            swept = SweptSmoothing(likelihood, None, draws, pilot)
+            return Sweeps(design, swept, size_prior, start, rng, self._schedule.burn_in)
         else:
             lam = likelihood.n ** _LAM_POWERS[self.lam] if isinstance(self.lam, str) else self.lam
-            posterior = Smoothing(likelihood, lam, self.coefficients == "drawn", pilot or start)
-        cost = math.log(likelihood.n) / 2
-        size_prior = {
-            "uniform": lambda knots: 0.0,
-            "geometric": lambda knots: -cost * knots,
-            "poisson": lambda knots: knots * math.log(5) - math.lgamma(knots + 1),
-        }[self.size_prior]
-        return Walk(
-            require_adaptable(likelihood, self),
-            posterior,
-            size_prior,
-            self.placement == "data",
-            start,
-            rng,
-        )
+            posterior = Smoothing(likelihood, lam, draws, pilot)
+        return Walk(design, posterior, size_prior, self.placement == "data", start, rng)
+
+    @property
+    def _schedule(self) -> Schedule:
+        return Schedule.of(self.iterations, self.burn_in, self.keep)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        require_adaptable(likelihood, self)
-        likelihood, start = Stepwise().choose(likelihood)
+        likelihood, start = self._start(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"
-        return pool(chains, likelihood.sample.x, search).annotated(
+        return pool(chains, likelihood.sample.x, search, self.warns_of_few_draws).annotated(
             warnings=likelihood.doubts(start)
         )
+
+    def _start(
+        self, likelihood: Likelihood, rng: np.random.Generator | None = None
+    ) -> tuple[Likelihood, State]:
+        """The best stepwise fit that the prior allows."""
+        design, greedy = require_adaptable(likelihood, self), Stepwise()
+        likelihood, steps = greedy.path(likelihood, rng)
+        counts = [max(design.knot_counts(state.basis), default=0) for _, state in steps]
+        most = max(counts) if self.max_knots is None else self.max_knots
+        if min(counts) > most:
+            raise InputError(f"max_knots must be at least {min(counts)} here, not {most}")
+        allowed = [state for (_, state), count in zip(steps, counts, strict=True) if count <= most]
+        state = greedy.best(likelihood, allowed)
+        return fit_with_parameters(likelihood, state.basis, state)
 
     def _chain(
         self, likelihood: Likelihood, pilot: State, task: tuple[int, int], advance: Advance
     ) -> Chain:
         rng, start = np.random.default_rng(task[1]), pilot
         if task[0]:  # chains that start apart show whether they mix
-            found = Stepwise().choose(likelihood, rng)[1]
+            found = self._start(likelihood, rng)[1]
             start = likelihood.fit(found.basis, found)
         walk = self.walk(likelihood, start, rng, pilot)
-        schedule = Schedule.of(self.iterations, self.burn_in, self.keep)
+        schedule = self._schedule
         components, trace = [], []
         for iteration in range(self.iterations):
             walk.step()
@@ -171,10 +209,7 @@ class RJMCMC(Search):
                 components.append(walk.posterior.component(walk.point))
             if iteration % schedule.trace_every == 0:
                 state = walk.point.state
-                knots, loglik = (
-                    sum(walk.design.knot_counts(state.basis)),
-                    likelihood.loglik(state.deviance),
-                )
+                knots, loglik = knot_count(state.basis.knots), likelihood.loglik(state.deviance)
                 trace.append({"iteration": iteration, "knots": knots, "loglik": loglik})
                 advance(schedule.trace_every / self.iterations)
         return Chain(components, trace, walk.proposed, walk.accepted, walk.failed)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -13,8 +12,8 @@ import numpy as np
 from elm.errors import require_between, require_choice, require_integer
 from elm.likelihoods.base import ROUGH, Likelihood, State
 from elm.model.estimate import Estimate
-from elm.numerics import Array
 from elm.parallel import Advance, parallel_map
+from elm.search._core.greedy import with_best_addition, with_best_deletion
 from elm.search._core.search import (
     MOVES_KNOTS,
     Search,
@@ -23,13 +22,9 @@ from elm.search._core.search import (
     require_feasible,
     seeds,
 )
-from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import AdaptableDesign
 from elm.spaces._core.sites import Purpose
 
 _PATIENCE = 4  # additions without a better model before addition stops
-_TRIES = 4  # candidates to fit before a step is given up
-_STRONG, _WORTHWHILE = 32.0, 4.0  # Rao statistics: to look closer, and to look closer still
 
 
 class Path(NamedTuple):
@@ -163,7 +158,7 @@ class Stepwise(Search):
                 likelihood, state = fresh, _refit(fresh, state)
                 leader = steps[-1 - since_best][1]
                 best = self.score(likelihood, _refit(likelihood, leader))
-            if (larger := _add(design, likelihood, state)) is None:
+            if (larger := with_best_addition(design, likelihood, state)) is None:
                 break
             state, score = larger, self.score(likelihood, larger)
             best, since_best = (score, 0) if score < best else (best, since_best + 1)
@@ -171,7 +166,7 @@ class Stepwise(Search):
         if likelihood is not first:
             steps = [(step, _refit(likelihood, earlier).without_cache()) for step, earlier in steps]
             state = _refit(likelihood, steps[-1][1])
-        while (smaller := _delete(design, likelihood, state)) is not None:
+        while (smaller := with_best_deletion(design, likelihood, state)) is not None:
             state = smaller
             steps.append(("delete", state.without_cache()))
         return Path(likelihood, steps)
@@ -179,47 +174,3 @@ class Stepwise(Search):
 
 def _refit(likelihood: Likelihood, state: State) -> State:
     return likelihood.fit(state.basis, state, tolerance=ROUGH)
-
-
-def _add(design: AdaptableDesign, likelihood: Likelihood, state: State) -> State | None:
-    additions = design.additions(state.basis)
-    if not additions.count:
-        return None
-    gains, scale = (
-        likelihood.rao(state, additions),
-        likelihood.scale(state.deviance, len(state.beta)),
-    )
-    # The larger the gain, the more the exact place of the knot matters.
-    while gains.max() > _STRONG * scale:
-        closer = additions.refined_near(int(np.argmax(gains)))
-        if closer is None or not closer.count:
-            break
-        finer = likelihood.rao(state, closer)
-        improvement = finer.max() - gains.max()
-        if improvement >= 0:
-            additions, gains = closer, finer
-        if not improvement > _WORTHWHILE * scale:
-            break
-    return _first_sound(likelihood, state, additions.apply, -gains)
-
-
-def _delete(design: AdaptableDesign, likelihood: Likelihood, state: State) -> State | None:
-    constraints, apply, sizes = design.deletions(state.basis)
-    if not len(constraints.values):
-        return None
-    costs = likelihood.wald(state, constraints)
-    if sizes is not None:  # a deletion of several functions is ranked by their mean
-        costs = np.add.reduceat(costs, sizes.cumsum() - sizes) / sizes
-    return _first_sound(likelihood, state, apply, costs)
-
-
-def _first_sound(
-    likelihood: Likelihood, state: State, apply: Callable[[int], Basis], costs: Array
-) -> State | None:
-    """The fit of the cheapest change whose maximum exists and is determined."""
-    for index in np.argsort(costs, kind="stable")[:_TRIES].tolist():
-        changed = likelihood.fit(apply(index), state, tolerance=ROUGH)
-        is_no_worse = changed.converged >= state.converged and changed.aliased <= state.aliased
-        if is_no_worse and math.isfinite(changed.objective):
-            return changed
-    return None

@@ -2,15 +2,8 @@
 
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import (
-    AdaptableDesign,
-    Additions,
-    Deletions,
-    Design,
-    Move,
-    Quadrature,
-    Space,
-)
+from elm.spaces._core.changes import Additions, Deletions, Move, Places
+from elm.spaces._core.design import AdaptableDesign, Design, Quadrature, Space
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.roughness import Group, Roughness
 from elm.spaces._core.sites import Sites, Support
@@ -47,6 +40,7 @@ __all__ = [
     "Linear",
     "Move",
     "NaturalSpline",
+    "Places",
     "Quadrature",
     "Roughness",
     "Rows",

@@ -22,8 +22,8 @@ from elm.spaces.additive.basis import AdditiveBasis
 from elm.spaces.factor import FactorBasis
 from elm.spaces.linear import LinearBasis
 from elm.spaces.spline.basis import SplineBasis
-from elm.spaces.tensor import TensorBasis
-from elm.spaces.thin_plate import ThinPlateBasis
+from elm.spaces.tensor.basis import TensorBasis
+from elm.spaces.thin_plate.basis import ThinPlateBasis
 from elm.spaces.triogram.basis import TentBasis
 
 CLASSES: dict[str, type] = {

@@ -172,8 +172,13 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
         if not (additions := design.additions(basis)).count:
             break
         chosen = int(rng.integers(additions.count))
-        new = _dense("additions.rows", additions.rows(points), len(points), additions.count, False)
-        both = np.column_stack([basis.rows(points).dense(), new[:, chosen]])
+        new = _dense(
+            "additions.rows", additions.rows(points), len(points), additions.functions, False
+        )
+        owners = np.arange(additions.count).repeat(
+            1 if additions.sizes is None else additions.sizes
+        )
+        both = np.column_stack([basis.rows(points).dense(), new[:, owners == chosen]])
         basis = additions.apply(chosen)
         require(
             basis.size == both.shape[1] and _spans(basis.rows(points).dense(), both),
@@ -197,10 +202,17 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
                 np.isfinite(move.log_ratio), f"a {move.kind} has the log_ratio {move.log_ratio}"
             )
             require(
-                move.basis.size - basis.size
+                np.sign(move.basis.size - basis.size)
                 == sum(design.knot_counts(move.basis)) - sum(design.knot_counts(basis))
                 or move.kind.startswith("term"),
-                f"a {move.kind} changes the size and the knot_counts by different amounts",
+                f"a {move.kind} changes the size and the knot_counts in different ways",
             )
             basis = move.basis
+    coordinates, moved_to = design.places(basis)
+    unmoved = moved_to(coordinates)[0]
+    require(
+        unmoved is not None
+        and close(unmoved.rows(points).dense(), basis.rows(points).dense(), 1e-6),
+        "places must give back the basis at its own coordinates",
+    )
     _check_basis(design, basis, rng)

@@ -13,9 +13,10 @@ from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 
-_PROBES = 40  # rows of the data at which the function is monitored
+_PROBES = 200  # rows of the data at which the function is monitored
 _TRACED = 500  # iterations of each chain
 _DISAGREE = 1.2  # R-hat
+_FEW = 16  # effective draws; the mean then errs by a quarter of its standard error
 
 
 class Schedule(NamedTuple):
@@ -63,17 +64,23 @@ class Chain(NamedTuple):
     failed: int = 0  # proposals whose fit did not exist or did not converge
 
 
-def pool(chains: Sequence[Chain], x: Array, search: str, **details: Any) -> Estimate:
-    """One estimate from all chains, with diagnostics of the function at some rows of x."""
+def pool(
+    chains: Sequence[Chain], x: Array, search: str, warns: bool = True, **details: Any
+) -> Estimate:
+    """One estimate from all chains, with diagnostics of the function at some rows of x.
+
+    `r_hat` and `ess` are those that nine in ten of the rows do at least as well as.
+    """
     probes = x[np.linspace(0, len(x) - 1, min(_PROBES, len(x))).astype(int)]
     values = np.array(
         [Curve(Estimate.of(chain.components), probes).predictors() for chain in chains]
     )
     # A component with a covariance of its own stands for many draws.
-    within = Curve(Estimate.of(chains[0].components[-1:]), probes).moments[1]
-    r_hat = float(np.quantile(split_r_hat(values, within), 0.9))
-    ess = float(np.min(effective_size(values, within)))
-    kinds = sorted({kind for chain in chains for kind in chain.proposed})
+    some = [c for chain in chains for c in chain.components[:: -1 - len(chain.components) // 4]]
+    within = np.mean([Curve(Estimate.of([c]), probes).moments[1] for c in some], axis=0)
+    median_r_hat, r_hat = np.quantile(split_r_hat(values, within), [0.5, 0.9]).tolist()
+    median_ess, ess = np.quantile(effective_size(values, within), [0.5, 0.1]).tolist()
+    kinds = sorted({kind for chain in chains for kind, count in chain.proposed.items() if count})
     acceptance = {
         kind: sum(c.accepted.get(kind, 0) for c in chains)
         / sum(c.proposed.get(kind, 0) for c in chains)
@@ -84,6 +91,11 @@ def pool(chains: Sequence[Chain], x: Array, search: str, **details: Any) -> Esti
     warnings = []
     if len(chains) > 1 and r_hat > _DISAGREE:
         warnings.append(f"the chains disagree (R-hat {r_hat:.2f}); give them more iterations")
+    elif warns and ess < _FEW:
+        warnings.append(
+            f"the chains are worth only {ess:.0f} independent draws in places, so another seed "
+            "would give another fit; give them more iterations"
+        )
     return Estimate.of(
         [component for chain in chains for component in chain.components],
         trace={name: [row[name] for row in rows] for name in rows[0]},
@@ -94,7 +106,14 @@ def pool(chains: Sequence[Chain], x: Array, search: str, **details: Any) -> Esti
             + (f"; {failed:,} proposals could not be fitted" if failed else ""),
         },
         warnings=tuple(warnings),
-        diagnostics={"r_hat": r_hat, "ess": ess, "acceptance": acceptance, "failed": failed},
+        diagnostics={
+            "r_hat": r_hat,
+            "ess": ess,
+            "median_r_hat": median_r_hat,
+            "median_ess": median_ess,
+            "acceptance": acceptance,
+            "failed": failed,
+        },
         **details,
     )
 

@@ -15,6 +15,7 @@ from elm.numerics.banded import log_determinant
 from elm.numerics.forms import Penalty
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
+from elm.spaces._core.roughness import Roughness
 
 _TOLERANCE = 0.1  # on the deviance of a proposal
 _LAM_SPREAD = 3.0  # the prior standard deviation of log λ
@@ -37,15 +38,22 @@ def laplace_evidence(likelihood: Likelihood, state: State, log_pdet: float, null
     )
 
 
-def gaussian_draw(
-    likelihood: Likelihood, state: State, penalty: Penalty, nullity: int, rng: np.random.Generator
-) -> tuple[tuple[Array, float], float]:
-    """β and the dispersion from Laplace's approximation, and `log_correction` for them."""
+def draw_near(
+    likelihood: Likelihood, state: State, nullity: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """β and the dispersion from Laplace's approximation."""
     scale = likelihood.dispersion or state.objective / rng.chisquare(
         max(likelihood.n - nullity, 0.5)
     )
     noise = rng.standard_normal((len(state.beta), 1))
-    draw = state.beta + math.sqrt(scale) * state.factor.colour(noise)[:, 0], scale
+    return state.beta + math.sqrt(scale) * state.factor.colour(noise)[:, 0], scale
+
+
+def gaussian_draw(
+    likelihood: Likelihood, state: State, penalty: Penalty, nullity: int, rng: np.random.Generator
+) -> tuple[tuple[Array, float], float]:
+    """A `draw_near` the state, and `log_correction` for it."""
+    draw = draw_near(likelihood, state, nullity, rng)
     return draw, log_correction(likelihood, state, penalty, draw)
 
 
@@ -123,6 +131,9 @@ class Smoothing(Maximised):
         feasible = (point for point in points if point.log_density > -math.inf)
         return next(feasible, ChainState(state, -math.inf, self._centre))
 
+    def _log_normaliser(self, roughness: Roughness, lam: Array) -> float:
+        return roughness.log_normaliser(lam)
+
     def _point(
         self, basis: Basis, start: State, log_lam: float, rng: np.random.Generator
     ) -> ChainState:
@@ -133,7 +144,7 @@ class Smoothing(Maximised):
             for group, unit in zip(roughness.groups, self._units, strict=True):
                 lam[group.rows] *= unit
         penalty, nullity = Penalty(roughness.rows, lam), roughness.nullity
-        log_pdet = roughness.log_normaliser(lam)
+        log_pdet = self._log_normaliser(roughness, lam)
         if self._has_ridge and len(pins := roughness.pins[1:, None]):
             rows = Rows.stacked([roughness.rows, Rows.of(pins, np.ones(pins.shape), basis.size)])
             penalty, nullity = Penalty(rows, np.r_[lam, np.full(len(pins), self._ridge)]), 1

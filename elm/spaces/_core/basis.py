@@ -151,3 +151,9 @@ class Basis(ABC):
 class UnpenalisedBasis(Basis):
     def roughness(self, kind: str | None = None) -> Roughness:
         return Roughness(Rows.empty(self.size), (), np.arange(self.size))
+
+
+def knot_count(knots: Knots) -> int:
+    if isinstance(knots, dict):
+        return sum(map(knot_count, knots.values()))
+    return 0 if knots is None else len(knots)

@@ -7,9 +7,9 @@ bases, sums over the data and moves between bases.
 from __future__ import annotations
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -19,10 +19,11 @@ from elm.errors import InputError
 from elm.numerics import Array
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.basis import Basis
+from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.sites import Sites
 
-_CACHED = 1 << 23  # entries of a basis that a design keeps between passes
+CACHED = 1 << 23  # entries of a basis that a design keeps between passes
 
 
 def unpenalised_richness(n: float) -> float:
@@ -41,38 +42,6 @@ class Quadrature(NamedTuple):
     points: Array
     weights: Array
     reaches: Array = np.zeros(0)
-
-
-@dataclass(slots=True)
-class Additions:
-    """Candidates for enlarging a basis by one function each."""
-
-    count: int
-    rows: Callable[[Array], Rows]  # at points, a column for each candidate's new function
-    apply: Callable[[int], Basis]
-    entries: int = 1  # about how many of the new functions are alive at one point
-    cuts: Array | None = None  # on a line, all breaks of the old and the new functions
-    refined_near: Callable[[int], Additions | None] = lambda _: None  # finer ones around one
-
-
-class Deletions(NamedTuple):
-    """Ways to shrink a basis, each as a linear constraint on β."""
-
-    constraints: Rows
-    apply: Callable[[int], Basis]
-    sizes: Array | None = None  # how many of the constraints make up each, if not always one
-
-
-class Move(NamedTuple):
-    """A proposal of a reversible-jump sampler. Its basis is None if it is not allowable.
-
-    `log_ratio` is all of the log acceptance ratio that the space knows: the reverse proposal
-    over the forward one, times the ratio of the priors of the knots' places given their number.
-    """
-
-    kind: str
-    basis: Basis | None
-    log_ratio: float = 0.0
 
 
 class Design(ABC):
@@ -127,7 +96,7 @@ class Design(ABC):
         """The basis at the data, in blocks of rows."""
         cached = self._cached
         if cached is None or cached[0] is not basis:
-            if len(self._x) * basis.entries > _CACHED:
+            if len(self._x) * basis.entries > CACHED:
                 parts = blocks(len(self._x), basis.entries)
                 return ((part, basis.at(self._x[part])) for part in parts)
             cached = self._cached = basis, self.rows(basis)
@@ -200,6 +169,10 @@ class AdaptableDesign(Design, Generic[Own]):
     def propose(self, basis: Own, rng: np.random.Generator, at_data: bool = False) -> Move:
         """A random birth, death or other move. `at_data` keeps knots at data points, if it can."""
 
+    def places(self, basis: Own) -> Places:
+        """What a search by gradients may move. By default, nothing."""
+        return Places(np.zeros(0), lambda _: (basis, 0.0))
+
     def knot_counts(self, basis: Own) -> tuple[int, ...]:
         """The number of knots in each term."""
         return (basis.size - 1,)
@@ -207,6 +180,39 @@ class AdaptableDesign(Design, Generic[Own]):
     def log_prior(self, basis: Own, log_size_prior: Callable[[int], float]) -> float:
         """A sampler's prior of the basis, given that of the number of knots in one term."""
         return sum(map(log_size_prior, self.knot_counts(basis)))
+
+
+def first_knot_cost(log_size_prior: Callable[[int], float]) -> float:
+    """By how much a first knot lowers the log prior; 0 if it raises it, or is forbidden."""
+    cost = log_size_prior(0) - log_size_prior(1)
+    return cost if 0 < cost < math.inf else 0.0
+
+
+class SweepingDesign(AdaptableDesign[Own]):
+    """A design that can make a run of moves much faster than a search can refit after each."""
+
+    @property
+    @abstractmethod
+    def most_swept_knots(self) -> int:
+        """The most knots in a sweep. They are penalised, so they may pass `largest_size`."""
+
+    @abstractmethod
+    def sweep(
+        self,
+        basis: Own,
+        draw: tuple[Array, float],
+        data: tuple[Array, Array, Array],
+        lam: float,
+        log_size_priors: Array,
+        moves: int,
+        rng: np.random.Generator,
+    ) -> Sweep:
+        """Moves of a reversible chain over bases and β, from a `draw` of β and the dispersion σ².
+
+        `data` holds points, values and weights, and the deviance is Σ weights g² − 2 values g.
+        The prior is f(basis) (λ / 2πσ²)^(rank / 2) exp(−λ |Dβ|² / 2σ²) for the "differences" D,
+        where f is the design's own, times the prior for the number of knots.
+        """
 
 
 class Space(ABC):

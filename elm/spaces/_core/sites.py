@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from elm.errors import InputError
 from elm.inputs.columns import Column
 from elm.numerics import Array
@@ -68,3 +70,12 @@ class Purpose(NamedTuple):
 
     free_knots: bool = False
     penalty_order: int = 0  # of the differences that it would choose; 0 for no penalty
+
+
+def require_spread(values: Array) -> None:
+    """Refuse sites that do not fill their dimensions."""
+    if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(values.T)))[0] < 1e-12:
+        raise InputError(
+            "x: all sites lie on one line or plane, so no surface is determined; fit a curve in "
+            "one of the columns instead (a univariate fit)"
+        )

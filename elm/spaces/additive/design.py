@@ -11,14 +11,8 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, require_solvable
-from elm.spaces._core.design import (
-    AdaptableDesign,
-    Additions,
-    Deletions,
-    Design,
-    Move,
-    unpenalised_richness,
-)
+from elm.spaces._core.changes import Additions, Deletions, Move, Places, joined_sizes
+from elm.spaces._core.design import AdaptableDesign, Design, first_knot_cost, unpenalised_richness
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.sites import Sites
 from elm.spaces._core.term import Multiplier, Term
@@ -108,7 +102,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
             if not (options := self._knot_deletions(basis)):
                 break
             for j, found in options.items():
-                basis = basis.with_term(j, found.apply(len(found.constraints.values) // 2))
+                basis = basis.with_term(j, found.apply(found.choices // 2))
         return basis
 
     def rows(self, basis: Basis) -> Rows:
@@ -140,8 +134,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
                 part = basis.parts[j].multiplied(offer.rows(basis.parts[j].own(own[j])), own[j])
                 columns.append(part.columns + start)
                 values.append(part.values)
-                start += offer.count
-            return Rows(np.hstack(columns), np.hstack(values), len(owners))
+                start += offer.functions
+            return Rows(np.hstack(columns), np.hstack(values), start)
 
         def apply(index: int) -> Basis:
             j, own = owners[index]
@@ -153,18 +147,20 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
             return None if finer is None else self._pooled(basis, {j: finer})
 
         entries = sum(offer.entries for offer in offers.values())
-        return Additions(len(owners), rows, apply, entries, refined_near=closer)
+        sizes = joined_sizes((offer.count, offer.sizes) for offer in offers.values())
+        return Additions(len(owners), rows, apply, entries, refined_near=closer, sizes=sizes)
 
     def _knot_deletions(self, basis: AdditiveBasis) -> dict[int, Deletions]:
         offers = {j: part.deletions(own) for j, part, own in self._living(basis)}
-        return {j: offer for j, offer in offers.items() if len(offer.constraints.values)}
+        return {j: offer for j, offer in offers.items() if offer.choices}
 
     def deletions(self, basis: AdditiveBasis) -> Deletions:
         offers = self._knot_deletions(basis)
-        owners = [(j, k) for j, own in offers.items() for k in range(len(own.constraints.values))]
+        owners = [(j, k) for j, own in offers.items() for k in range(own.choices)]
         constraints = [basis.placed(j, offer.constraints) for j, offer in offers.items()]
         mortal = [j for j in basis.order if self.has_mortal_terms and j not in offers]
-        sizes = [1] * len(owners) + [basis.parts[j].size for j in mortal]
+        sizes = joined_sizes((offer.choices, offer.sizes) for offer in offers.values())
+        sizes = np.append(sizes, [basis.parts[j].size for j in mortal]).astype(int)
         for j in mortal:
             columns = basis.starts[j] + np.arange(basis.parts[j].size)[:, None]
             constraints.append(Rows.of(columns, np.ones(columns.shape), basis.size))
@@ -177,7 +173,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
             return basis.with_term(j, offers[j].apply(own))
 
         stacked = Rows.stacked(constraints or [Rows.empty(basis.size)])
-        return Deletions(stacked, apply, np.array(sizes) if mortal else None)
+        return Deletions(stacked, apply, sizes if (sizes > 1).any() else None)
 
     def propose(
         self, basis: AdditiveBasis, rng: np.random.Generator, at_data: bool = False
@@ -197,9 +193,21 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     def _birth_or_death(self, basis: AdditiveBasis, j: int) -> Move:
         """Each undoes the other, since a dead term's knots stay where they were."""
         term = basis.parts[j]
-        has_knots = j in self.movable and len(self.movable[j].deletions(term.basis)[0].values)
+        has_knots = j in self.movable and self.movable[j].deletions(term.basis).choices
         changed = None if has_knots else basis.with_term(j, term.basis, not term.is_alive)
         return Move("term death" if term.is_alive else "term birth", changed)
+
+    def places(self, basis: AdditiveBasis) -> Places:
+        if not (living := {j: part.places(own) for j, part, own in self._living(basis)}):
+            return super().places(basis)
+
+        def whole(parts: list[Basis]) -> Basis:
+            moved = basis
+            for j, part in zip(living, parts, strict=True):
+                moved = moved.with_term(j, part)
+            return moved
+
+        return Places.joined(list(living.values()), whole)
 
     def knot_counts(self, basis: AdditiveBasis) -> tuple[int, ...]:
         counts = (part.knot_counts(basis.parts[j].basis) for j, part in self.movable.items())
@@ -207,5 +215,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
     def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
         """A living term costs what a first knot does, if that costs anything."""
-        cost = min(log_size_prior(1) - log_size_prior(0), 0.0) * self.has_mortal_terms
-        return super().log_prior(basis, log_size_prior) + cost * len(basis.order)
+        cost = first_knot_cost(log_size_prior) * self.has_mortal_terms
+        own = (
+            part.log_prior(basis.parts[j].basis, log_size_prior) for j, part in self.movable.items()
+        )
+        return sum(own) - cost * len(basis.order)

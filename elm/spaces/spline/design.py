@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
 from typing import NamedTuple, Self
 
@@ -13,7 +14,8 @@ from elm.numerics.quadrature import legendre, panel_rule
 from elm.numerics.rows import Rows
 from elm.numerics.splines import NATURAL, PERIODIC, candidate_values
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import AdaptableDesign, Additions, Deletions, Move, Quadrature, Sums
+from elm.spaces._core.changes import Additions, Deletions, Move, Places
+from elm.spaces._core.design import AdaptableDesign, Quadrature, Sums
 from elm.spaces._core.sites import Sites
 from elm.spaces.spline import moves
 from elm.spaces.spline.basis import SplineBasis
@@ -197,6 +199,38 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
         kind, breaks, log_ratio = moves.propose(basis.breaks, self.sites, rules, rng.random(4))
         proposal = basis.with_breaks(breaks) if len(breaks) else None
         return Move(moves.NAMES[kind], proposal, log_ratio)
+
+    @cached_property
+    def _ladder(self) -> tuple[Array, Array]:
+        """Shares of the sites, and the places that they reach: a smooth stand-in for ranks."""
+        shares = np.linspace(0, 1, min(len(self.sites), 33))
+        places = np.quantile(self.sites, shares)
+        places[0] = min(places[0], self.template.breaks[0])
+        places[-1] = max(places[-1], self.template.breaks[-1])
+        return shares, places
+
+    def places(self, basis: SplineBasis) -> Places:
+        """The logs of the gaps between knots, in shares of the sites (Jupp, 1978)."""
+        (shares, places), ends = self._ladder, basis.breaks[[0, -1]]
+        start = np.interp(basis.breaks, places, shares)
+        if len(start) < 3 or not np.diff(start).all():
+            return super().places(basis)
+        rules = self._limits.rules_anywhere
+        faults = moves.count_faults(basis.breaks, self.sites, rules)
+
+        def apply(logs: Array) -> tuple[Basis | None, float]:
+            gaps = np.exp(logs - logs.max())
+            gaps /= gaps.sum()
+            breaks = np.empty(len(start))
+            breaks[1:] = np.interp(
+                start[0] + (start[-1] - start[0]) * gaps.cumsum(), shares, places
+            )
+            breaks[[0, -1]] = ends
+            if moves.count_faults(breaks, self.sites, rules) > faults:
+                return None, math.inf
+            return basis.with_breaks(breaks), -float(np.log(gaps * len(gaps)).sum())
+
+        return Places(np.log(np.diff(start)), apply)
 
     def knot_counts(self, basis: SplineBasis) -> tuple[int, ...]:
         return (len(basis.breaks) - 2 * self._fixed_ends,)

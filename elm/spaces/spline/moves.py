@@ -75,6 +75,11 @@ def _faults(ranks: Array, last: int, fixed: int, degree: int, separation: int, u
     return faults
 
 
+def count_faults(knots: Array, sites: Array, rules: Array) -> int:
+    """How many times these knots break the rules of spacing."""
+    return _faults(_ranks(knots, sites), sites.size - 1, *rules[:4])
+
+
 @kernel
 def _step(last: int, draw: float) -> float:
     """A signed step whose length is log-uniform, so that every scale is tried."""

@@ -9,7 +9,8 @@ from elm.numerics.moments import build_tree, interval_moments
 from elm.numerics.quadrature import legendre, moments_to_weights
 from elm.numerics.splines import normal_equations
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import Additions, Design, Sums
+from elm.spaces._core.changes import Additions
+from elm.spaces._core.design import Design, Sums
 from elm.spaces.spline.basis import SplineBasis
 
 

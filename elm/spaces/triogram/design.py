@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -11,17 +12,23 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
-from elm.spaces._core.design import AdaptableDesign, Additions, Deletions, Move, Quadrature, Sums
+from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
+from elm.spaces._core.design import Quadrature, Sums, SweepingDesign
 from elm.spaces._core.sites import Sites
 from elm.spaces.triogram import meshing, moves, nested
 from elm.spaces.triogram.basis import TentBasis
 from elm.spaces.triogram.buckets import NONE_KEPT, Buckets, normal_equations, refill
 from elm.spaces.triogram.geometry import barycentric_maps, locate, tents
-from elm.spaces.triogram.integration import clipped, cubature
+from elm.spaces.triogram.integration import areas, clipped, cubature
 from elm.spaces.triogram.layout import Layout
 from elm.spaces.triogram.mesh import Mesh
+from elm.spaces.triogram.moves import KINDS
+from elm.spaces.triogram.sweep import sweep
 
 BOUNDARY_SHARE = 0.4  # the prior chance that a free vertex lies on the boundary
+# What a vertex adds to the log prior of a sweep. At about 0.75 all sizes are equally likely; more
+# tips the balance to a fine mesh, unless the data show that a few creases are enough.
+VERTEX_BONUS = 1.1
 _NO_MOMENTS = np.zeros((0, 3, 4))
 
 
@@ -38,7 +45,7 @@ class _Origin(NamedTuple):
     follows_outline: bool
 
 
-class TriogramDesign(AdaptableDesign[TentBasis]):
+class TriogramDesign(SweepingDesign[TentBasis]):
     """Keeps the points of the last few meshes in buckets, so a rejected move needs no undoing."""
 
     def __init__(
@@ -54,6 +61,7 @@ class TriogramDesign(AdaptableDesign[TentBasis]):
         self.is_fixed, self.is_penalised = vertices is not None, sites.penalty_order > 0
         count = len(layout.places)
         self.min_points = (4 if count >= 20 else 3) if min_points is None else min_points
+        self._swept_min_points = min_points or 0  # a prior holds up an empty triangle
         bulk = np.prod(2 * np.ptp(np.quantile(layout.places, [0.25, 0.75], axis=0), axis=0))
         least_area = max(0.05 * self.min_points * bulk / count, 1e-12)
         correlation = np.corrcoef(layout.places.T)[0, 1]
@@ -159,6 +167,49 @@ class TriogramDesign(AdaptableDesign[TentBasis]):
         edited, fewest = self._edited(parent, (vertices, triangles, kept))
         return Move(moves.KINDS[kind], edited if fewest >= self.min_points else None, log_ratio)
 
+    @property
+    def most_swept_knots(self) -> int:
+        count = len(self.layout.places)
+        return min(count, round(100 * max(count / 1000, 1) ** 0.25), 250)
+
+    def sweep(
+        self,
+        basis: TentBasis,
+        draw: tuple[Array, float],
+        data: tuple[Array, Array, Array],
+        lam: float,
+        log_size_priors: Array,
+        moves: int,
+        rng: np.random.Generator,
+    ) -> Sweep:
+        (points, values, weights), evidence = data, np.zeros(len(data[0]), np.uint8)
+        if self._swept_min_points:  # the sites are counted, as points without weight
+            points, evidence = np.vstack([points, self.points]), np.r_[evidence, self.evidence]
+            values, weights = (np.pad(own, (0, len(self.points))) for own in (values, weights))
+        origin, buckets = self._origin, Buckets.filled(basis, points)
+        vertices, triangles, tally = sweep(
+            basis.vertices,
+            basis.triangles,
+            draw[0],
+            buckets.members,
+            buckets.starts,
+            (points, values, weights),
+            evidence,
+            self._swept_min_points,
+            origin.corners,
+            self.limits,
+            origin.log_places,
+            log_size_priors + VERTEX_BONUS * np.arange(len(log_size_priors)),
+            lam,
+            draw[1],
+            moves,
+            rng,
+        )
+        proposed, accepted = (dict(zip(KINDS, row, strict=True)) for row in tally.tolist())
+        if tally[1].any():
+            basis = TentBasis(self.frame, vertices, triangles, self.layout.domain)
+        return Sweep(basis, proposed, accepted)
+
     def additions(self, basis: TentBasis) -> Additions:
         vertices, triangles, parent = basis.vertices, basis.triangles, self.buckets(basis)
         numbers, count = nested.candidates(
@@ -197,6 +248,29 @@ class TriogramDesign(AdaptableDesign[TentBasis]):
             return self._edited(self.buckets(basis), edit)[0]
 
         return Deletions(Rows.of(columns, values, basis.size), apply)
+
+    def places(self, basis: TentBasis) -> Places:
+        """Shifts of the free vertices; those on the boundary slide along it."""
+        vertices, triangles = basis.vertices, basis.triangles
+        owners, steps = moves.freedoms(vertices, triangles, self._origin.corners)
+        steps *= 0.5 / math.sqrt(basis.size)
+
+        def fewest(own: TentBasis) -> int:
+            return int(np.bincount(self.buckets(own).homes(), self.evidence, len(triangles)).min())
+
+        least = min(self.min_points, fewest(basis))
+
+        def apply(shifts: Array) -> tuple[TentBasis | None, float]:
+            moved = replace(basis, vertices=vertices.copy())
+            np.add.at(moved.vertices, owners, shifts[:, None] * steps)
+            is_sound = moves.are_well_shaped(moved.vertices, triangles[is_free], self.limits)
+            if not is_sound or fewest(moved) < least:
+                return None, math.inf
+            sizes = areas(moved.vertices[triangles])
+            return moved, -float(np.log(sizes / sizes.mean()).sum())
+
+        is_free = (triangles >= self._origin.corners).any(axis=1)
+        return Places(np.zeros(len(owners)), apply)
 
     def buckets(self, basis: TentBasis) -> Buckets:
         for found in reversed(tuple(self._recent)):

@@ -18,6 +18,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.jit import kernel
 from elm.spaces.triogram.geometry import squared_length, turn, twin_edges
+from elm.spaces.triogram.mesh import half_edges
 
 KINDS = ("birth", "death", "swap", "move")
 BIRTH, DEATH, SWAP, MOVE = range(4)
@@ -135,19 +136,23 @@ def _log_birth_ratio(
 
 
 @kernel
-def propose(
-    vertices: Array, triangles: Array, fixed: int, limits: Array, log_places: Array, draws: Array
-) -> tuple[int, float, Array, Array, Array]:
-    """A random edit from 6 uniform `draws`: its kind, its log ratio, and what `rejoin` returns.
+def random_edit(
+    vertices: Array,
+    triangles: Array,
+    twins: Array,
+    fixed: int,
+    log_places: Array,
+    draws: Array,
+) -> tuple[int, float, Array, int, Array, int, float, float]:
+    """From 6 uniform `draws`: a kind, its log ratio, what `rejoin` takes, and the hub's place.
 
-    The ratio is −∞ if the edit is impossible or makes a triangle of a bad shape. `log_places` is
-    log f inside the mesh and on its boundary.
+    The ratio is −∞ if the edit is impossible. `log_places` is log f inside the mesh and on its
+    boundary.
     """
     kind = 0
     for limit in _KIND_LIMITS:
         kind += draws[0] >= limit
-    size, twins = len(vertices), twin_edges(triangles, len(vertices))
-    refused = kind, -np.inf, vertices, triangles, twins
+    size, refused = len(vertices), (kind, -np.inf, twins, 0, twins, 0, 0.0, 0.0)
     edge, vertex = int(draws[1] * len(twins)), fixed + int(draws[1] * (size - fixed))
     log_ratio, dropped, x, y = 0.0, -1, 0.0, 0.0
 
@@ -204,11 +209,44 @@ def propose(
                 beside |= triangles[removed[j], k] == hub and twins[3 * removed[j] + k] < 0
             count = len(triangles) - len(removed) + length
             log_ratio = -_log_birth_ratio(vertices, rim, x, y, count, beside, log_places)
+    return kind, log_ratio, removed, hub, rim, dropped, x, y
 
+
+@kernel
+def are_well_shaped(vertices: Array, triangles: Array, limits: Array) -> bool:
+    fine = True
+    for t in range(len(triangles)):
+        fine &= is_well_shaped(vertices, triangles[t, 0], triangles[t, 1], triangles[t, 2], limits)
+    return fine
+
+
+@kernel
+def propose(
+    vertices: Array, triangles: Array, fixed: int, limits: Array, log_places: Array, draws: Array
+) -> tuple[int, float, Array, Array, Array]:
+    """A `random_edit`, made: its kind, its log ratio, and what `rejoin` returns.
+
+    The ratio is −∞ if the edit is impossible or makes a triangle of a bad shape.
+    """
+    twins = twin_edges(triangles, len(vertices))
+    kind, log_ratio, removed, hub, rim, dropped, x, y = random_edit(
+        vertices, triangles, twins, fixed, log_places, draws
+    )
+    if log_ratio == -np.inf:
+        return kind, log_ratio, vertices, triangles, twins
     places, result, kept = rejoin(vertices, triangles, removed, hub, rim, dropped)
     if kind in (BIRTH, MOVE):
         places[hub, 0], places[hub, 1] = x, y
-    for t in range(len(kept), len(result)):
-        if not is_well_shaped(places, result[t, 0], result[t, 1], result[t, 2], limits):
-            return refused
+    if not are_well_shaped(places, result[len(kept) :], limits):
+        log_ratio = -np.inf
     return kind, log_ratio, places, result, kept
+
+
+def freedoms(vertices: Array, triangles: Array, fixed: int) -> tuple[Array, Array]:
+    """For each way in which a vertex can move, the vertex and a unit vector."""
+    sides = half_edges(triangles)[twin_edges(triangles, len(vertices)) < 0]
+    starts, ends = sides[sides[:, 0] >= fixed].T
+    along = vertices[ends] - vertices[starts]
+    inner = np.setdiff1d(np.arange(fixed, len(vertices)), starts)
+    steps = np.vstack([along / np.hypot(*along.T)[:, None], np.tile(np.eye(2), (len(inner), 1))])
+    return np.r_[starts, inner.repeat(2)], steps

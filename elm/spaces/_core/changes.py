@@ -1,0 +1,99 @@
+"""The ways in which a design offers to change a basis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from elm.numerics import Array
+from elm.numerics.rows import Rows
+from elm.spaces._core.basis import Basis
+
+
+@dataclass(slots=True)
+class Additions:
+    """Candidates for enlarging a basis, each by one function unless `sizes` says otherwise."""
+
+    count: int
+    rows: Callable[[Array], Rows]  # at points, a column for each new function
+    apply: Callable[[int], Basis]
+    entries: int = 1  # about how many of the new functions are alive at one point
+    cuts: Array | None = None  # on a line, all breaks of the old and the new functions
+    refined_near: Callable[[int], Additions | None] = lambda _: None  # finer ones around one
+    sizes: Array | None = None  # how many of the functions make up each, if not always one
+
+    @property
+    def functions(self) -> int:
+        return self.count if self.sizes is None else int(self.sizes.sum())
+
+
+NO_ADDITIONS = Additions(0, lambda points: Rows.empty(0), [].__getitem__)
+
+
+class Deletions(NamedTuple):
+    """Ways to shrink a basis, each as a linear constraint on β."""
+
+    constraints: Rows
+    apply: Callable[[int], Basis]
+    sizes: Array | None = None  # how many of the constraints make up each, if not always one
+
+    @property
+    def choices(self) -> int:
+        return len(self.constraints.values if self.sizes is None else self.sizes)
+
+
+def group_means(values: Array, sizes: Array | None) -> Array:
+    """What ranks additions or deletions, from a statistic for each function or constraint."""
+    return values if sizes is None else np.add.reduceat(values, sizes.cumsum() - sizes) / sizes
+
+
+def joined_sizes(offers: Iterable[tuple[int, Array | None]]) -> Array:
+    """The `sizes` of several offers one after another, from the count and the sizes of each."""
+    parts = [np.ones(count, int) if sizes is None else sizes for count, sizes in offers]
+    return np.concatenate([np.zeros(0, int), *parts])
+
+
+class Places(NamedTuple):
+    """The knots of a basis as coordinates, of which a unit is about a gap between knots.
+
+    `apply` gives the basis at other coordinates, or None if it is not allowable, and how crowded
+    its knots are: 0 if they are even, and infinite where two meet.
+    """
+
+    coordinates: Array
+    apply: Callable[[Array], tuple[Basis | None, float]]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Places], whole: Callable[[list[Basis]], Basis]) -> Places:
+        """Those of a basis that is made of several."""
+        ends = np.cumsum([len(part.coordinates) for part in parts])
+
+        def apply(coordinates: Array) -> tuple[Basis | None, float]:
+            pairs = zip(parts, np.split(coordinates, ends[:-1]), strict=True)
+            bases, crowding = zip(*(part.apply(own) for part, own in pairs), strict=True)
+            return None if None in bases else whole(list(bases)), sum(crowding)
+
+        return cls(np.concatenate([part.coordinates for part in parts]), apply)
+
+
+class Move(NamedTuple):
+    """A proposal of a reversible-jump sampler. Its basis is None if it is not allowable.
+
+    `log_ratio` is all of the log acceptance ratio that the space knows: the reverse proposal
+    over the forward one, times the ratio of the priors of the knots' places given their number.
+    """
+
+    kind: str
+    basis: Basis | None
+    log_ratio: float = 0.0
+
+
+class Sweep(NamedTuple):
+    """Where a run of moves ended, and how many of each kind were proposed and accepted."""
+
+    basis: Basis
+    proposed: dict[str, int]
+    accepted: dict[str, int]
