@@ -2,7 +2,7 @@
 
 A ratio is of mean losses on the same draws; over several problems it is their geometric mean.
 The stochastic searches on the 12 density problems, and the triograms of Table 7, take half the
-draws.
+draws. [The methods compared](comparison.md) has each paper's own versions beside its figures.
 """
 
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import published
 from benchmarks.peer_losses import JUMPS, PAPER_DENSITIES, PENALTY_CURVES, problems
 from benchmarks.peers import mgcv
 from benchmarks.peers.logspline import LOGSPLINE
 from benchmarks.simulate import fits, mean_of, over_peers, overall
 from benchmarks.targets import COUNT, Figure, Options, Target
 from elm import spaces
-from elm.study import PROBLEMS, Method, Study, named
+from elm.study import PROBLEMS, Method, Study
+from elm.study.papers import published
 from elm.study.reporting import paired
 
 
@@ -33,9 +33,6 @@ def targets(options: Options) -> Iterator[Target]:
         own = options if search == "stepwise" else options.fewer(2)
         measure = partial(over_peers, own, PAPER_DENSITIES, search, lambda _: [LOGSPLINE])
         yield Target(what, measure, at_most=limit)
-    for version, numeral in list(published.LOGSPLINE_VERSIONS.items())[1:-1]:
-        what = f"{version} ({numeral}) over our stepwise, 12 density problems"
-        yield Target(what, partial(_version, options.fewer(2), version))
 
     measure = partial(mean_of, options, PROBLEMS["doppler6"], "local-gcv", "error")
     yield Target("local-gcv, MSE on doppler6", measure, at_most=0.0034)
@@ -69,20 +66,6 @@ def targets(options: Options) -> Iterator[Target]:
     yield against(what, ripple, Method("penalty", space="tensor"), mgcv.tensor, limit=1.05)
 
 
-def _version(options: Options, version: str) -> Figure:
-    """With the paper's short chain."""
-    method = named("logspline").methods[version]
-    table = []
-    for problem in PAPER_DENSITIES:
-        ours, greedy = fits(options, problem, method), fits(options, problem, "stepwise")
-        table += [
-            paired.ratio(ours.error[ours.n == n], greedy.error[greedy.n == n])
-            for n in problem.sizes
-        ]
-    note = f"published {published.LOGSPLINE_MEANS[version]:.2f}"
-    return Figure.of(paired.geometric_mean(table), note)
-
-
 def _failures(options: Options) -> Figure:
     count = 50 * options.replications
     study = Study(PENALTY_CURVES, "adaptive", replications=count, seed=1, bands=False)
@@ -91,7 +74,10 @@ def _failures(options: Options) -> Figure:
 
 def _over_table_7(options: Options, search: str) -> Figure:
     table = {}
-    for (name, n), (greedy, *_) in published.TRIOGRAM.items():
+    for entry in published.figures("hansen-kooperberg"):
+        if entry.method != "triogram stepwise (i)" or entry.n is None:
+            continue
+        name, n, greedy = entry.problem, entry.n, entry.value
         lower, upper = PROBLEMS[name].domain
         square = np.array([[lower, lower], [upper, lower], [upper, upper], [lower, upper]])
         method = Method(search, space=spaces.Triogram(domain=square))

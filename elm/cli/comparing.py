@@ -1,6 +1,5 @@
 """The commands that compare methods: on a file, and on problems with a known truth."""
 
-import io
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -77,33 +76,58 @@ def study(
     *,
     quick: Annotated[bool, flag("--quick", "Run its short form.")] = False,
     replications: Annotated[int | None, option("N", "Draws of each problem.")] = None,
+    seed: Seed = 0,
     jobs: Jobs = 1,
     results: Annotated[
         Path | None, option("JSONL", "Keep each result as it comes, and resume from it.", "Output")
     ] = None,
     format: Annotated[str, option("NAME", "text, csv, markdown or latex.", "Output")] = "text",
+    measure: Annotated[
+        str | None, option("NAME", "Print only this, such as error or coverage.", "Output")
+    ] = None,
     plot: Plot = None,
     out: Annotated[Path | None, option("FILE", "Write every measure.", "Output")] = None,
 ) -> None:
-    """Run one of the papers' simulation studies."""
-    import pandas as pd
-
-    from elm.study import presets
+    """Print a paper's figures beside ours, or run a simulation study."""
+    from elm.study import STUDIES, Reproduction, Results, named, reproduce
+    from elm.study.papers import published
+    from elm.study.papers.catalogue import PAPERS
     from elm.study.reporting import tables
+    from elm.study.reporting.results import MEASURES
 
     if name is None:
-        print("\n".join(f"{known:18}{about}" for known, about in presets.STUDIES.items()))
+        print("Papers, with their published figures beside ours:")
+        print("\n".join(f"  {known:19}{paper.about}" for known, paper in PAPERS.items()))
+        print("Studies:")
+        print("\n".join(f"  {known:19}{about}" for known, about in STUDIES.items()))
         return
+    require_choice("the study's name", name, [*PAPERS, *STUDIES])
     require_choice("--format", format, tables.FORMATS)
+    require_integer("--seed", seed, 0)
+    if measure is not None:
+        require_choice("--measure", measure, published.measures(name) or MEASURES)
+        if format == "csv":
+            raise InputError("--format csv holds every measure; leave out --measure")
     output.check_destinations([], results=results, plot=plot, out=out)
-    chosen = presets.named(name, quick=quick, replications=replications)
-    found = chosen.run(results, n_jobs=jobs, progress=shows_progress())
-    print(found.table(format).rstrip("\n"), flush=True)
+    found: Reproduction | Results
+    if name in PAPERS:
+        found = reproduce(
+            name,
+            quick=quick,
+            replications=replications,
+            seed=seed,
+            path=results,
+            n_jobs=jobs,
+            progress=shows_progress(),
+        )
+        text, frame = found.table(format, measure=measure), found.frame
+    else:
+        found = named(name, quick, replications, seed).run(results, jobs, shows_progress())
+        text, frame = found.table(format, measure=measure or "ratio"), found.means()
+    print(text.rstrip("\n"), flush=True)
     files: dict[Path, bytes] = {}
     if plot:
         files[plot] = output.as_picture(found.plot(), plot)
     if out:
-        files[out] = output.as_table(
-            pd.read_csv(io.StringIO(found.table("csv")), float_precision="round_trip"), out
-        )
+        files[out] = output.as_table(frame, out)
     output.write(files)

@@ -1,6 +1,8 @@
 """Simulation studies on problems with a known truth, and comparisons on real data."""
 
 from elm.study.comparison.compare import Comparison, compare
+from elm.study.papers.reproduce import reproduce
+from elm.study.papers.reproduction import Reproduction
 from elm.study.presets import STUDIES, named
 from elm.study.problems.base import DensityProblem, RegressionProblem
 from elm.study.problems.catalogue import PROBLEMS
@@ -15,9 +17,11 @@ __all__ = [
     "DensityProblem",
     "Method",
     "RegressionProblem",
+    "Reproduction",
     "Results",
     "Study",
     "compare",
     "load",
     "named",
+    "reproduce",
 ]

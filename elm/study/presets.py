@@ -30,10 +30,14 @@ SHORT_SEARCHES = {
     "bagging": search.Bagging(bags=10),
     "bayes": search.BayesianPenalty(iterations=200, chains=1),
 }
+LOGSPLINE_PRESETS = (
+    "geometric-ml poisson-ml uniform-light uniform-medium uniform-heavy geometric-light"
+)
+TRIOGRAM_PRESETS = "poisson-ml geometric-ml uniform-light"
 _SEARCHES = ["auto", "stepwise", "annealing", "rjmcmc", "bagging", "penalty", "adaptive", "l1"]
 
 
-def named(name: str, quick: bool = False, replications: int | None = None) -> Study:
+def named(name: str, quick: bool = False, replications: int | None = None, seed: int = 0) -> Study:
     """One of the ready-made studies.
 
     Parameters
@@ -44,6 +48,7 @@ def named(name: str, quick: bool = False, replications: int | None = None) -> St
         Take four replications, the two smallest sizes of each problem, and short chains.
     replications : int, optional
         100 by default, unless `quick`.
+    seed : int
 
     Examples
     --------
@@ -59,7 +64,7 @@ def named(name: str, quick: bool = False, replications: int | None = None) -> St
         methods = shortened(methods)
     if replications is None:
         replications = _QUICK_REPLICATIONS if quick else 100
-    return Study(problems, methods, replications=replications)
+    return Study(problems, methods, replications=replications, seed=seed)
 
 
 def shortened(methods: Methods) -> dict[str, Entrant]:
@@ -78,17 +83,12 @@ def _plan(name: str) -> tuple[Any, Any]:
     """The problems and the methods."""
     match name:
         case "logspline":
-            presets = (
-                "geometric-ml poisson-ml uniform-light uniform-medium uniform-heavy geometric-light"
-            )
-            versions = _versions(presets, iterations=600, burn_in=100)
-            return densities.HANSEN_KOOPERBERG, versions | {"bagging": search.Bagging(bags=25)}
+            searches = versions(LOGSPLINE_PRESETS, iterations=600)
+            return densities.HANSEN_KOOPERBERG, searches | {"bagging": search.Bagging(bags=25)}
         case "triogram":
-            versions = _versions(
-                "poisson-ml geometric-ml uniform-light", iterations=6000, burn_in=1000
-            )
+            searches = versions(TRIOGRAM_PRESETS, iterations=6000)
             return ["gbcw-domain", "exp-domain"], {
-                name: Method(version, space="triogram") for name, version in versions.items()
+                name: Method(version, space="triogram") for name, version in searches.items()
             }
         case "p-splines":
             return ["sine", "spike", "doppler3", "bumps", "uneven-chirp"], {
@@ -124,10 +124,10 @@ def _plan(name: str) -> tuple[Any, Any]:
             }
 
 
-def _versions(presets: str, iterations: int, burn_in: int) -> dict[str, search.Search]:
-    """The greedy search, SALSA and some samplers, each with one chain as long as the paper's."""
+def versions(presets: str, iterations: int) -> dict[str, search.Search | str]:
+    """The greedy search, SALSA and some samplers: one chain each, of which a sixth is burn-in."""
     table: dict[str, Any] = search.NAMED
     return {"stepwise": "stepwise", "salsa": replace(table["salsa"], iterations=iterations)} | {
-        name: replace(table[name], iterations=iterations, burn_in=burn_in, chains=1)
+        name: replace(table[name], iterations=iterations, burn_in=iterations // 6, chains=1)
         for name in presets.split()
     }

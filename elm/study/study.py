@@ -14,7 +14,7 @@ from elm.study.problems.catalogue import PROBLEMS
 from elm.study.reporting.results import Results
 from elm.study.running import journal
 from elm.study.running.methods import Methods, by_name, describe
-from elm.study.running.trial import Record, run_trial
+from elm.study.running.trial import Key, Record, run_trial
 
 
 class Study:
@@ -91,7 +91,7 @@ class Study:
             tasks = [
                 (key, self.problems[key.problem], self.methods[key.method], self.seed, self.bands)
                 for key in settings.trials()
-                if key not in done
+                if key not in done and self._includes(key)
             ]
 
             def receive(record: Record) -> None:
@@ -101,6 +101,10 @@ class Study:
 
             run_all(run_trial, tasks, receive, n_jobs=n_jobs, progress=progress, label="study")
         return Results(settings, records)
+
+    def _includes(self, key: Key) -> bool:
+        """Whether to run a trial: here every method meets every problem."""
+        return True
 
     def __repr__(self) -> str:
         return (

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _NUMBERS = ["error", "coverage", "modes", "edf", "knots", "seconds", "warnings"]
 _STYLES = {"coverage": ".1%", "right_modes": ".0%", "edf": ".1f", "knots": ".1f", "seconds": ".2g"}
-_MEASURES = ("ratio", "error", *_STYLES)
+MEASURES = ("ratio", "error", *_STYLES)
 
 
 class Results:
@@ -114,7 +114,7 @@ class Results:
             The first method by default.
         """
         require_choice("format", format, tables.FORMATS)
-        require_choice("measure", measure, _MEASURES)
+        require_choice("measure", measure, MEASURES)
         baseline = self._baseline(baseline)
         means = self.means(baseline)
         if format == "csv":

@@ -72,11 +72,12 @@ def as_latex(rows: Rows, labels: int = 1) -> str:
 
 def as_csv(rows: Sequence[Sequence[object]]) -> str:
     """Numbers in full; text that a spreadsheet would take for a formula gets a leading quote."""
+    from pandas import isna
 
     def cell(value: object) -> object:
         if isinstance(value, str):
             return re.sub(r"^(?=\s*[=+\-@])", "'", printable(value))
-        return "" if value != value else value
+        return "" if isna(value) else value
 
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows([map(cell, row) for row in rows])
