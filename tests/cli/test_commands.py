@@ -149,3 +149,32 @@ def test_a_study_resumes_from_its_results(run):
     assert Path("results.jsonl").read_bytes() == recorded
     assert first.out.startswith("| problem |")
     assert pd.read_csv("table.csv").failures.sum() == 0
+
+
+def test_a_study_takes_a_seed_and_a_measure(run):
+    line = "study p-splines --quick --replications 1 --measure edf --seed 3"
+    expected = elm.study.named("p-splines", quick=True, replications=1, seed=3).run()
+    assert run(line).out == expected.table(measure="edf") + "\n"
+    assert run(line.replace("seed 3", "seed 4")).out != run(line).out
+
+
+def test_a_paper_is_printed_beside_ours(run):
+    assert "hansen-kooperberg" in run("study").out
+    out = run("study eilers-marx --measure aic --out table.csv --plot table.png").out
+    assert "144.7      144.7" in out and "23.74" not in out
+    assert len(pd.read_csv("table.csv")) == 36 and Path("table.png").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("hansen-kooperberg --measure coverage", "'too_few_modes'"),
+        ("logspline --measure modes", "'right_modes'"),
+        ("logspline --measure error --format csv", "leave out --measure"),
+        ("krivobokova --seed -1", "--seed"),
+        ("eilers-marx", "no simulation"),
+    ],
+)
+def test_a_study_is_refused_before_any_work(run, line, message):
+    assert message in run(f"study {line} --results results.jsonl", code=1).err
+    assert not Path("results.jsonl").exists()

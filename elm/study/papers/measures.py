@@ -32,7 +32,7 @@ class Cell(NamedTuple):
         points = self.problem.scored_at(np.empty(0))
         return self.fits.modes.dropna() - self.problem.count_modes(self.problem.truth(points))
 
-    def count(self, happened: pd.Series) -> Estimate:
+    def tally(self, happened: pd.Series) -> Estimate:
         """Half a case is added each way for the error, since none in a few draws proves little."""
         if happened.empty:
             return Estimate(nan, nan)
@@ -70,7 +70,7 @@ def _bic_gain(cell: Cell) -> Estimate:
 
 def _chose(segments: int) -> Measure:
     return Measure(
-        f"chose {segments}", ".0f", lambda c: c.count(c.fits.knots.dropna() == segments + 1)
+        f"chose {segments}", ".0f", lambda c: c.tally(c.fits.knots.dropna() == segments + 1)
     )
 
 
@@ -83,9 +83,9 @@ MEASURES = {
         "median log error", ".2f", lambda c: _quantiles(np.log(c.fits.error), {0.5: 1})
     ),
     "coverage": Measure("% covered", ".1f", lambda c: paired.mean(100 * c.fits.coverage)),
-    "too_few_modes": Measure("too few modes", ".0f", lambda c: c.count(c.extra_modes < 0)),
-    "too_many_modes": Measure("too many modes", ".0f", lambda c: c.count(c.extra_modes > 0)),
-    "wrong_modes": Measure("either", ".0f", lambda c: c.count(c.extra_modes != 0)),
+    "too_few_modes": Measure("too few modes", ".0f", lambda c: c.tally(c.extra_modes < 0)),
+    "too_many_modes": Measure("too many modes", ".0f", lambda c: c.tally(c.extra_modes > 0)),
+    "wrong_modes": Measure("wrong modes", ".0f", lambda c: c.tally(c.extra_modes != 0)),
     "bic_gain": Measure("fall in BIC", ".1f", _bic_gain),
     "chose_20_knots": _chose(20),
     "chose_120_knots": _chose(120),

@@ -101,7 +101,7 @@ class Reproduction:
         marks = (
             f"Differences are marked only from {FEWEST_TO_JUDGE} draws on."
             if self._replications < FEWEST_TO_JUDGE
-            else "A † marks a difference beyond our Monte Carlo error, the paper's, and its rounding."
+            else "A † marks a difference beyond both sides' Monte Carlo error and rounding."
         )
         return f"{draws}. Brackets hold our standard errors. {marks}"
 
