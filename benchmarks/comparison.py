@@ -67,7 +67,7 @@ def page(
             f"{short['rjmcmc'].iterations:,} steps, `annealing` takes "
             f"{short['annealing'].iterations:,}, `bayes` is one chain of "
             f"{short['bayes'].iterations:,}, and `bagging` has {short['bagging'].bags} bags. "
-            "`--full-length` lifts this. Of the papers' tables it changes only the last paper's."
+            "`--full-length` lifts this. Of the papers' tables it changes only Crainiceanu's."
         )
     yield "## The papers' figures beside ours"
     for name, found in papers.items():

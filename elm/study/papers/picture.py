@@ -31,6 +31,8 @@ def beside(frame: pd.DataFrame, title: str) -> Figure:
         [panels] = strip.subplots(1, len(measures), squeeze=False, sharey=not is_long)
         for axes, (measure, own) in zip(panels, measures, strict=True):
             (_scatter if is_long else _lines)(axes, own, measure)
+        if not is_long:
+            panels[0].set_ylim(count - 0.5, -0.5)
         strip.suptitle(table, x=0.01, ha="left", fontweight="bold")
     figure.suptitle(f"{title}\nBlue: ours, ± 2 standard errors. Black: published.")
     return figure
@@ -41,7 +43,6 @@ def _lines(axes: Axes, rows: pd.DataFrame, measure: str) -> None:
     axes.errorbar(rows.ours, labels, xerr=2 * rows.se.fillna(0), fmt="o", ms=4)
     axes.plot(rows.published, labels, "|", color="black", ms=10, mew=1.5)
     axes.set(xlabel=MEASURES[measure].heading, xscale=_scale(rows, measure))
-    axes.yaxis.set_inverted(True)
     axes.tick_params(labelsize="x-small")
 
 

@@ -19,7 +19,7 @@ class Published(NamedTuple):
     measure: str
     value: float  # NaN where the paper gives no number
     rounding: float  # how far the paper's own figure may lie from `value`
-    draws: int | None
+    draws: int  # taken to be 100 where the paper does not say
 
 
 @cache
@@ -63,7 +63,7 @@ def _parsed(row: dict[str, str]) -> Published:
         row["measure"],
         float(text or nan),
         10.0 ** int(Decimal(text).as_tuple().exponent) / 2 if text else nan,
-        int(row["draws"]) if row["draws"] else None,
+        int(row["draws"] or 100),
     )
 
 

@@ -99,7 +99,7 @@ class _PaperStudy(Study):
         for (problem, n), baseline in published.cells(self._paper, entry).items():
             draws = fits[(fits.problem == problem) & (fits.n == n)]
             own, other = (draws[draws.method == name] for name in (entry.method, baseline))
-            parts.append(measure(Cell(self.problems[problem], own, other, entry.draws or 100)))
+            parts.append(measure(Cell(self.problems[problem], own, other, entry.draws)))
             failures += own.failure.count()
         ours = parts[0] if entry.n else pooled(entry.problem, parts)
         differs = entry.problem != LIKE_INCOMES.name and disagree(ours, entry, self.replications)
@@ -115,7 +115,7 @@ def disagree(ours: Estimate, theirs: Published, replications: int) -> bool:
 
     if replications < FEWEST_TO_JUDGE:
         return False
-    se = ours.se * sqrt(1 + replications / (theirs.draws or replications))
+    se = ours.se * sqrt(1 + replications / theirs.draws)
     reach = stdtrit(replications - 1, 1 - _FALSE_MARKS / 2) * se
     return bool(abs(ours.value - theirs.value) > reach + theirs.rounding)
 
