@@ -27,6 +27,8 @@ POSITIVE, SUCCESSES = RNG.gamma(4, MEAN / 4), RNG.binomial(5, MEAN / 10)
 def shortened(given):
     if isinstance(given, search.Bagging):
         return replace(given, bags=4)
+    if isinstance(given, search.FreeKnots):
+        return replace(given, restarts=1)
     if isinstance(given, search.Annealing):
         return replace(given, iterations=150)
     if isinstance(given, search.RJMCMC | search.BayesianPenalty):
@@ -253,7 +255,7 @@ def _misnumbered(moves):
         ("additions", _misnumbered, "an addition must"),
         ("deletions", _misnumbered, "a deletion must"),
         ("propose", lambda move: move._replace(log_ratio=np.nan), "log_ratio nan"),
-        ("knot_counts", lambda counts: (0,), "by different amounts"),
+        ("knot_counts", lambda counts: (0,), "in different ways"),
     ],
 )
 def test_faulty_moves_are_caught(method, spoil, fault):

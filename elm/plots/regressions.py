@@ -75,12 +75,6 @@ def _estimated(section: Section, x: Array, level: float) -> tuple[Array, tuple[A
     return curve.mean(), curve.band(level, "pointwise", section.dof)
 
 
-def _name(section: Section) -> str:
-    if section.term is not None:
-        return f"{section.name}, edf {term_edf(section.estimate)[section.term]:.1f}"
-    return section.name + ("" if section.data.offset is None else " at offset 0")
-
-
 def _curve(section: Section, level: float, ax: Axes) -> None:
     values = section.values[:, 0]
     low, high = marks.window(values, _SLACK)
@@ -102,7 +96,7 @@ def _curve(section: Section, level: float, ax: Axes) -> None:
     marks.note_hidden(ax, hidden if len(x) == len(values) else (values < low) | (values > high))
     if 0 < len(x) < len(values):
         marks.note(ax, f"{np.count_nonzero(~hidden):,} of {len(values):,} rows drawn")
-    lines.finish(ax, section, marks.padded(low, high), _name(section))
+    lines.finish(ax, section, marks.padded(low, high), section.label)
 
 
 def _factor(section: Section, level: float, ax: Axes) -> None:
@@ -117,7 +111,7 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     levels = [column.levels[int(code)] for code in codes] if column.levels else codes.tolist()
     marks.name_ticks(ax, [own if isinstance(own, str) else f"{own:.12g}" for own in levels])
     marks.label(ax.xaxis, column.name)
-    marks.label(ax.yaxis, _name(section))
+    marks.label(ax.yaxis, section.label)
 
 
 def _further(section: Section, own: Further, level: float, ax: Axes) -> None:

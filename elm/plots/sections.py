@@ -11,7 +11,7 @@ import numpy as np
 from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.model.curve import Curve
-from elm.model.effects import term_curve
+from elm.model.effects import term_curve, term_edf
 from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
 from elm.numerics.links import LOG, Link
@@ -61,6 +61,13 @@ class Section:
     @property
     def estimate(self) -> Estimate:
         return self.whole.estimate
+
+    @property
+    def label(self) -> str:
+        """What the heights are."""
+        if self.term is not None:
+            return f"{self.name}, edf {term_edf(self.estimate)[self.term]:.1f}"
+        return self.name + ("" if self.data.offset is None else " at offset 0")
 
     def at(self, values: Array) -> Curve:
         """The curve at these values of the used columns."""

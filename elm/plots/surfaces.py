@@ -48,7 +48,7 @@ def contours(section: Section, ax: Axes) -> None:
     region, mesh = Region.of(section), _mesh(section)
     grid = region.triangulated(90, None if mesh is None else mesh.vertices)
     outline = _frame(ax, section, region)
-    _fill(ax, grid, section.at(_nodes(grid)).mean(), section.name, _HEIGHTS)
+    _fill(ax, grid, section.at(_nodes(grid)).mean(), section.label, _HEIGHTS)
     if mesh is not None:
         width = float(np.clip(4.5 / np.sqrt(len(mesh.vertices)), 0.2, 0.8))
         edges, _ = ax.triplot(*mesh.vertices.T, mesh.triangles, color=_INK, lw=width, alpha=0.6)
@@ -71,7 +71,7 @@ def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
     surface = ax.plot_trisurf(_known(grid, heights), np.nan_to_num(heights), cmap=_HEIGHTS)
     surface.set(edgecolor="face", linewidth=0.2, gid="fit")
     ax.set_zlim(marks.padded(np.nanmin(heights), np.nanmax(heights)))
-    names: list[Column | str] = [*section.columns, section.name]
+    names: list[Column | str] = [*section.columns, section.label]
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), names, strict=True):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_pane_color("white")
@@ -133,7 +133,7 @@ def _key(ax: Axes, drawn: ScalarMappable, name: str) -> None:
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0.0, 0.04, 1.0)))
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(labelsize=8, color=marks.GREY)
-    ax.set_title(name, loc="right", fontsize=10, parse_math=False)
+    bar.set_label(name, fontsize=9, parse_math=False)
 
 
 def _further(section: Section, own: Further, ax: Axes) -> None:

@@ -25,6 +25,7 @@ from elm.search._core.posterior import (
     gaussian_draw,
     laplace_evidence,
     log_correction,
+    slice_draw,
 )
 from elm.search._core.reml import SCALE, SHAPE
 from elm.search._core.search import Search, backfit, seeds
@@ -238,12 +239,12 @@ class Block:
                 self.position, self.log_density = position, log_density
                 self.state, self.penalty = state, penalty
                 self.draw, self.correction = draw, correction
-        if self.state.converged and not (moved and self.likelihood.is_quadratic):
-            draw, correction = gaussian_draw(
-                self.likelihood, self.state, self.penalty, nullity, rng
-            )
-            if accepts(correction - self.correction, rng):
-                self.draw, self.correction = draw, correction
+        likelihood, current = self.likelihood, (self.draw, self.correction)
+        if self.state.converged and not likelihood.is_quadratic:
+            current = slice_draw(likelihood, self.state, self.penalty, current, rng)
+        elif self.state.converged and not moved:
+            current = gaussian_draw(likelihood, self.state, self.penalty, nullity, rng)
+        self.draw, self.correction = current
         if tuning:
             self.stride = min(
                 max(self.stride * math.exp((moved - 0.3) / math.sqrt(tuning + 3)), 0.1), 1.0

@@ -74,9 +74,13 @@ class FreeKnots(Search):
     def purpose(self) -> Purpose:
         return MOVES_KNOTS
 
+    @property
+    def _greedy(self) -> Stepwise:
+        return Stepwise(penalty=self.penalty)
+
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         require_adaptable(likelihood, self)
-        likelihood, start = Stepwise(penalty=self.penalty).choose(likelihood)
+        likelihood, start = self._greedy.choose(likelihood)
         tasks = [None, *seeds(rng, self.restarts)]
         paths = parallel_map(partial(self._path, likelihood, start), tasks, "placing knots")
         rows = [(k, model) for k, path in enumerate(paths) for model in path]
@@ -103,9 +107,7 @@ class FreeKnots(Search):
         """Ever better models, each with one knot more or fewer than the last."""
         design = require_adaptable(likelihood, self)
         if seed is not None:
-            found = Stepwise(penalty=self.penalty).choose(likelihood, np.random.default_rng(seed))[
-                1
-            ]
+            _, found = self._greedy.choose(likelihood, np.random.default_rng(seed))
             start = likelihood.fit(found.basis, found)
         path = [self._polished(likelihood, start)]
         for change in (with_best_deletion, with_best_addition, with_best_deletion):
@@ -121,7 +123,6 @@ class FreeKnots(Search):
     def _polished(self, likelihood: Likelihood, start: State) -> _Polished:
         """The model with its knots at a local minimum of the criterion."""
         coordinates, apply = require_adaptable(likelihood, self).places(start.basis)
-        greedy = Stepwise(penalty=self.penalty)
         best = _Polished(start, math.inf)
 
         def misfit(point: Array, beta: Array) -> float:
@@ -145,7 +146,7 @@ class FreeKnots(Search):
             is_sound = state.converged >= start.converged and state.aliased <= start.aliased
             value = math.inf
             if basis is not None and is_sound:
-                value = greedy.score(likelihood, state) + self.repulsion * crowding
+                value = self._greedy.score(likelihood, state) + self.repulsion * crowding
             if value < best.criterion:
                 best = _Polished(state, value)
             return value, partial(gradient, point, state.beta)

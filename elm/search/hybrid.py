@@ -14,7 +14,7 @@ from elm.search.global_penalty import GlobalPenalty
 from elm.search.stepwise import Stepwise
 from elm.spaces._core.sites import Purpose
 
-_GENEROUS = Stepwise(penalty=4.0)
+_GENEROUS = Stepwise(penalty=2.5)
 
 
 @dataclass(frozen=True)

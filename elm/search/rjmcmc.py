@@ -14,6 +14,7 @@ from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
 from elm.search._core.chains import Chain, Schedule, pool, require_lengths
+from elm.search._core.greedy import with_best_addition
 from elm.search._core.posterior import Maximised, Smoothing
 from elm.search._core.search import (
     MOVES_KNOTS,
@@ -69,8 +70,9 @@ class RJMCMC(Search):
         Whether a spline's knots lie anywhere, with proposals near other knots, or at data points.
     keep : int
         About how many models each chain keeps, evenly thinned.
-    max_knots : int, optional
-        The most free knots or vertices in a term. By default, as many as the space can bear.
+    min_knots, max_knots : int, optional
+        The fewest and the most free knots or vertices in a term. By default, any number that the
+        space can bear.
     mean_knots : float, optional
         The mean of the Poisson prior; by default 5.
 
@@ -89,6 +91,7 @@ class RJMCMC(Search):
     lam: float | str | None = None
     placement: str = "continuous"
     keep: int = 100
+    min_knots: int = 0
     max_knots: int | None = None
     mean_knots: float | None = None
 
@@ -103,8 +106,9 @@ class RJMCMC(Search):
             "coefficients", self.coefficients, ("integrated", "drawn", "unit-information", "ml")
         )
         require_choice("placement", self.placement, ("continuous", "data"))
+        require_integer("min_knots", self.min_knots, 0)
         if self.max_knots is not None:
-            require_integer("max_knots", self.max_knots, 0)
+            require_integer("max_knots", self.max_knots, self.min_knots)
         if self.mean_knots is not None:
             require_between("mean_knots", self.mean_knots, 0, math.inf)
             if self.size_prior != "poisson":
@@ -135,9 +139,12 @@ class RJMCMC(Search):
     def purpose(self) -> Purpose:
         return MOVES_KNOTS
 
+    def _allows(self, knots: int) -> bool:
+        return self.min_knots <= knots and (self.max_knots is None or knots <= self.max_knots)
+
     def log_size_prior(self, n: float, knots: int) -> float:
         """The log prior, up to a constant, of this many free knots in a term."""
-        if self.max_knots is not None and knots > self.max_knots:
+        if not self._allows(knots):
             return -math.inf
         if self.size_prior == "poisson":
             return knots * math.log(self.mean_knots or 5) - math.lgamma(knots + 1)
@@ -185,11 +192,20 @@ class RJMCMC(Search):
         """The best stepwise fit that the prior allows."""
         design, greedy = require_adaptable(likelihood, self), Stepwise()
         likelihood, steps = greedy.path(likelihood, rng)
-        counts = [max(design.knot_counts(state.basis), default=0) for _, state in steps]
-        most = max(counts) if self.max_knots is None else self.max_knots
-        if min(counts) > most:
-            raise InputError(f"max_knots must be at least {min(counts)} here, not {most}")
-        allowed = [state for (_, state), count in zip(steps, counts, strict=True) if count <= most]
+        states = [state for _, state in steps]
+        largest = max(states, key=lambda state: len(state.beta))
+        while min(design.knot_counts(largest.basis), default=math.inf) < self.min_knots:
+            if (larger := with_best_addition(design, likelihood, largest)) is None:
+                break
+            states.append(largest := larger)
+        counts = [design.knot_counts(state.basis) for state in states]
+        allowed = [s for s, own in zip(states, counts, strict=True) if all(map(self._allows, own))]
+        if not allowed:
+            fewest, most = min(map(max, counts)), max(map(min, counts))
+            raise InputError(
+                f"min_knots and max_knots leave no model to start from; here min_knots can be at "
+                f"most {most}, and max_knots must be at least {fewest}"
+            )
         state = greedy.best(likelihood, allowed)
         return fit_with_parameters(likelihood, state.basis, state)
 

@@ -124,3 +124,11 @@ def test_bad_arguments_are_named(bad):
     with pytest.raises(elm.InputError, match=next(iter(bad))):
         sample("curve").plot(**bad)
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(("offset", "label"), [(None, "eggs"), (np.ones(200), "eggs at offset 0")])
+def test_a_colour_bar_says_what_it_shows(offset, label):
+    rng = np.random.default_rng(0)
+    x, y = rng.random((200, 2)), pd.Series(rng.poisson(5, 200), name="eggs")
+    fit = elm.regression(x, y, family="poisson", offset=offset, space="tensor", search="penalty")
+    assert drawn(fit.plot(), "fit")[0].colorbar.ax.get_ylabel() == label

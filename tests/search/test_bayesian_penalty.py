@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import elm
-from elm.families import Gaussian
+from elm.families import Gaussian, Heteroscedastic
 from elm.search import AdaptivePenalty, BayesianPenalty, bayesian_penalty
 from elm.search._core import posterior
 from elm.search.bayesian_penalty import LEVEL_MEAN, LEVEL_SPREAD
@@ -56,6 +56,53 @@ def test_poisson_posterior_is_the_integrated_one(bind, worst_z, monkeypatch, cor
     betas = np.array([component.beta for component in estimate.components])
     shares = stats.gamma.cdf(4 * np.exp(betas).sum(axis=1), 4)
     draws = np.column_stack([shares[:, None] < expected[:3], np.diff(betas) > 0.5])
+    assert (worst_z(draws, expected) < 4) == corrected
+
+
+@pytest.mark.parametrize("corrected", [True, False], ids=["whole", "correction dropped"])
+def test_posterior_with_varying_noise_is_the_integrated_one(worst_z, monkeypatch, corrected):
+    """The mean and the log variance each have two steps, so a grid can hold the posterior."""
+    blocks, block = [], bayesian_penalty.Block
+    monkeypatch.setattr(
+        bayesian_penalty, "Block", lambda *given: blocks.append(block(*given)) or blocks[-1]
+    )
+    if not corrected:
+        for module in (posterior, bayesian_penalty):
+            monkeypatch.setattr(module, "log_correction", lambda *given: 0.0)
+    x, sizes = np.r_[np.linspace(0, 0.4, 26), np.linspace(0.6, 1, 5)], np.array([26, 5])
+    y = np.r_[np.random.default_rng(0).normal(0, 0.5, 26), -2, 0, 1, 2, 4]
+    steps = BSpline(0, knots=[0.5], penalty_order=1)
+    family = Heteroscedastic(steps, tempered=False)
+    search = BayesianPenalty(4000, 300, chains=1, adaptive=False, keep=3000)
+    fit = elm.regression(x, y, family=family, space=steps, search=search, rng=0)
+
+    gammas = stats.norm.ppf((np.arange(100) + 0.5) / 100, LEVEL_MEAN, LEVEL_SPREAD)
+    mean_lam, variance_lam = (
+        np.exp([own.log_penalty.log_lam(np.array([gamma]))[0] for gamma in gammas])
+        for own in blocks
+    )
+    # Axes: the first log variance; its rise, at quantiles of its prior; λ of the mean.
+    rises = np.outer(np.sqrt(2 / variance_lam), stats.norm.ppf((np.arange(40) + 0.5) / 40)).ravel()
+    rises = np.sort(rises[np.abs(rises) < 12])[1::3, None]
+    first = np.linspace(-3, 2, 60)[:, None, None]
+    second, groups = first + rises, (y[:26], y[26:])
+    logs = (
+        -sum(
+            (len(own) - 1) * v + len(own) * own.var() * np.exp(-v)
+            for own, v in zip(groups, (first, second), strict=True)
+        )
+        / 2
+    )
+    noise, gap = np.exp(first) / sizes[0] + np.exp(second) / sizes[1], y[26:].mean() - y[:26].mean()
+    chances = np.exp(logs + stats.norm.logpdf(gap, 0, np.sqrt(noise + 1 / mean_lam)))
+    features = np.broadcast_arrays(first, second, second**2, gap / (1 + noise * mean_lam))
+    expected = [np.average(own, weights=chances) for own in features]
+
+    means, variances = (
+        np.array([component.beta for component in estimate.components])
+        for estimate in (fit._estimate, *fit._further)
+    )
+    draws = np.column_stack([variances, variances[:, 1] ** 2, np.diff(means)])
     assert (worst_z(draws, expected) < 4) == corrected
 
 

@@ -7,10 +7,11 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from elm.families import Gaussian
+import elm
+from elm.families import Gaussian, LogDensity, Poisson
 from elm.search import RJMCMC, Stepwise
 from elm.search._core import posterior
-from elm.spaces import Additive, BSpline, NaturalSpline
+from elm.spaces import Additive, BSpline, NaturalSpline, Tensor, ThinPlate
 
 SILENT = Gaussian(sd=1e8)  # every model then has the same maximised likelihood
 LIMIT = 4.5  # standard errors
@@ -47,6 +48,11 @@ class Candidates:
         self.name, self.sites = name, 5 + np.cumsum(rng.uniform(0.5, 2, 11))
         self.x = np.repeat(self.sites, 2)
         self.y = np.sin(self.x / 2) + rng.normal(0, 0.4, 22)
+        if isinstance(family, Poisson):
+            self.y = rng.poisson(1.5 * np.exp(np.sin(self.x / 2)))
+        elif isinstance(family, LogDensity):
+            counts = [1, 1, 2, 5, 6, 2, 1, 1, 4, 3, 1]
+            self.x, self.y = np.repeat(self.sites, counts), None
         self.likelihood = bind(family, self.x, self.y, SPACES[name], RJMCMC().purpose)
         design, ends = self.likelihood.design, () if name == "natural" else (0, 10)
         self.sets = [
@@ -202,3 +208,81 @@ def test_posterior_with_lam_sampled_is_the_enumerated_one(bind, worst_z, ratio):
     draws = problem.draws(15_000 if ratio else 5000, ratio, **settings)
     expected = problem.expected(problem.log_prior("geometric") + evidence)
     assert (worst_z(draws, expected) < LIMIT) == ratio
+
+
+@pytest.mark.parametrize("ratio", [True, False], ids=["whole", "ratio dropped"])
+@pytest.mark.parametrize("is_density", [False, True], ids=["poisson", "density"])
+def test_posterior_of_counts_and_of_a_density_is_the_enumerated_one(
+    bind, worst_z, log_evidence, is_density, ratio
+):
+    bounds, lam = (5.0, 21.0), 0.1
+    family = LogDensity(bounds, tempered=False) if is_density else Poisson(tempered=False)
+    problem = Candidates(bind, "natural", family)
+    x = problem.x
+    grid = bounds[0] + (np.arange(200) + 0.5) / 200 * np.ptp(bounds)
+
+    def columns(ranks, at):
+        z = (at - x.mean()) / x.std()
+        return np.column_stack([np.vander(z, 2), problem.curved(ranks, z)])
+
+    evidence = []
+    for ranks in problem.sets:
+        bends = problem.curved(ranks, (grid - x.mean()) / x.std(), 2)
+        precision = lam * bends.T @ bends * np.ptp(bounds) / x.std() / len(grid)
+        rows = columns(ranks, x)
+        if is_density:
+            terms = rows.sum(axis=0), columns(ranks, grid), np.full(len(grid), len(x) / len(grid))
+        else:
+            terms = problem.y @ rows, rows, np.ones(len(x))
+        log_normaliser = np.linalg.slogdet(precision / 2 / np.pi)[1] / 2
+        evidence.append(log_evidence(*terms, np.pad(precision, (2, 0))) + log_normaliser)
+    draws = problem.draws(12_000 if ratio else 6000, ratio, coefficients="drawn", lam=lam)
+    expected = problem.expected(problem.log_prior("uniform") + evidence)
+    assert (worst_z(draws, expected) < LIMIT) == ratio
+
+
+@pytest.mark.parametrize("ratio", [True, False], ids=["whole", "ratio dropped"])
+def test_thin_plate_knots_follow_their_prior(bind, worst_z, ratio):
+    """Each of the 16 sites is as likely as any other to hold one."""
+    rng = np.random.default_rng(0)
+    sites = rng.random((16, 2))
+    likelihood = bind(
+        SILENT, sites.repeat(3, 0), rng.normal(size=48), ThinPlate(), RJMCMC().purpose
+    )
+    draws = [
+        np.r_[np.isclose(sites[:, :1], knots[:, 0]).any(axis=1), np.arange(9) == len(knots)]
+        for knots in chain(likelihood, 20_000, ratio, coefficients="ml")
+    ]
+    assert (worst_z(draws, np.r_[np.full(16, 4 / 16), np.full(9, 1 / 9)]) < LIMIT) == ratio
+
+
+@pytest.mark.parametrize("ratio", [True, False], ids=["whole", "ratio dropped"])
+def test_each_margin_of_a_tensor_follows_its_prior(bind, worst_z, ratio):
+    x = np.random.default_rng(0).beta(2, 3, (400, 3))
+    likelihood = bind(SILENT, x[:, :2], x[:, 2], Tensor(BSpline(1), BSpline(1)), RJMCMC().purpose)
+    found = chain(likelihood, 9000, ratio, coefficients="ml", max_knots=2)
+    draws = []
+    for knots in found:
+        shares = [(x[:, k, None] < own[1:-1]).mean(axis=0) for k, own in enumerate(knots.values())]
+        close = [len(own) == 2 and np.ptp(own) < 0.1 for own in shares]
+        draws.append([*map(len, shares), *map(np.sum, shares), *close])
+    assert (worst_z(draws, np.repeat([1, 0.5, 0.19 / 3], 2)) < LIMIT) == ratio
+
+
+@pytest.mark.parametrize(("mean", "fewest", "most"), [(2, 0, 40), (9, 12, 40), (5, 3, 6)])
+def test_the_number_of_knots_is_a_truncated_poisson(bind, worst_z, mean, fewest, most):
+    x, y = np.random.default_rng(0).random((2, 3000))
+    likelihood = bind(SILENT, x, y, BSpline(1), RJMCMC().purpose)
+    settings = {"mean_knots": mean, "min_knots": fewest, "max_knots": most}
+    found = chain(likelihood, 8000, size_prior="poisson", coefficients="ml", **settings)
+    counts = np.array([len(knots) - 2 for knots in found])
+    assert fewest <= counts.min() and counts.max() <= most
+    expected = stats.poisson(mean).expect(lb=fewest, ub=most, conditional=True)
+    assert worst_z(counts[:, None], expected) < LIMIT
+
+
+def test_limits_on_the_knots_that_leave_no_model_are_refused(curve):
+    with pytest.raises(elm.InputError, match="min_knots can be at most"):
+        elm.regression(*curve(30), search=RJMCMC(min_knots=40))
+    with pytest.raises(elm.InputError, match="max_knots must be at least 2"):
+        elm.regression(*curve(), space="natural", search=RJMCMC(max_knots=1))

@@ -108,6 +108,7 @@ def test_searches_find_a_varying_coefficient(search):
 
 @pytest.mark.parametrize("search", ["stepwise", Annealing(500), RJMCMC(3000, chains=1)])
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
+@pytest.mark.filterwarnings("ignore:the chains")
 def test_idle_terms_die_in_any_units(search, unit):
     frame = pd.DataFrame(X, columns=list("abcd")).assign(g=np.array(list("pqr"))[LEVEL % 3])
     y = np.sin(6 * X[:, 0]) + X[:, 1] + np.random.default_rng(2).normal(0, 0.3, 720)

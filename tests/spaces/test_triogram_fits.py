@@ -27,7 +27,7 @@ def test_a_fit_does_not_leak_across_a_peninsula(search):
     np.testing.assert_allclose(predicted, [-0.5, np.nan, 0.5], atol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:the chains disagree")
+@pytest.mark.filterwarnings("ignore:the chains")
 def test_the_sampler_finds_a_crease():
     rng = np.random.default_rng(1)
     x = rng.random((500, 2))

@@ -72,6 +72,31 @@ def log_correction(
     return (state.factor.squared_norm(beta - state.beta) - rise) / (2 * scale)
 
 
+def slice_draw(
+    likelihood: Likelihood,
+    state: State,
+    penalty: Penalty,
+    current: tuple[tuple[Array, float], float],
+    rng: np.random.Generator,
+) -> tuple[tuple[Array, float], float]:
+    """The draw and its `log_correction` after a step of elliptical slice sampling.
+
+    A fresh `gaussian_draw` would be refused for ever from a tail that is heavier than Laplace's.
+    This always moves (Murray, Adams and MacKay, 2010).
+    """
+    (beta, scale), level = current[0], current[1] - rng.standard_exponential()
+    other = math.sqrt(scale) * state.factor.colour(rng.standard_normal((len(beta), 1)))[:, 0]
+    angle = rng.uniform(0, 2 * math.pi)
+    low, high = angle - 2 * math.pi, angle
+    while high - low > 1e-6:
+        draw = state.beta + (beta - state.beta) * math.cos(angle) + other * math.sin(angle), scale
+        if (correction := log_correction(likelihood, state, penalty, draw)) > level:
+            return draw, correction
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = rng.uniform(low, high)
+    return current
+
+
 def drawn_component(likelihood: Likelihood, state: State, draw: tuple[Array, float]) -> Component:
     beta = likelihood.final_beta(state.basis, draw[0])
     return replace(likelihood.component(state), beta=beta, dispersion=draw[1], factor=None)

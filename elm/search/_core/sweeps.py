@@ -23,7 +23,9 @@ from elm.spaces._core.changes import NO_ADDITIONS
 from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.roughness import Roughness
 
-_MOVES = 0.45  # for each step of the chain and each coefficient
+# For each step of the chain and each coefficient, the moves that a run makes are this over the
+# share of births that are accepted, since those are what renew a mesh; but no more than the most.
+_MOVES, _MOST_MOVES = 0.06, 1.5
 _POINTS = 50  # for each coefficient; with so many, a move costs twice what it does with few
 _STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
 _ACCEPTED = 0.4  # the share of runs on a stand-in that their length is tuned to
@@ -87,7 +89,9 @@ class Sweeps(Walk):
 
     def _most_moves(self) -> float:
         size = self.point.state.basis.size + 20
-        return _MOVES * self.stride * size / (1 + len(self.expansion.points) / (_POINTS * size))
+        births = (self.accepted["birth"] + 1) / (self.proposed["birth"] + 10)
+        moves = min(_MOVES / births, _MOST_MOVES)
+        return moves * self.stride * size / (1 + len(self.expansion.points) / (_POINTS * size))
 
     def step(self, temperature: float = 1.0) -> bool:
         self.steps += 1

@@ -21,10 +21,8 @@ from elm.spaces.thin_plate.basis import ThinPlateBasis, radial_functions
 
 _USUAL_KNOTS = 100  # at richness 1
 _MOST_FREE_KNOTS = 150
-_SITES, _CANDIDATES = (
-    2000,
-    200,
-)  # spread evenly; a knot may lie on the first, and is tried on the second
+_SITES = 2000  # spread evenly, on which a knot may lie
+_CANDIDATES = 200  # the first of them, which a greedy step tries
 _NEIGHBOURS = 12  # sites to which a knot may step
 _KINDS = ("birth", "death", "move")
 

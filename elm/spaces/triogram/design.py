@@ -22,16 +22,13 @@ from elm.spaces.triogram.geometry import barycentric_maps, locate, tents
 from elm.spaces.triogram.integration import areas, clipped, cubature
 from elm.spaces.triogram.layout import Layout
 from elm.spaces.triogram.mesh import Mesh
-from elm.spaces.triogram.moves import KINDS
-from elm.spaces.triogram.sweep import sweep
+from elm.spaces.triogram.sweep import Rules, sweep
 
 BOUNDARY_SHARE = 0.4  # the prior chance that a free vertex lies on the boundary
 # What a vertex adds to the log prior of a sweep. At about 0.75 all sizes are equally likely; more
 # tips the balance to a fine mesh, unless the data show that a few creases are enough.
 VERTEX_BONUS = 1.1
 _NO_MOMENTS = np.zeros((0, 3, 4))
-
-
 _GRID = 120  # cells along each axis, in which many points are pooled to rank candidates
 
 
@@ -167,10 +164,15 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         edited, fewest = self._edited(parent, (vertices, triangles, kept))
         return Move(moves.KINDS[kind], edited if fewest >= self.min_points else None, log_ratio)
 
+    @cached_property
+    def _ample(self) -> int:
+        """The number of free vertices beyond which a sweep's prior falls away."""
+        count = len(self.layout.places)
+        return min(count, round(90 * max(count / 1000, 1) ** 0.25), 250)
+
     @property
     def most_swept_knots(self) -> int:
-        count = len(self.layout.places)
-        return min(count, round(100 * max(count / 1000, 1) ** 0.25), 250)
+        return self._ample + 30
 
     def sweep(
         self,
@@ -182,33 +184,21 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         moves: int,
         rng: np.random.Generator,
     ) -> Sweep:
-        (points, values, weights), evidence = data, np.zeros(len(data[0]), np.uint8)
+        table = np.column_stack([*data, np.zeros(len(data[0]))])
         if self._swept_min_points:  # the sites are counted, as points without weight
-            points, evidence = np.vstack([points, self.points]), np.r_[evidence, self.evidence]
-            values, weights = (np.pad(own, (0, len(self.points))) for own in (values, weights))
-        origin, buckets = self._origin, Buckets.filled(basis, points)
-        vertices, triangles, tally = sweep(
-            basis.vertices,
-            basis.triangles,
-            draw[0],
-            buckets.members,
-            buckets.starts,
-            (points, values, weights),
-            evidence,
-            self._swept_min_points,
+            blank = np.zeros((len(self.points), 2))
+            table = np.vstack([table, np.column_stack([self.points, blank, self.evidence])])
+        # A wall would refuse every birth next to it, so the prior on size falls away softly.
+        knots, origin = np.arange(len(log_size_priors)), self._origin
+        tilt = VERTEX_BONUS * knots - np.maximum(knots - self._ample, 0) ** 2 / 10
+        rules = Rules(
             origin.corners,
+            self._swept_min_points,
             self.limits,
             origin.log_places,
-            log_size_priors + VERTEX_BONUS * np.arange(len(log_size_priors)),
-            lam,
-            draw[1],
-            moves,
-            rng,
+            log_size_priors + tilt,
         )
-        proposed, accepted = (dict(zip(KINDS, row, strict=True)) for row in tally.tolist())
-        if tally[1].any():
-            basis = TentBasis(self.frame, vertices, triangles, self.layout.domain)
-        return Sweep(basis, proposed, accepted)
+        return sweep(basis, draw, table, lam, rules, moves, rng)
 
     def additions(self, basis: TentBasis) -> Additions:
         vertices, triangles, parent = basis.vertices, basis.triangles, self.buckets(basis)

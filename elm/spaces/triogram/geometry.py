@@ -133,6 +133,17 @@ def tents(
 
 
 @kernel
+def jump_weights(
+    vertices: Array, a: int, b: int, c: int, d: int
+) -> tuple[float, float, float, float]:
+    """The one combination of four heights that vanishes on planes, for triangles abc and bad."""
+    left, right = turn(vertices, a, b, c), turn(vertices, b, a, d)
+    scale = squared_length(vertices, a, b) / (left * right)
+    first, second = turn(vertices, d, b, c), turn(vertices, a, d, c)
+    return scale * -first, scale * -second, scale * right, scale * left
+
+
+@kernel
 def gradient_jumps(vertices: Array, triangles: Array) -> tuple[Array, Array, Array, Array, float]:
     """The jump of the gradient across each interior edge, times the edge's length.
 
@@ -151,16 +162,12 @@ def gradient_jumps(vertices: Array, triangles: Array) -> tuple[Array, Array, Arr
         a, b = triangles[t, k], triangles[t, (k + 1) % 3]
         c = triangles[t, (k + 2) % 3]
         d = triangles[twins[edge] // 3, (twins[edge] + 2) % 3]
-        left, right = turn(vertices, a, b, c), turn(vertices, b, a, d)
-        scale = squared_length(vertices, a, b) / (left * right)
-        # The one combination of four heights that vanishes on planes.
-        quad = (a, b, c, d)
-        weights = (-turn(vertices, d, b, c), -turn(vertices, a, d, c), right, left)
+        quad, weights = (a, b, c, d), jump_weights(vertices, a, b, c, d)
         for j in range(4):
             rank = 0
             for other in quad:
                 rank += other < quad[j]
-            columns[row, rank], values[row, rank] = quad[j], scale * weights[j]
+            columns[row, rank], values[row, rank] = quad[j], weights[j]
         for axis in range(2):
             midpoints[row, axis] = (vertices[a, axis] + vertices[b, axis]) / 2
         row += 1

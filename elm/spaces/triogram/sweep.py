@@ -6,130 +6,123 @@ The chain is over a mesh and its heights β together, with a density proportiona
 
 where Q is the information plus λ DᵀD. It lacks the determinant of DᵀD, which alone would tie a move
 to the whole mesh. A move integrates out the heights of its patch, given the others, and draws them
-afresh if it is accepted. A patch is the triangles that go and their neighbours, so it holds every
-term of Q that changes.
+afresh if it is accepted. The mesh is edited in place, in arrays with room to grow.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.banded import cholesky, log_determinant, solve
+from elm.numerics.forms import BAND
 from elm.numerics.jit import kernel
-from elm.numerics.newton import dot
-from elm.numerics.rows import gram
-from elm.spaces.triogram.buckets import normal_equations, refill
-from elm.spaces.triogram.geometry import gradient_jumps, twin_edges
-from elm.spaces.triogram.moves import BIRTH, DEATH, MOVE, are_well_shaped, random_edit, rejoin
+from elm.numerics.rows import Rows
+from elm.spaces._core.changes import Sweep
+from elm.spaces.triogram.basis import TentBasis
+from elm.spaces.triogram.geometry import locate, tents, twin_edges
+from elm.spaces.triogram.moves import BIRTH, DEATH, KINDS, MOVE, are_well_shaped, random_edit
+from elm.spaces.triogram.patch import add_data, add_roughness, eliminate
 
 
-@kernel
-def _patch(
-    vertices: Array, triangles: Array, twins: Array, removed: Array, dropped: int
-) -> tuple[Array, Array, Array, Array]:
-    """A small mesh of the neighbours and then the removed triangles, with `dropped` numbered last.
+class Rules(NamedTuple):
+    """The prior f(mesh)."""
 
-    Returns its vertices and triangles, its vertices' numbers in the whole, and the reverse map.
-    """
-    chosen, count = np.empty(4 * len(removed), np.int64), 0
-    for edge in range(3 * len(removed)):
-        across = twins[3 * removed[edge // 3] + edge % 3] // 3
-        is_new = across >= 0
-        for k in range(len(removed) + count):
-            is_new &= across != (removed[k] if k < len(removed) else chosen[k - len(removed)])
-        if is_new:
-            chosen[count], count = across, count + 1
-    for t in removed:
-        chosen[count], count = t, count + 1
-    local, whole, size = np.full(len(vertices) + 1, -1), np.empty(3 * count, np.int64), 0
-    for corner in range(3 * count + 1):
-        v = triangles[chosen[corner // 3], corner % 3] if corner < 3 * count else dropped
-        if v >= 0 and local[v] < 0 and (v != dropped or corner == 3 * count):
-            local[v], whole[size], size = size, v, size + 1
-    local[len(vertices)] = size  # for a vertex that is born
-    places, small = np.empty((size, 2)), np.empty((count, 3), np.int64)
-    for v in range(size):
-        places[v, 0], places[v, 1] = vertices[whole[v], 0], vertices[whole[v], 1]
-    for corner in range(3 * count):
-        small[corner // 3, corner % 3] = local[triangles[chosen[corner // 3], corner % 3]]
-    return places, small, whole[:size], local
+    fixed: int  # the first vertices, which never move or die
+    min_points: int  # the fewest sites in a new triangle
+    limits: Array  # as in `is_well_shaped`
+    log_places: Array  # as in `random_edit`
+    log_size_priors: Array  # by the number of free vertices; no mesh outgrows it
 
 
-@kernel
-def _bucketed(members: Array, starts: Array, chosen: Array) -> tuple[Array, Array]:
-    """The buckets of some of the triangles."""
-    own_starts = np.zeros(len(chosen) + 1, np.int64)
-    for k, t in enumerate(chosen):
-        own_starts[k + 1] = own_starts[k] + starts[t + 1] - starts[t]
-    own = np.empty(own_starts[-1], members.dtype)
-    for k, t in enumerate(chosen):
-        for j in range(starts[t + 1] - starts[t]):
-            own[own_starts[k] + j] = members[starts[t] + j]
-    return own, own_starts
-
-
-@kernel
-def _terms(
-    vertices: Array,
-    triangles: Array,
-    members: Array,
-    starts: Array,
-    data: tuple[Array, Array, Array],
-    lam: float,
-) -> tuple[Array, Array]:
-    """Q as a band, and b, from a mesh's edges and the buckets of its last triangles."""
-    size, filled = len(vertices), triangles[len(triangles) + 1 - len(starts) :]
-    band, projection, _ = normal_equations(
-        vertices, filled, members, starts, starts[:0], np.empty((0, 3, 4)), *data, size
-    )
-    columns, values, _, _, _ = gradient_jumps(vertices, triangles)
-    penalty = gram(columns, values, np.full(len(values), lam), size, size)
-    for i in range(size):
-        for k in range(i + 1):
-            band[i, k] += penalty[i, k]
-    return band, projection
-
-
-@kernel
-def _add(
-    precision: Array, linear: Array, slots: Array, terms: tuple[Array, Array], sign: float
-) -> None:
-    """Add `_terms` to the dense Q and b."""
-    band, projection = terms
-    for i in range(len(projection)):
-        linear[slots[i]] += sign * projection[i]
-        for k in range(i + 1):
-            precision[slots[i], slots[i - k]] += sign * band[i, k]
-            precision[slots[i - k], slots[i]] = precision[slots[i], slots[i - k]]
-
-
-@kernel
-def _integrated(
-    outer: Array, pull: Array, terms: tuple[Array, Array], scale: float
-) -> tuple[float, Array, Array]:
-    """The log of the integral over a patch's heights, their precision's factor, and their mean."""
-    band, projection = terms
-    size, linear = len(projection), projection.copy()
-    for i in range(size):
-        linear[i] += pull[i]
-    lower, aliased = cholesky(outer[:size], band)
-    mean = solve(lower, linear)
-    log_integral = (dot(mean, linear) / scale - log_determinant(lower)) / 2
-    return -np.inf if aliased else log_integral, lower, mean
-
-
-@kernel
 def sweep(
+    basis: TentBasis,
+    draw: tuple[Array, float],
+    data: Array,
+    lam: float,
+    rules: Rules,
+    moves: int,
+    rng: np.random.Generator,
+) -> Sweep:
+    """Make so many moves from a `draw` of the heights and σ².
+
+    A row of `data` is x, y, a value, a weight, and 1 for a site that counts towards `min_points`.
+    """
+    points, values, weights = (np.ascontiguousarray(data[:, k]) for k in (slice(2), 2, 3))
+    size, count, jumps = basis.size, len(basis.triangles), basis.roughness().rows
+    homes = locate(basis.vertices, basis.triangles, points)
+    rows = Rows(*tents(basis.vertices, basis.triangles, points, homes, -1), size)
+    band = rows.gram(weights, size) + jumps.gram(np.full(len(jumps.values), lam), size)
+
+    room = max(rules.fixed + len(rules.log_size_priors), size + 1)
+    vertices, triangles = np.zeros((room, 2)), np.zeros((count + 2 * (room - size), 3), np.int64)
+    precision, beta = np.zeros((room, room + 1)), np.zeros(room)
+    vertices[:size], triangles[:count], beta[:size] = basis.vertices, basis.triangles, draw[0]
+    precision[:size, :size], precision[:size, -1] = BAND.dense(band), rows.project(values)
+    mesh = vertices, triangles, size, count
+    size, count, tally = _run(*mesh, precision, beta, data, homes, *rules, lam, draw[1], moves, rng)
+    if tally[1].any():
+        vertices, triangles = vertices[:size].copy(), triangles[:count].copy()
+        basis = TentBasis(basis.frame, vertices, triangles, basis.domain)
+    return Sweep(basis, *(dict(zip(KINDS, row, strict=True)) for row in tally.tolist()))
+
+
+@kernel
+def _survey(
+    triangles: Array,
+    twins: Array,
+    removed: Array,
+    hub: int,
+    facing: Array,
+    local: Array,
+    whole: Array,
+) -> int:
+    """Fill in `facing`, and number the patch's vertices, with the hub last. Returns their count.
+
+    `whole` is the reverse of `local`.
+    """
+    count = 0
+    local[:], facing[:] = -1, -1
+    for t in removed:
+        for k in range(3):
+            start, twin, apex = triangles[t, k], twins[3 * t + k], -1
+            if twin >= 0 and twin // 3 not in removed:
+                apex = facing[start] = triangles[twin // 3, (twin + 2) % 3]
+            for v in (start, apex):
+                if v >= 0 and v != hub and local[v] < 0:
+                    local[v], whole[count], count = count, v, count + 1
+    local[hub], whole[count] = count, hub
+    return count + 1
+
+
+@kernel
+def _forget(vertices: Array, triangles: Array, precision: Array, beta: Array, dropped: int) -> None:
+    """Give the last vertex the number of one that is no longer in any triangle."""
+    last = len(vertices) - 1
+    vertices[dropped, 0], vertices[dropped, 1] = vertices[last, 0], vertices[last, 1]
+    beta[dropped], beta[last] = beta[last], 0.0
+    for t in range(len(triangles)):
+        for k in range(3):
+            triangles[t, k] = dropped if triangles[t, k] == last else triangles[t, k]
+    for k in range(precision.shape[1]):
+        precision[dropped, k], precision[last, k] = precision[last, k], 0.0
+    for k in range(precision.shape[0]):
+        precision[k, dropped], precision[k, last] = precision[k, last], 0.0
+
+
+@kernel
+def _run(
     vertices: Array,
     triangles: Array,
-    heights: Array,
-    members: Array,
-    starts: Array,
-    data: tuple[Array, Array, Array],
-    evidence: Array,
-    min_points: int,
+    size: int,
+    count: int,
+    precision: Array,
+    beta: Array,
+    data: Array,
+    homes: Array,
     fixed: int,
+    min_points: int,
     limits: Array,
     log_places: Array,
     log_size_priors: Array,
@@ -137,91 +130,113 @@ def sweep(
     scale: float,
     moves: int,
     rng: np.random.Generator,
-) -> tuple[Array, Array, Array]:
-    """The mesh after so many moves, and how many of each kind were proposed and accepted.
+) -> tuple[int, int, Array]:
+    """The moves, on a mesh of `size` vertices and `count` triangles. `homes` are those of the data.
 
-    `data` holds points, values and weights, which `members` and `starts` put in buckets.
-    `log_size_priors` is by the number of free vertices, and no mesh outgrows it.
+    `precision` is Q with b in its last column. Returns the new size and count, and how many moves
+    of each kind were proposed and accepted.
     """
-    room = min(len(vertices) + moves, max(fixed + len(log_size_priors), len(vertices))) + 1
-    # A vertex keeps its slot in these when it is renumbered.
-    precision, linear, beta = np.zeros((room, room)), np.zeros(room), np.zeros(room)
-    slots, draws, tally = np.arange(room), np.empty(6), np.zeros((2, 4), np.int64)
-    for v in range(len(vertices)):
-        beta[v] = heights[v]
-    _add(precision, linear, slots, _terms(vertices, triangles, members, starts, data, lam), 1.0)
-    twins = twin_edges(triangles, len(vertices))
+    first, following = np.full(len(triangles), -1), np.empty(len(data), np.int64)
+    for i in range(len(data)):  # the points of a triangle form a linked list
+        first[homes[i]], following[i] = i, first[homes[i]]
+    room, twins = len(vertices), twin_edges(triangles[:count], size)
+    facing, local = np.empty(room, np.int64), np.empty(room, np.int64)
+    whole = np.empty(room, np.int64)
+    old, new = np.empty((room, 3), np.int64), np.empty((room, 3), np.int64)
+    inside, draws, tally = np.empty(len(data), np.int64), np.empty(6), np.zeros((2, 4), np.int64)
     for _ in range(moves):
         for k in range(6):
             draws[k] = rng.random()
         kind, log_ratio, removed, hub, rim, dropped, x, y = random_edit(
-            vertices, triangles, twins, fixed, log_places, draws
+            vertices[:size], triangles[:count], twins, fixed, log_places, draws
         )
         tally[0, kind] += 1
-        free, growth = len(vertices) - fixed, int(kind == BIRTH) - int(kind == DEATH)
-        if log_ratio == -np.inf or free + growth >= len(log_size_priors):
+        growth = int(kind == BIRTH) - int(kind == DEATH)
+        if log_ratio == -np.inf or size - fixed + growth >= len(log_size_priors):
             continue
-        places, old, whole, local = _patch(vertices, triangles, twins, removed, dropped)
-        around, small_rim = len(old) - len(removed), rim.copy()
-        for j in range(len(rim)):
-            small_rim[j] = local[rim[j]]
-        last = len(places) - 1 if kind == DEATH else -1
-        moved, new, _ = rejoin(
-            places, old, np.arange(around, len(old)), local[hub], small_rim, last
-        )
-        if kind in (BIRTH, MOVE):
-            moved[local[hub], 0], moved[local[hub], 1] = x, y
-        if not are_well_shaped(moved, new[around:], limits):
+        log_ratio += log_size_priors[size - fixed + growth] - log_size_priors[size - fixed]
+
+        # A vertex that is born or moved waits in the spare row.
+        vertices[size, 0], vertices[size, 1] = x, y
+        made = 0
+        for j in range(len(rim) - 1):
+            if rim[j] != hub and rim[j + 1] != hub:
+                new[made, 0] = size if kind == MOVE else hub
+                new[made, 1], new[made, 2], made = rim[j], rim[j + 1], made + 1
+        if not are_well_shaped(vertices, new[:made], limits):
             continue
-        inside, cuts = _bucketed(members, starts, removed)
-        resorted, new_cuts, fewest = refill(
-            moved, new[around:], cuts[:0], inside, cuts, data[0], evidence
+
+        heights = _survey(
+            triangles, twins, removed, dropped if kind == DEATH else hub, facing, local, whole
         )
+        local[size], change, points = heights - 1, np.zeros((heights, heights + 1)), 0
+        for j, t in enumerate(removed):
+            old[j, 0], old[j, 1], old[j, 2] = triangles[t, 0], triangles[t, 1], triangles[t, 2]
+            i = first[t]
+            while i >= 0:
+                inside[points], homes[points], points, i = i, j, points + 1, following[i]
+        for patch, sign in ((old[: len(removed)], -1.0), (new[:made], 1.0)):
+            homes[: points if sign > 0 else 0] = -1
+            add_data(vertices, patch, inside[:points], homes, data, local, sign, change)
+            add_roughness(vertices, patch, facing, local, sign * lam, change)
+        fewest = np.inf
+        for t in range(made if min_points else 0):
+            sites = 0.0
+            for j in range(points):
+                sites += data[inside[j], 4] * (homes[j] == t)
+            fewest = min(fewest, sites)
         if fewest < min_points:
             continue
-        before = _terms(places, old, inside, cuts, data, lam)
-        after = _terms(moved, new, resorted, new_cuts, data, lam)
 
-        # What the rest of the mesh, at its heights, says of the patch's.
-        size, own = len(places), np.full(len(places) + 1, slots[len(vertices)])
-        outer, pull = np.zeros((size + 1, size + 1)), np.zeros(size + 1)
-        for i in range(size):
-            own[i] = slots[whole[i]]
-        for i in range(size):
-            pull[i] = linear[own[i]] - before[1][i] - dot(precision[own[i]], beta)
-            for j in range(size):
-                pull[i] += precision[own[i], own[j]] * beta[own[j]]
-            for k in range(i + 1):
-                outer[i, k] = precision[own[i], own[i - k]] - before[0][i, k]
-        log_integral, lower, mean = _integrated(outer, pull, after, scale)
-        log_ratio += log_integral - _integrated(outer, pull, before, scale)[0]
-        log_ratio += growth * np.log(lam) / 2
-        log_ratio += log_size_priors[free + growth] - log_size_priors[free]
-        if not np.log(rng.random()) < log_ratio:
+        # The patch's heights given the others, before and after.
+        before, after = np.empty((heights + 1, heights)), np.empty((heights + 1, heights))
+        had, has = heights - (kind == BIRTH), heights - (kind == DEATH)
+        for i in range(heights):
+            row, pull = whole[i], precision[whole[i], -1]
+            for v in range(size):
+                pull -= precision[row, v] * beta[v] * (local[v] < 0)
+            for j in range(i + 1):
+                before[i, j] = precision[row, whole[j]]
+                after[i, j] = before[i, j] + change[i, j]
+            before[heights, i], after[heights, i] = pull, pull + change[i, -1]
+        for i in range(heights):
+            before[had, i], after[has, i] = before[heights, i], after[heights, i]
+        log_ratio += eliminate(after, has, scale) - eliminate(before, had, scale)
+        if not np.log(rng.random()) < log_ratio + growth * np.log(lam) / 2:
             continue
 
         tally[1, kind] += 1
-        _add(precision, linear, own, before, -1.0)
-        _add(precision, linear, own, after, 1.0)
-        noise = np.zeros(len(mean))  # L z, so that A⁻¹ L z has the covariance A⁻¹
-        for j in range(len(mean)):
-            normal = np.sqrt(scale) * rng.standard_normal()
-            for i in range(j, len(mean)):
-                noise[i] += lower[i, i - j] * normal
-        noise = solve(lower, noise)
-        for i in range(len(mean)):
-            beta[own[i]] = mean[i] + noise[i]
-        if kind == DEATH:
-            freed = slots[dropped]
-            linear[freed] = beta[freed] = 0.0
-            for k in range(room):
-                precision[freed, k] = precision[k, freed] = 0.0
-            for v in range(dropped, len(vertices) - 1):
-                slots[v] = slots[v + 1]
-            slots[len(vertices) - 1] = freed
-        vertices, triangles, kept = rejoin(vertices, triangles, removed, hub, rim, dropped)
-        if kind in (BIRTH, MOVE):
+        for i in range(heights):
+            precision[whole[i], -1] += change[i, -1]
+            for j in range(heights):
+                precision[whole[i], whole[j]] += change[i, j]
+        for i in range(has - 1, -1, -1):  # β = L⁻ᵀ (L⁻¹ b + σ z)
+            total = after[has, i] + np.sqrt(scale) * rng.standard_normal()
+            for j in range(i + 1, has):
+                total -= after[j, i] * beta[whole[j]]
+            beta[whole[i]] = total / after[i, i]
+
+        # The new triangles take the rows of the old, and then further ones.
+        slots = np.arange(count - len(removed), count - len(removed) + made)
+        for j in range(made):
+            t = slots[j] = removed[j] if j < len(removed) else slots[j]
+            if kind != MOVE:
+                triangles[t, 0], triangles[t, 1], triangles[t, 2] = new[j, 0], new[j, 1], new[j, 2]
+            first[t] = -1
+        for j in range(points):
+            first[slots[homes[j]]], following[inside[j]] = inside[j], first[slots[homes[j]]]
+        if kind == MOVE:
             vertices[hub, 0], vertices[hub, 1] = x, y
-        members, starts, _ = refill(vertices, triangles, kept, members, starts, data[0], evidence)
-        twins = twin_edges(triangles, len(vertices))
-    return vertices, triangles, tally
+            continue
+        count, holes = count + max(made - len(removed), 0), removed[made:]
+        for t in range(count - 1, -1, -1):  # the last triangles fill any holes
+            if t in holes:
+                count -= 1
+                first[t] = first[count]
+                for k in range(3):
+                    triangles[t, k] = triangles[count, k]
+        if kind == DEATH:
+            _forget(vertices[:size], triangles[:count], precision, beta, dropped)
+        size += growth
+        twins = twin_edges(triangles[:count], size)
+    return size, count, tally

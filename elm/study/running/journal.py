@@ -61,10 +61,7 @@ class Settings:
         # The truth itself may differ in its last digit between machines; its digest does not.
         return vars(self) | {
             "problems": {name: case.digest for name, case in self.problems.items()},
-            "methods": {  # one setting had another name when format 1 was first written
-                name: text.replace(", caution=", ", variance_factor=")
-                for name, text in self.methods.items()
-            },
+            "methods": {name: _current_spelling(text) for name, text in self.methods.items()},
             "sizes": [case.sizes for case in self.problems.values()],
         }
 
@@ -162,3 +159,9 @@ def resume(
 
 def _line(content: object) -> bytes:
     return json.dumps(content, default=vars).encode() + b"\n"
+
+
+def _current_spelling(method: str) -> str:
+    """A method's text, however the release that wrote it named or listed the settings."""
+    method = method.replace(", caution=", ", variance_factor=")
+    return method.replace(", min_knots=0, max_knots=None, mean_knots=None", "")

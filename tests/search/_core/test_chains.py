@@ -1,12 +1,14 @@
 """Diagnostics, thinning, failures and reproducibility, for every search that draws."""
 
+import re
+
 import joblib
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import elm
-from elm.search import RJMCMC, Annealing, Bagging, BayesianPenalty, Stack, Stepwise
+from elm.search import RJMCMC, Annealing, Bagging, BayesianPenalty, FreeKnots, Stack, Stepwise
 from elm.search._core.chains import Schedule, effective_size, split_r_hat
 
 RANDOM = [
@@ -15,6 +17,7 @@ RANDOM = [
     Annealing(300),
     Bagging(bags=4),
     Stepwise(restarts=3),
+    FreeKnots(restarts=2),
     Stack(["penalty", "stepwise", RJMCMC(200, chains=1)], folds=2),
 ]
 
@@ -64,7 +67,7 @@ def test_what_is_kept_does_not_grow_with_the_chain(bind, curve, kind):
     assert len(estimate.trace["iteration"]) <= 1000
 
 
-@pytest.mark.filterwarnings("ignore:the chains disagree")
+@pytest.mark.filterwarnings("ignore:the chains")
 @pytest.mark.parametrize("search", RANDOM, ids=named)
 def test_the_result_depends_on_rng_and_not_on_n_jobs(curve, search):
     x, y = curve()
@@ -75,7 +78,7 @@ def test_the_result_depends_on_rng_and_not_on_n_jobs(curve, search):
     assert not one.trace.astype(str).equals(other.trace.astype(str))
 
 
-@pytest.mark.filterwarnings("ignore:the chains disagree")
+@pytest.mark.filterwarnings("ignore:the chains")
 @pytest.mark.parametrize("search", RANDOM, ids=named)
 def test_threads_give_the_same_density(search):
     x = np.random.default_rng(0).gamma(3, size=200)
@@ -128,8 +131,30 @@ def test_chains_that_disagree_are_reported():
         ({"coefficients": "ml", "lam": 1.0}, "lam"),
         ({"lam": -1.0}, "lam"),
         ({"size_prior": "flat"}, "size_prior"),
+        ({"mean_knots": 3}, "size_prior='poisson'"),
+        ({"min_knots": 5, "max_knots": 4}, "max_knots"),
     ],
 )
 def test_contradictory_settings_are_refused(settings, cause):
     with pytest.raises(elm.InputError, match=cause):
         RJMCMC(**settings)
+
+
+def test_one_chain_that_hardly_moves_is_reported():
+    x = np.linspace(0, 1, 2000)
+    y = np.sign(np.sin(60 * x**2)) + np.random.default_rng(0).normal(0, 0.05, 2000)
+    with pytest.warns(elm.FitWarning, match="worth only"):
+        fit = elm.regression(x, y, search=RJMCMC(200, chains=1, coefficients="drawn"))
+    assert fit.diagnostics["ess"] < 16
+    assert fit.diagnostics["ess"] <= fit.diagnostics["median_ess"]
+
+
+@pytest.mark.filterwarnings("ignore:the chains")
+@pytest.mark.parametrize("space", ["natural", "bspline", "triogram", "thin-plate", "tensor"])
+def test_a_trace_and_a_summary_count_the_same_knots(space):
+    x = np.random.default_rng(0).random((150, 1 if space in ("natural", "bspline") else 2))
+    y = np.random.default_rng(1).normal(np.sin(6 * x.sum(axis=1)), 0.2)
+    search = RJMCMC(300, burn_in=0, chains=1, keep=300)
+    fit = elm.regression(x, y, space=space, search=search)
+    (stated,) = re.findall(r"knots +([\d.]+) on average", fit.summary())
+    assert float(stated) == pytest.approx(fit.trace["knots"].mean(), abs=0.051)

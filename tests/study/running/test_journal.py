@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from elm import InputError
+from elm.search import RJMCMC
 from elm.study import RegressionProblem, Study, load
 
 SAMPLE = Path(__file__).with_name("version-1.jsonl")
@@ -130,3 +131,13 @@ def test_a_file_of_version_1_still_loads():
     # The mean error is the integral of the squared bias plus the variance, with divisor 2.
     parts = (curves.bias**2 + curves.variance / 2).groupby(curves.method).mean() * 10
     np.testing.assert_allclose(results.means().error, parts, rtol=1e-3)
+
+
+def test_a_journal_from_before_the_limits_on_knots_resumes(path):
+    problem = RegressionProblem("wave", np.sin, 0.3, sizes=(30,))
+    sampled = Study(problem, {"chain": RJMCMC(50, chains=1)}, replications=1)
+    whole, text = sampled.run(path), path.read_text()
+    older = text.replace(", min_knots=0, max_knots=None, mean_knots=None", "")
+    assert older != text
+    path.write_text(older)
+    assert_same(sampled.run(path), whole)
