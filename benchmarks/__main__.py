@@ -24,6 +24,7 @@ PARTS = (
     "calibration",
     "families",
     "real_data",
+    "mesh_chains",
     "speed",
     "scaling",
     "memory",
@@ -46,7 +47,7 @@ def parse() -> argparse.Namespace:
     add("--only", default="", metavar="TEXT", help="only targets whose description holds TEXT")
     add("--replications", type=positive, default=REPLICATIONS, help="draws; twice for densities")
     add("--jobs", type=positive, default=os.cpu_count(), help="workers for simulations")
-    add("--data", type=Path, metavar="FOLDER", help="holds income_uk.csv and lidar.csv")
+    add("--data", type=Path, metavar="FOLDER", help="holds the data that are not bundled")
     add("--markdown", type=Path, metavar="FILE", help="also write the results as tables")
     add("--max-rows", type=positive, help="cap the size of timings, only to see that they run")
     arguments = parser.parse_args()

@@ -37,11 +37,18 @@ def targets(options: Options) -> Iterator[Target]:
     measure = partial(mean_of, options, PROBLEMS["doppler6"], "local-gcv", "error")
     yield Target("local-gcv, MSE on doppler6", measure, at_most=0.0034)
     what = "adaptive over mgcv adaptive, 8 regressions"
-    yield against(what, PENALTY_CURVES, "adaptive", mgcv.adaptive, limit=1)
+    yield against(what, PENALTY_CURVES, "adaptive", mgcv.adaptive, limit=0.97)
+    for name in ("bumps", "binary-bumps"):
+        what = f"adaptive over mgcv adaptive, {name}"
+        yield against(what, problems(name), "adaptive", mgcv.adaptive, limit=1.05)
     what = "adaptive, failed fits on those 8"
     yield Target(what, partial(_failures, options), at_most=0, style=COUNT)
     what = "rjmcmc over mgcv adaptive, heavisine and blocks"
     yield against(what, JUMPS, "rjmcmc", mgcv.adaptive, limit=0.3)
+
+    for search, limit in {"free-knots": 0.9, "hybrid": 0.95}.items():
+        what = f"{search} over stepwise, the papers' 7 curves"
+        yield Target(what, partial(_over_stepwise, options, search), at_most=limit)
 
     for search, limit in {"stepwise": 1.15, "rjmcmc": 0.6}.items():
         what = f"triogram {search} over the published greedy triogram, gbcw and exp"
@@ -62,6 +69,8 @@ def targets(options: Options) -> Iterator[Target]:
     yield against(what, hetero, adaptive, mgcv.GAULSS, limit=1.05)
     what = "adaptive thin plate over mgcv adaptive, ripple"
     yield against(what, ripple, Method("adaptive", space="thin-plate"), mgcv.adaptive, limit=1.05)
+    what = "thin-plate rjmcmc over mgcv adaptive, ripple"
+    yield against(what, ripple, Method("rjmcmc", space="thin-plate"), mgcv.adaptive, limit=1.1)
     what = "penalised tensor over mgcv te, ripple"
     yield against(what, ripple, Method("penalty", space="tensor"), mgcv.tensor, limit=1.05)
 
@@ -70,6 +79,12 @@ def _failures(options: Options) -> Figure:
     count = 50 * options.replications
     study = Study(PENALTY_CURVES, "adaptive", replications=count, seed=1, bands=False)
     return Figure(study.run(n_jobs=options.jobs).frame.failure.count(), f"{count:,} draws of each")
+
+
+def _over_stepwise(options: Options, search: str) -> Figure:
+    curves = [problem for problem in PENALTY_CURVES if problem.dimension == 1]
+    errors = {p.name: [fits(options, p, own).error for own in (search, "stepwise")] for p in curves}
+    return overall({name: paired.ratio(*pair) for name, pair in errors.items()})
 
 
 def _over_table_7(options: Options, search: str) -> Figure:

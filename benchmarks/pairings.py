@@ -34,10 +34,12 @@ SHORT = {
     "annealing": search.Annealing(iterations=200),
     "rjmcmc": search.RJMCMC(iterations=300, chains=1, keep=20),
     "bagging": search.Bagging(bags=4),
+    "bootstrap": search.Bootstrap(bags=4),
+    "free-knots": search.FreeKnots(restarts=0),
     "bayes": search.BayesianPenalty(iterations=100, chains=1, keep=40),
 }
-SEARCHES = ["fixed", "stepwise", "annealing", "rjmcmc", "bagging", "penalty"]
-SEARCHES += ["local-gcv", "adaptive", "bayes", "l1", "auto"]
+SEARCHES = ["fixed", "stepwise", "bootstrap", "hybrid", "free-knots", "annealing", "rjmcmc"]
+SEARCHES += ["bagging", "penalty", "local-gcv", "adaptive", "bayes", "l1", "auto"]
 
 INTRODUCTION = f"""\
 # Which parts work together

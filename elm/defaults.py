@@ -41,14 +41,14 @@ class _ShortChain(RJMCMC):
     warns_of_few_draws = False
 
 
-def _chain(steps: int, coefficients: str = "integrated", size_prior: str = "uniform") -> RJMCMC:
-    return _ShortChain(steps, chains=1, size_prior=size_prior, coefficients=coefficients, keep=40)
+def _chain(steps: int, coefficients: str = "integrated", keep: int = 40) -> RJMCMC:
+    return _ShortChain(steps, chains=1, coefficients=coefficients, keep=keep)
 
 
 _SECOND, _THIRD, _SKEW = BSpline(penalty_order=2), BSpline(penalty_order=3), NormalisedSpline()
 _ADAPTIVE = Member(AdaptivePenalty(), None, "adaptive penalty", prior=1.0)
 _FREE_KNOTS = Member(_chain(1500), None, "free knots", prior=1.0)
-_TRIOGRAM = Member(_chain(1000, size_prior="poisson"), None, "triogram", 1.4, prior=0.1)
+_TRIOGRAM = Member(_chain(2400, keep=80), None, "triogram", 1.2)
 _CURVE = (
     _ADAPTIVE._replace(prior=1.5),
     _FREE_KNOTS,
@@ -83,7 +83,7 @@ _HAZARD = (
 _BIVARIATE_DENSITY = (
     Member(GlobalPenalty(), Tensor(), "tensor"),
     Member(AdaptivePenalty(), Tensor(_SECOND, _SECOND), "adaptive tensor"),
-    _TRIOGRAM._replace(search=_chain(600, size_prior="poisson"), prior=0.25),
+    _TRIOGRAM._replace(search=_chain(600), variance_factor=1.4),
 )
 
 
@@ -111,8 +111,7 @@ def default_members(family: Family, space: Space, sample: Sample) -> list[Member
 def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member, ...]:
     """Every member takes the user's space, or the sum of terms."""
     if isinstance(space, Triogram):
-        chain = _TRIOGRAM._replace(search=_chain(2000, size_prior="poisson"), prior=0.25)
-        return _ADAPTIVE, chain if design.support is None else _BIVARIATE_DENSITY[-1]
+        return _ADAPTIVE, _TRIOGRAM if design.support is None else _BIVARIATE_DENSITY[-1]
     members = [_ADAPTIVE]
     has_parts = isinstance(space, Automatic | Additive | Tensor)
     is_open = has_parts or getattr(space, "penalty_order", 0) is None

@@ -213,7 +213,8 @@ class RegressionFit(Fit):
         kind : {"pointwise", "simultaneous", "prediction"}
             A pointwise band covers the truth at this share of points, on average over x. A
             simultaneous one covers it at all of the given points at once. A search that chooses
-            one set of knots takes them as given, so its bands are too narrow.
+            one set of knots takes them as given, so its bands are too narrow, unless it is
+            wrapped in `search.Bootstrap`.
         x, offset, scale, derivative, predictor
             As for `predict`.
         """

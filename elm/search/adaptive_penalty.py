@@ -14,6 +14,7 @@ from elm.model.estimate import Estimate
 from elm.search._core.log_penalty import LogPenalty, groups_of
 from elm.search._core.penalised import PenalisedSearch, require_roughness
 from elm.search._core.reml import Optimum, Reml, pilot, with_uncertain_lam
+from elm.search._core.skewed_log_penalty import SkewedLogPenalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.sites import Purpose
 
@@ -33,9 +34,10 @@ class AdaptivePenalty(PenalisedSearch):
     """Let λ vary from place to place, with log λ a second penalised spline.
 
     Both splines and the smoothness of the second are estimated by Laplace's approximation
-    (Krivobokova, Crainiceanu and Kauermann, 2008), so there is nothing to tune. Where the evidence
-    is for a constant λ, that is used. It suits smooth curves with some rough stretches; for true
-    jumps and kinks, move knots instead.
+    (Krivobokova, Crainiceanu and Kauermann, 2008), so there is nothing to tune. The second is
+    skewed by an estimated amount, so that λ can rise steeply beside a flat stretch or fall steeply
+    at a cusp. Where the evidence is for a constant λ, that is used. It suits smooth curves with
+    some rough stretches; for true jumps and kinks, move knots instead.
 
     Parameters
     ----------
@@ -85,11 +87,13 @@ class AdaptivePenalty(PenalisedSearch):
         return levels.varying(sizes)
 
     def adapt(self, likelihood: Likelihood, basis: Basis, may_fall_back: bool = True) -> Adapted:
+        """Without `may_fall_back` this is a sampler's start: λ varies, and its log has no skew."""
         likelihood, constant, state = pilot(likelihood, basis, self.roughness)
         flat = Reml(likelihood, constant)
         found = {"constant": (flat, flat.maximise(flat.scan(state), _TOLERANCE))}
-        bent = Reml(flat.likelihood, self.varying(constant, basis))
-        if bent.log_penalty.variations:
+        varying = self.varying(constant, basis)
+        if varying.variations:
+            bent = Reml(flat.likelihood, SkewedLogPenalty.of(varying) if may_fall_back else varying)
             # At a fit that is all but a polynomial, the criterion is flat in every direction.
             start, enough = found["constant"][1].trial, constant.roughness.nullity + 4
             for trial in flat.tried:
@@ -114,9 +118,10 @@ class AdaptivePenalty(PenalisedSearch):
     def fit(self, likelihood: Likelihood, basis: Basis, rng: np.random.Generator) -> Estimate:
         likelihood, state, log_penalty, optimum, trace = self.adapt(likelihood, basis)
         component = likelihood.component(state)
-        root = with_uncertain_lam(component, optimum)
+        _, jacobian = log_penalty.linearised(optimum.trial.gamma)
+        deviations = jacobian @ with_uncertain_lam(component, optimum)
         # The variance is convex in log λ, going like λ^(−1/4), so an uncertain λ raises its mean.
-        doubt = np.minimum(((log_penalty.matrix @ root) ** 2).sum(axis=1), 4.0).mean()
+        doubt = np.minimum((deviations**2).sum(axis=1), 4.0).mean()
         component.inflation = float(np.exp(doubt / 32))
         verdict = (
             "λ varies by place" if log_penalty.variations else "the evidence is for a constant λ"
@@ -126,7 +131,5 @@ class AdaptivePenalty(PenalisedSearch):
             trace=trace,
             notes={"search": f"adaptive penalty; {verdict}"},
             warnings=tuple(likelihood.doubts(state)),
-            penalties=log_penalty.profiles(
-                np.log(optimum.trial.lam), (log_penalty.matrix @ root).T
-            ),
+            penalties=log_penalty.profiles(np.log(optimum.trial.lam), deviations.T),
         )

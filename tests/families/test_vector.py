@@ -75,7 +75,7 @@ def test_a_fixed_fit_has_the_joint_maximum_and_its_errors():
         BayesianPenalty(100, chains=1),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the chains")
+@pytest.mark.filterwarnings("ignore:.*the chains")
 def test_every_kind_of_search_keeps_both_functions(search, tmp_path):
     elm.regression(X, Y, family=ShapeRate(), search=search).save(tmp_path / "fit.json")
     fit, at = elm.load(tmp_path / "fit.json"), np.array([0.2, 0.8])

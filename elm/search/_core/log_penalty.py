@@ -78,10 +78,20 @@ class LogPenalty:
     def size(self) -> int:
         return int(self.matrix.shape[1])
 
+    @property
+    def skews(self) -> slice:
+        """The elements of γ after the variations, which have a standard normal prior."""
+        return slice(self.variations[-1].stop if self.variations else self.size, None)
+
+    def unclipped(self, gamma: Array) -> Array:
+        return np.asarray(self.base + self.matrix @ gamma)
+
+    def linearised(self, gamma: Array) -> tuple[Array, Array]:
+        """The unclipped log λ, and its Jacobian, of shape (rows, parameters)."""
+        return self.unclipped(gamma), self.matrix
+
     def log_lam(self, gamma: Array) -> Array:
-        return np.asarray(
-            np.minimum(np.maximum(self.base + self.matrix @ gamma, self.lowest), self.highest)
-        )
+        return np.asarray(np.minimum(np.maximum(self.unclipped(gamma), self.lowest), self.highest))
 
     def penalty(self, gamma: Array) -> Penalty:
         return Penalty(self.roughness.rows, np.exp(self.log_lam(gamma)))

@@ -9,6 +9,7 @@ import numpy as np
 from elm.errors import require_choice
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
+from elm.numerics import Array
 from elm.search._core.search import NAMED, Search
 from elm.spaces._core.basis import Basis
 
@@ -40,13 +41,14 @@ class PenalisedSearch(Search):
         if not basis.roughness().rank:
             return NAMED["fixed"].run(likelihood, rng)
         estimate = self.fit(likelihood, basis, rng)
-        while self.chooses_flexibility and richness < _RICHEST and _share_used(estimate) > 0.6:
+        while self.chooses_flexibility and richness < _RICHEST and _is_crowded(estimate):
             richer = design.basis(richness := 2 * richness)
             if richer.size <= basis.size:
                 break
             basis, estimate = richer, self.fit(likelihood, richer, rng)
         could_grow = design.is_fixed and basis.size < likelihood.n / 4
-        if could_grow and self.chooses_flexibility and _share_used(estimate) > 0.97:
+        is_full = any(shares.mean() > 0.97 for shares in _shares_used(estimate))
+        if could_grow and self.chooses_flexibility and is_full:
             doubt = (
                 f"the fit uses nearly all of its {basis.size} basis functions, so the data may "
                 "have more detail than they can show; give the space more knots, or leave them open"
@@ -55,13 +57,20 @@ class PenalisedSearch(Search):
         return estimate
 
 
-def _share_used(estimate: Estimate) -> float:
-    """The largest share of its functions that the fit, or a term of it, uses."""
+def _is_crowded(estimate: Estimate) -> bool:
+    """Whether a term uses most of its functions, or nearly all of the busiest third of them."""
+    return any(
+        shares.mean() > 0.6 or np.sort(shares)[-len(shares) // 3 :].mean() > 0.9
+        for shares in _shares_used(estimate)
+    )
+
+
+def _shares_used(estimate: Estimate) -> list[Array]:
+    """For the fit, or for each smooth term of it, how much of each function it uses."""
     component = estimate.components[0]
-    if component.edf_shares is None:
-        return 0.0
+    if (shares := component.edf_shares) is None:
+        return []
     terms = component.basis.terms().values()
     if not terms:
-        return float(component.edf_shares.mean())
-    smooth = [index[1:] for part, index in terms if part.knots is not None]
-    return max((component.edf_shares[index].mean() for index in smooth), default=0.0)
+        return [shares]
+    return [shares[index[1:]] for part, index in terms if part.knots is not None]

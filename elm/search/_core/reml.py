@@ -26,6 +26,7 @@ from elm.spaces._core.roughness import Prior
 SHAPE, SCALE = 1.0, 4.0
 _VAGUE = 1 / 25  # a precision that keeps a constant's variance finite where the criterion is flat
 _LONGEST_STEP = 4.0  # in log λ
+_LEVELLING = 0.15  # how much of it a step heeds; all would be safe but slow
 _GRID = np.arange(24.0, -9.0, -4.0)
 _HOPELESS = 30.0  # a rise in the criterion that ends the scan
 
@@ -38,6 +39,15 @@ class Trial(NamedTuple):
     state: State
     prior: Prior
     criterion: float
+
+
+class Derivatives(NamedTuple):
+    """Of the criterion, in γ."""
+
+    gradient: Array  # at fixed weights
+    information: Array  # the average of the observed and the expected
+    sensitivity: Array  # as in `Optimum`
+    levelling: Array  # the curvature of the rows whose λ would rise, if it were their slope
 
 
 class Optimum(NamedTuple):
@@ -108,40 +118,42 @@ class Reml:
         vertex = _GRID[k] + (_GRID[0] - _GRID[1]) / 2 * (below - above) / (below + above)
         return min(best, self.run_trial(vertex * direction, best.state), key=lambda t: t.criterion)
 
-    def derivatives(self, trial: Trial) -> tuple[Array, Array, Array]:
-        """The criterion's gradient at fixed weights, its average information, and sensitivity."""
+    def derivatives(self, trial: Trial) -> Derivatives:
         log_penalty, rows, factor = (
             self.log_penalty,
             self.log_penalty.roughness.rows,
             trial.state.factor,
         )
         scale = self.likelihood.scale(trial.state.objective, log_penalty.roughness.nullity)
-        jumps, unclipped = (
-            rows @ trial.state.beta,
-            log_penalty.base + log_penalty.matrix @ trial.gamma,
-        )
+        jumps = rows @ trial.state.beta
+        unclipped, jacobian = log_penalty.linearised(trial.gamma)
         pulls = trial.lam * jumps
         variances = factor.row_variances(rows)
         slopes = pulls * jumps / scale + trial.lam * variances - trial.prior.leverages
         slopes *= np.where(
             slopes < 0, unclipped < log_penalty.highest, unclipped > log_penalty.lowest
         )
-        pulled = log_penalty.matrix * pulls[:, None]
+        pulled = jacobian * pulls[:, None]
         sensitivity = rows.project(pulled)
         if trial.prior.factor is None:
-            before = pulled.T @ (log_penalty.matrix * jumps[:, None])
+            before = pulled.T @ (jacobian * jumps[:, None])
         else:
             before = (root := trial.prior.factor.whiten(sensitivity)).T @ root
         after = factor.whiten(sensitivity)
-        return slopes @ log_penalty.matrix, (before - after.T @ after) / scale, sensitivity
+        information = (before - after.T @ after) / scale
+        # As λ grows without limit the criterion levels off like exp(−log λ), so its curvature is
+        # its slope, while the average information vanishes.
+        levelling = (jacobian.T * np.maximum(-slopes, 0)) @ jacobian
+        return Derivatives(slopes @ jacobian, information, sensitivity, levelling)
 
     def optimise(self, trial: Trial, tolerance: float, steps: int = 40) -> Optimum:
         """Descend on the expansion at `trial`, estimating the variations' variance on the way."""
         log_penalty, quadratic, last = self.log_penalty, None, None
         is_constant = np.arange(log_penalty.size) < log_penalty.constants
         ridge = np.where(is_constant, 0.0, SHAPE / SCALE / 2)
+        ridge[log_penalty.skews] = 1.0
         for step in range(steps + 1):
-            gradient, information, sensitivity = self.derivatives(trial)
+            gradient, information, sensitivity, levelling = self.derivatives(trial)
             curvature = information / 2
             if (
                 last is not None and not log_penalty.variations
@@ -150,10 +162,8 @@ class Reml:
                 seen = (gradient - last[1]) @ moved / max(moved @ information @ moved, 1e-300)
                 curvature *= min(max(seen, 0.2), 3.0)
             last = trial.gamma, gradient
-            # As λ grows without limit the criterion levels off like exp(−log λ), so its curvature
-            # is its slope, while the average information vanishes.
-            levelling = np.minimum(np.maximum(-gradient, 0.0), 1.0) / 2
-            damping = is_constant * (1e-6 + levelling + np.abs(gradient) / (6 * _LONGEST_STEP))
+            rising = np.minimum(np.maximum(-gradient, 0.0), 1.0) / 2  # levelling, for whole groups
+            damping = is_constant * (1e-6 + rising + np.abs(gradient) / (6 * _LONGEST_STEP))
             if log_penalty.variations and trial.gamma[log_penalty.constants :].any():
                 variances = _inverse(curvature, ridge + damping).diagonal()
                 for own in log_penalty.variations:  # MacKay's fixed point for the evidence
@@ -162,6 +172,8 @@ class Reml:
                     ridge[own] = (spent + 2 * SHAPE) / (squares + 2 * SCALE)
             optimum = Optimum(trial, ridge, information, sensitivity)
             slope = gradient + 2 * ridge * trial.gamma
+            if log_penalty.variations:
+                curvature += _LEVELLING * levelling
             change = _inverse(curvature, ridge + damping) @ slope / -2
             if step == steps or not -slope @ change > tolerance:
                 break
@@ -176,7 +188,7 @@ class Reml:
         self, at: Optimum, change: Array, near: State | Quadratic, slack: float
     ) -> Trial | None:
         """The first trial along a change, shortened as needed, that is better than `at`."""
-        change = change * min(1.0, _LONGEST_STEP / np.abs(self.log_penalty.matrix @ change).max())
+        change = change / max(1.0, np.abs(self.log_penalty.matrix @ change).max() / _LONGEST_STEP)
         trials = (self.run_trial(at.trial.gamma + share * change, near) for share in (1, 0.35, 0.1))
         return next((t for t in trials if at.merit(t) < at.merit(at.trial) + slack), None)
 

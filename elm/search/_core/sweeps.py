@@ -25,7 +25,7 @@ from elm.spaces._core.roughness import Roughness
 
 # For each step of the chain and each coefficient, the moves that a run makes are this over the
 # share of births that are accepted, since those are what renew a mesh; but no more than the most.
-_MOVES, _MOST_MOVES = 0.06, 1.5
+_MOVES, _MOST_MOVES = 0.09, 2.2
 _POINTS = 50  # for each coefficient; with so many, a move costs twice what it does with few
 _STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
 _ACCEPTED = 0.4  # the share of runs on a stand-in that their length is tuned to

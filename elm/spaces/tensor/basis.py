@@ -52,7 +52,7 @@ class TensorBasis(Basis):
         return tuple(column for margin in self.margins for column in margin.extrapolated_columns)
 
     def describe(self) -> str:
-        return " × ".join(map(str, self.shape)) + " tensor-product spline"
+        return "tensor-product spline"
 
     def covers(self, points: Array) -> Array | bool:
         if self.box is None:

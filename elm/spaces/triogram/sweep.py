@@ -60,8 +60,8 @@ def sweep(
     precision, beta = np.zeros((room, room + 1)), np.zeros(room)
     vertices[:size], triangles[:count], beta[:size] = basis.vertices, basis.triangles, draw[0]
     precision[:size, :size], precision[:size, -1] = BAND.dense(band), rows.project(values)
-    mesh = vertices, triangles, size, count
-    size, count, tally = _run(*mesh, precision, beta, data, homes, *rules, lam, draw[1], moves, rng)
+    state = vertices, triangles, size, count, precision, beta
+    size, count, tally = _run(*state, data, homes, tuple(rules), lam, draw[1], moves, rng)
     if tally[1].any():
         vertices, triangles = vertices[:size].copy(), triangles[:count].copy()
         basis = TentBasis(basis.frame, vertices, triangles, basis.domain)
@@ -121,11 +121,7 @@ def _run(
     beta: Array,
     data: Array,
     homes: Array,
-    fixed: int,
-    min_points: int,
-    limits: Array,
-    log_places: Array,
-    log_size_priors: Array,
+    rules: tuple,
     lam: float,
     scale: float,
     moves: int,
@@ -136,6 +132,7 @@ def _run(
     `precision` is Q with b in its last column. Returns the new size and count, and how many moves
     of each kind were proposed and accepted.
     """
+    fixed, min_points, limits, log_places, log_size_priors = rules
     first, following = np.full(len(triangles), -1), np.empty(len(data), np.int64)
     for i in range(len(data)):  # the points of a triangle form a linked list
         first[homes[i]], following[i] = i, first[homes[i]]

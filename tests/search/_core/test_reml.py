@@ -6,6 +6,7 @@ import elm
 from elm.families import Gaussian
 from elm.search import AdaptivePenalty, GlobalPenalty
 from elm.search._core.reml import Reml, pilot
+from elm.search._core.skewed_log_penalty import SkewedLogPenalty
 from elm.spaces import Additive, BSpline, Linear, NaturalSpline, Tensor, ThinPlate
 
 # All but the first two have more rows of roughness than their rank.
@@ -61,10 +62,13 @@ def test_criterion_is_the_dense_one_up_to_a_constant(reml, state):
     assert np.ptp([trial.criterion - dense_criterion(reml, trial) for trial in trials]) < 1e-6
 
 
-def test_gradient_and_drift_are_finite_differences(reml, state):
+@pytest.mark.parametrize("is_skewed", [False, True])
+def test_gradient_and_drift_are_finite_differences(reml, state, is_skewed):
+    if is_skewed:
+        reml = Reml(reml.likelihood, SkewedLogPenalty.of(reml.log_penalty))
     gamma = np.random.default_rng(0).normal(size=reml.log_penalty.size)
     trial = reml.run_trial(gamma, state)
-    gradient, information, sensitivity = reml.derivatives(trial)
+    gradient, information, sensitivity, _ = reml.derivatives(trial)
     for k, step in enumerate(1e-4 * np.eye(len(gamma))):
         above, below = reml.run_trial(gamma + step, state), reml.run_trial(gamma - step, state)
         assert gradient[k] == pytest.approx((above.criterion - below.criterion) / 2e-4, abs=1e-4)
