@@ -179,6 +179,17 @@ class Likelihood(ABC):
 
         For one of several functions, the mean of what each would bring alone.
         """
+        form = state.basis.matrix_form
+        information, cross, scores, own = self._candidate_sums(state, additions)
+        lower = form.factorise(information, NO_PENALTY)[0]
+        explained = form.factor(lower).whiten(cross)
+        left = own - np.einsum("ij,ij->j", explained, explained)
+        # A candidate that the basis already spans has no information left, and gains nothing.
+        gains = scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+        return group_means(gains, additions.sizes)
+
+    def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
+        """The information of the basis and between it and the candidates; their scores and own."""
         basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))
@@ -190,13 +201,7 @@ class Likelihood(ABC):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
             information += form.gram(rows, weights[part], basis.width)
             newton.add_candidates(*rows[:2], *new[:2], score[part], weights[part], cross, totals)
-        lower = form.factorise(information, NO_PENALTY)[0]
-        explained = form.factor(lower).whiten(cross)
-        scores, own = totals
-        left = own - np.einsum("ij,ij->j", explained, explained)
-        # A candidate that the basis already spans has no information left, and gains nothing.
-        gains = scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
-        return group_means(gains, additions.sizes)
+        return information, cross, *totals
 
     def wald(self, state: State, constraints: Rows) -> Array:
         """For each constraint, the rise in deviance that it would bring, to second order."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 from elm.inputs import Sample
@@ -65,6 +66,12 @@ class LeastSquares(RowLikelihood):
         else:
             fitted = state.basis.rows(points) @ state.beta
         return points, values - weights * fitted, weights
+
+    def _summed(
+        self, state: State, summed: Callable[[Sums], tuple[Array, ...]]
+    ) -> tuple[Array, ...]:
+        cross, projection, own = summed(self._sums)
+        return cross, projection - state.beta @ cross, own
 
     def unit_information_evidence(self, state: State) -> float:
         """Exact, for the prior N(0, n σ² (Bᵀ W B)⁻¹) on all but the constant."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Protocol, Self, TypeVar
 
@@ -18,7 +18,7 @@ from elm.numerics.forms import Penalty
 from elm.numerics.links import LINKS
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions
-from elm.spaces._core.design import Design
+from elm.spaces._core.design import Design, Sums
 
 _SEPARATED = 9.0  # a variance of eta beyond which a fit is not believed
 
@@ -133,6 +133,17 @@ class RowLikelihood(NewtonLikelihood):
     def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
         with np.errstate(all="ignore"):
             return self.design.sums(*self._weighted(state.cache)).condensed(additions)
+
+    def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
+        if additions.summed is None:
+            return super()._candidate_sums(state, additions)
+        return state.information, *self._summed(state, additions.summed)
+
+    def _summed(
+        self, state: State, summed: Callable[[Sums], tuple[Array, ...]]
+    ) -> tuple[Array, ...]:
+        with np.errstate(all="ignore"):
+            return summed(self.design.sums(*self._weighted(state.cache)))
 
     def refresh(self, state: State) -> Self:
         if not self.family.has_parameters or state.cache is None:

@@ -1,14 +1,14 @@
 """The decorator behind every compiled function.
 
 A kernel is a module-level function of C-contiguous arrays and scalars. It may call the kernels
-of its own file, of this package and of the triogram's.
+of its own folder and of this package.
 """
 
 import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,13 +16,6 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_ROOT = Path(__file__).parents[1]
-# Numba checks only a function's own file, so an upgrade could leave a caller with a stale callee.
-_DIGEST = reduce(
-    lambda digest, path: zlib.crc32(path.read_bytes(), digest),
-    sorted([*_ROOT.glob("numerics/*.py"), *_ROOT.glob("spaces/triogram/*.py")]),
-    0,
-)
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -32,9 +25,16 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@cache
+def _digest(folder: Path) -> int:
+    """Numba checks only a function's own file, so an upgrade could leave it a stale callee."""
+    paths = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
+    return reduce(lambda digest, path: zlib.crc32(path.read_bytes(), digest), paths, 0)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk if there is room."""
-    function.__qualname__ += f"_{_DIGEST:08x}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     # Numba has no public way to put off the search for a cache folder, or to survive a full disk.
     if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):

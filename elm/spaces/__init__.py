@@ -8,6 +8,7 @@ from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.roughness import Group, Roughness
 from elm.spaces._core.sites import Sites, Support
 from elm.spaces.additive.space import Additive
+from elm.spaces.anova import ANOVA
 from elm.spaces.factor import Factor
 from elm.spaces.linear import Linear
 from elm.spaces.spline import BSpline, NaturalSpline, TruncatedPower
@@ -23,9 +24,11 @@ NAMED: dict[str, Space] = {
     "thin-plate": ThinPlate(),
     "tensor": Tensor(),
     "additive": Additive(),
+    "anova": ANOVA(),
 }
 
 __all__ = [
+    "ANOVA",
     "AdaptableDesign",
     "Additions",
     "Additive",

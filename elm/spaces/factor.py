@@ -15,6 +15,7 @@ from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.sites import Sites
 
 MAX_LEVELS = 2_000
+_FEW_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -63,3 +64,15 @@ class FactorBasis(UnpenalisedBasis):
             )
         values = np.zeros(points.shape) if derivative else np.ones(points.shape)
         return Rows(columns.astype(np.int32), values, self.size)
+
+
+def require_repeated_levels(sites: Sites, position: int) -> None:
+    """Refuse to take text for a factor unasked, if it is rather a name for each row."""
+    column = sites.columns[position]
+    levels = column.levels or ()
+    if column.was_text and len(levels) > max(_FEW_LEVELS, 0.75 * sites.counts.sum()):
+        raise InputError(
+            f"x: column {column.name!r} holds text with nearly a level a row, such as "
+            f"{levels[0]!r}, so a factor would just repeat y; leave it out, convert it, or "
+            "make it categorical"
+        )

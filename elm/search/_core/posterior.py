@@ -159,6 +159,9 @@ class Smoothing(Maximised):
     def _log_normaliser(self, roughness: Roughness, lam: Array) -> float:
         return roughness.log_normaliser(lam)
 
+    def _lam_step(self, current: ChainState) -> float:
+        return 1.0
+
     def _point(
         self, basis: Basis, start: State, log_lam: float, rng: np.random.Generator
     ) -> ChainState:
@@ -189,7 +192,7 @@ class Smoothing(Maximised):
     def renewed(self, current: ChainState, rng: np.random.Generator) -> ChainState:
         if self.lam is not None and not self.draws:
             return current
-        log_lam = current.log_lam + (self.lam is None) * rng.normal()
+        log_lam = current.log_lam + (self.lam is None) * self._lam_step(current) * rng.normal()
         proposed = self._point(current.state.basis, current.state, log_lam, rng)
         log_prior = ((current.log_lam - self._centre) ** 2 - (log_lam - self._centre) ** 2) / (
             2 * _LAM_SPREAD**2

@@ -23,10 +23,6 @@ from elm.spaces._core.changes import NO_ADDITIONS
 from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.roughness import Roughness
 
-# For each step of the chain and each coefficient, the moves that a run makes are this over the
-# share of births that are accepted, since those are what renew a mesh; but no more than the most.
-_MOVES, _MOST_MOVES = 0.09, 2.2
-_POINTS = 50  # for each coefficient; with so many, a move costs twice what it does with few
 _STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
 _ACCEPTED = 0.4  # the share of runs on a stand-in that their length is tuned to
 
@@ -36,6 +32,10 @@ class SweptSmoothing(Smoothing):
 
     def _log_normaliser(self, roughness: Roughness, lam: Array) -> float:
         return roughness.rank * math.log(lam[0]) if roughness.rank else 0.0
+
+    def _lam_step(self, current: ChainState) -> float:
+        """The more coefficients there are, the better they tell λ."""
+        return min(4 / math.sqrt(current.state.basis.size), 1.0)
 
 
 class Expansion(NamedTuple):
@@ -88,10 +88,9 @@ class Sweeps(Walk):
         self._known: tuple[State, float] | None = None  # `_stand_in` at the point
 
     def _most_moves(self) -> float:
-        size = self.point.state.basis.size + 20
         births = (self.accepted["birth"] + 1) / (self.proposed["birth"] + 10)
-        moves = min(_MOVES / births, _MOST_MOVES)
-        return moves * self.stride * size / (1 + len(self.expansion.points) / (_POINTS * size))
+        basis, points = self.point.state.basis, len(self.expansion.points)
+        return self.stride * self.design.moves_in_step(basis, points, births)
 
     def step(self, temperature: float = 1.0) -> bool:
         self.steps += 1

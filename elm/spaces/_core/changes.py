@@ -24,6 +24,9 @@ class Additions:
     cuts: Array | None = None  # on a line, all breaks of the old and the new functions
     refined_near: Callable[[int], Additions | None] = lambda _: None  # finer ones around one
     sizes: Array | None = None  # how many of the functions make up each, if not always one
+    # A way to the candidates' sums that is quicker than their `rows`. From the design's `Sums` it
+    # gives their Gram matrix with the basis, their projection and their own sums of squares.
+    summed: Callable[..., tuple[Array, Array, Array]] | None = None
 
     @property
     def functions(self) -> int:

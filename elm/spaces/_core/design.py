@@ -197,6 +197,10 @@ class SweepingDesign(AdaptableDesign[Own]):
         """The most knots in a sweep. They are penalised, so they may pass `largest_size`."""
 
     @abstractmethod
+    def moves_in_step(self, basis: Basis, points: int, births: float) -> float:
+        """How many moves a step of the chain stands for, if this share of births is accepted."""
+
+    @abstractmethod
     def sweep(
         self,
         basis: Own,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from elm.numerics import Array
+from elm.spaces._core.ranking import Ranking
 from elm.spaces._core.warp import Warp
 
 
@@ -17,7 +18,7 @@ class Axis:
     column: int
     origin: float = 0.0
     scale: float = 1.0
-    warp: Warp | None = None
+    warp: Warp | Ranking | None = None
 
     @classmethod
     def spanning(cls, column: int, low: float, high: float, warp: Warp | None = None) -> Axis:

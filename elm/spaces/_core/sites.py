@@ -11,6 +11,8 @@ from elm.errors import InputError
 from elm.inputs.columns import Column
 from elm.numerics import Array
 
+Key = str | int | tuple[str | int, ...]  # a column or several, by name or by position
+
 
 @dataclass(frozen=True)
 class Support:
@@ -39,6 +41,19 @@ class Sites:
 
     def select(self, *used: int) -> Sites:
         return replace(self, used=used)
+
+    def positions(self, setting: str, key: Key) -> list[int]:
+        names, positions = [column.name for column in self.columns], []
+        for part in key if isinstance(key, tuple) else (key,):
+            if str(part) in names:
+                positions.append(names.index(str(part)))
+            elif isinstance(part, int | np.integer) and 0 <= part < len(names):
+                positions.append(int(part))
+            else:
+                raise InputError(
+                    f"{setting}: x has no column {part!r}; its columns are {', '.join(names)}"
+                )
+        return positions
 
     def numeric(self, space: str, dimension: int | None = None) -> Array:
         """The used columns, once they are known to be numbers, to vary and to be so many."""

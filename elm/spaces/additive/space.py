@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from elm.errors import InputError
-from elm.spaces._core.design import (
-    Space,
-)
+from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Sites
 from elm.spaces.additive.design import AdditiveDesign
-from elm.spaces.factor import Factor
+from elm.spaces.factor import Factor, require_repeated_levels
 from elm.spaces.linear import Linear
 from elm.spaces.spline import BSpline, NaturalSpline
 
-Key = str | int | tuple[str | int, ...]
 MAX_TERMS = 500
-_FEW_LEVELS = 12
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ class Additive(Space):
             raise InputError(f"x has {len(pairs):,} terms and Additive takes at most {MAX_TERMS}")
         designs, warnings, given = {}, [], set()
         for key, space in pairs:
-            own = sites.select(*_positions(key, sites))
+            own = sites.select(*sites.positions("terms", key))
             name = ", ".join(sites.columns[position].name for position in own.used)
             if frozenset(own.used) in given:
                 raise InputError(f"terms: {name!r} is given twice; give each term once")
@@ -92,28 +88,10 @@ class Additive(Space):
 def default_term(sites: Sites) -> Space:
     """The space for one column: P-splines for a penalty, and otherwise natural splines."""
     column = sites.x[:, sites.used[0]]
-    if (levels := (own := sites.columns[sites.used[0]]).levels) is not None:
-        if own.was_text and len(levels) > max(_FEW_LEVELS, 0.75 * sites.counts.sum()):
-            raise InputError(
-                f"x: column {own.name!r} holds text with nearly a level a row, such as "
-                f"{levels[0]!r}, so a factor would just repeat y; leave it out, convert it, or "
-                "make it categorical"
-            )
+    if sites.columns[sites.used[0]].levels is not None:
+        require_repeated_levels(sites, sites.used[0])
         return Factor()
     glimpse = column[:: 1 + len(column) // 50]  # usually enough to spare sorting the whole
     if sites.support is None and len(np.unique(glimpse)) <= 2 and len(np.unique(column)) <= 2:
         return Linear()
     return BSpline() if sites.penalty_order else NaturalSpline()
-
-
-def _positions(key: Key, sites: Sites) -> list[int]:
-    names = [column.name for column in sites.columns]
-    positions = []
-    for part in key if isinstance(key, tuple) else (key,):
-        if str(part) in names:
-            positions.append(names.index(str(part)))
-        elif isinstance(part, int | np.integer) and 0 <= part < len(names):
-            positions.append(int(part))
-        else:
-            raise InputError(f"terms: x has no column {part!r}; its columns are {', '.join(names)}")
-    return positions

@@ -12,6 +12,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.design import Quadrature, Sums, SweepingDesign
 from elm.spaces._core.sites import Sites
@@ -28,6 +29,10 @@ BOUNDARY_SHARE = 0.4  # the prior chance that a free vertex lies on the boundary
 # What a vertex adds to the log prior of a sweep. At about 0.75 all sizes are equally likely; more
 # tips the balance to a fine mesh, unless the data show that a few creases are enough.
 VERTEX_BONUS = 1.1
+# For each step of a chain and each vertex, a sweep makes this many moves over the share of births
+# that are accepted, since those are what renew a mesh; but no more than the most.
+_MOVES, _MOST_MOVES = 0.09, 2.2
+_POINTS = 50  # for each vertex; with so many, a move costs twice what it does with few
 _NO_MOMENTS = np.zeros((0, 3, 4))
 _GRID = 120  # cells along each axis, in which many points are pooled to rank candidates
 
@@ -173,6 +178,10 @@ class TriogramDesign(SweepingDesign[TentBasis]):
     @property
     def most_swept_knots(self) -> int:
         return self._ample + 30
+
+    def moves_in_step(self, basis: Basis, points: int, births: float) -> float:
+        size = basis.size + 20
+        return min(_MOVES / births, _MOST_MOVES) * size / (1 + points / (_POINTS * size))
 
     def sweep(
         self,

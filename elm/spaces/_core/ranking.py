@@ -1,0 +1,46 @@
+"""An axis halfway between a value and its rank."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from elm.inputs.data import weighted_quantiles
+from elm.numerics import Array
+
+_SHARES = np.r_[0.01, 0.04, np.arange(1, 10) / 10, 0.96, 0.99]
+_CHANCE = 1.6  # over √n, the most by which the ranks of an even sample stray, 99 times in 100
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """A broken line that rises from 0 to 1 over the data, and is level beyond them.
+
+    It draws in far values and spreads out crowded ones, while keeping half of their distances.
+    """
+
+    breaks: Array
+    heights: Array
+
+    @classmethod
+    def of(cls, values: Array, counts: Array) -> Ranking:
+        """Straight between a few quantiles; or all the way, if chance explains their bends."""
+        inner = weighted_quantiles(values, counts, _SHARES)
+        breaks = np.union1d(inner, [values.min(), values.max()])
+        ranks = np.array([counts @ np.sign(own - values) for own in breaks])
+        ranks, even = (ranks - ranks[0]) / np.ptp(ranks), (breaks - breaks[0]) / np.ptp(breaks)
+        if np.abs(ranks - even).max() < min(_CHANCE / np.sqrt(counts.sum()), 0.1):
+            return cls(breaks[[0, -1]], np.array([0.0, 1.0]))
+        return cls(breaks, (ranks + even) / 2)
+
+    def __call__(self, x: Array) -> Array:
+        return np.asarray(np.interp(x, self.breaks, self.heights))
+
+    def inverse(self, warped: Array) -> Array:
+        return np.asarray(np.interp(warped, self.heights, self.breaks))
+
+    def derivative(self, x: Array, order: int) -> Array:
+        slopes = np.diff(self.heights) / np.diff(self.breaks) * (order == 1)
+        is_inside = (x >= self.breaks[0]) & (x <= self.breaks[-1])
+        return np.asarray(slopes[np.searchsorted(self.breaks[1:-1], x, "right")] * is_inside)

@@ -1,0 +1,50 @@
+"""The greedy steps of POLYMARS, in which a product comes only after the simpler ones within it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from elm.numerics import Array
+from elm.spaces.anova.hinges import Hinges
+
+Product = tuple[int, ...]
+
+
+class Hierarchy:
+    def __init__(self, hinges: Hinges, may_meet: Array, order: int) -> None:
+        self.axes, self.lines = hinges.axes.tolist(), hinges.lines.tolist()
+        self.may_meet, self.order = may_meet.tolist(), order
+        self._known: dict[Product, frozenset[Product]] = {}
+
+    def needs(self, product: Product) -> frozenset[Product]:
+        """The product without each of its hinges, and with each of them straightened."""
+        if product not in self._known:
+            simpler = set()
+            for k, hinge in enumerate(product):
+                before, after = product[:k], product[k + 1 :]
+                simpler |= {before + after, (*before, self.lines[hinge], *after)}
+            self._known[product] = frozenset(simpler - {product})
+        return self._known[product]
+
+    def removable(self, products: list[Product]) -> list[int]:
+        """The positions of those that no other needs."""
+        needed = set().union(*map(self.needs, products))
+        return [k for k, own in enumerate(products) if own and own not in needed]
+
+    def interactions(self, products: list[Product]) -> list[Product]:
+        """The products of two hinges or more that may come next."""
+        present = set(products)
+        unions = self._unions(products)
+        return sorted(own for own in unions if own not in present and self.needs(own) <= present)
+
+    def _unions(self, products: list[Product]) -> Iterator[Product]:
+        """The unions of two products that differ only in their last hinge."""
+        followers: dict[Product, list[int]] = {}
+        for own in filter(None, products):
+            followers.setdefault(own[:-1], []).append(own[-1])
+        for stem, hinges in followers.items():
+            for first in hinges if len(stem) + 2 <= self.order else ():
+                meets = self.may_meet[self.axes[first]]
+                for second in hinges:
+                    if second < first and meets[self.axes[second]]:
+                        yield (*stem, first, second)
