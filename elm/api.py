@@ -30,6 +30,7 @@ from elm.inputs import Data, numbers, read_columns
 from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits, survival_rows
 from elm.inputs.columns import Table, text_doubts
 from elm.inputs.data import Repeats, order_doubts
+from elm.inputs.missing import with_missing_kept
 from elm.inputs.values import values_of
 from elm.noise.autocorrelation import autocorrelation_doubts
 from elm.noise.tempering import solve_tempered
@@ -37,6 +38,7 @@ from elm.numerics import Array, Seed
 from elm.parallel import workers
 from elm.search import Search
 from elm.search._core.search import as_search
+from elm.search._core.swings import swing_doubts
 from elm.spaces import Space
 from elm.spaces.automatic import Automatic
 
@@ -100,8 +102,10 @@ def fit(
         How many times each row was observed: the same as repeating it.
     weights : array_like of shape (n,), optional
         Relative weights, rescaled to mean 1.
-    nan_policy : {"raise", "omit"}
-        What to do with rows that hold NaN or infinity.
+    nan_policy : {"raise", "omit", "keep"}
+        What to do with rows that hold NaN or infinity. With "keep", a regression fits and predicts
+        rows with missing predictors, and learns from their being missing; other such rows are
+        omitted.
     rng : int or numpy.random.Generator, optional
         For searches that use random numbers. Without it they use a fixed seed.
     n_jobs : int or None
@@ -131,6 +135,10 @@ def fit(
             f"rng must be a seed that is not negative or a Generator, not {rng!r}"
         ) from None
     points, columns = read_columns(x)
+    if nan_policy == "keep":
+        if not isinstance(family, RowFamily):
+            raise InputError("nan_policy='keep' is for the predictors of a regression; use 'omit'")
+        points, columns = with_missing_kept(points, columns)
     per_row = {"offset": offset, "counts": counts, "weights": weights}
     data = Data.checked(
         columns, points, family.response(y), nan_policy, family.allows_infinite_y, **per_row
@@ -144,6 +152,8 @@ def fit(
         estimate, *others = solve_tempered(search, family, space, sample, generator)
     if search.chooses_flexibility:
         doubts += autocorrelation_doubts(family, sample, estimate)
+    if search.purpose.free_knots:
+        doubts += swing_doubts(sample, estimate)
     result = fit_of(family, [estimate.annotated(notes, doubts), *others], data, sample)
     for doubt in result.warnings:
         warnings.warn(doubt, FitWarning, stacklevel=_caller())

@@ -107,7 +107,7 @@ class Fit(ABC):
     @property
     def columns(self) -> tuple[Column, ...]:
         """Each column: its `name`, `levels` if it holds labels, `is_date` and `is_duration`."""
-        return self._data.columns
+        return self._data.given_columns
 
     @property
     def warnings(self) -> tuple[str, ...]:

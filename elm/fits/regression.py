@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ from elm.inputs import encode, numbers
 from elm.inputs.columns import Table
 from elm.model.beyond import far_warning, span_of
 from elm.model.curve import Curve, multiplier
-from elm.model.effects import term_curve, term_edf
+from elm.model.effects import Effects
 from elm.model.estimate import Estimate
 from elm.model.modes import peaks, search_grid
 from elm.numerics import Array, Floats, Seed
@@ -27,10 +28,13 @@ from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
 
 if TYPE_CHECKING:
+    from networkx import Graph
+
     from elm.plots.page import Page
     from elm.plots.sections import Section
 
 _SIMULATIONS = 4000  # behind a prediction band that has no closed form
+_SUMMARISED = 12  # terms, unless the user named more
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
 
@@ -335,13 +339,46 @@ class RegressionFit(Fit):
         curve, shape = self._noise(x)
         return LOG.mean(curve.draws(size, np.random.default_rng(rng)) / 2).reshape(size, *shape)
 
+    @cached_property
+    def _effects(self) -> dict[Estimate, Effects]:
+        return {own: Effects(own, self._data) for own, _ in self._functions.values()}
+
     @property
     def terms(self) -> dict[str, float]:
-        """The edf of each term of an additive model, by name."""
-        return term_edf(self._estimate)
+        """The edf of each term, by name.
+
+        They are the terms of an `Additive` space, or for any other fit those of its functional
+        ANOVA: a main effect for each column, and each pair, such as "age, dose", that has at least
+        0.2% of the variance and is larger than its standard error, in root mean square.
+        """
+        return {name: size.edf for name, size in self._effects[self._estimate].sizes.items()}
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """Each term's share of the variance of the fit on the link scale, the largest first.
+
+        What the shares lack of 1 belongs to interactions of three or more columns, and to pairs
+        that are not among the `terms`.
+        """
+        sizes = self._effects[self._estimate].sizes
+        return {name: sizes[name].share for name in sorted(sizes, key=lambda k: -sizes[k].share)}
+
+    @property
+    def interactions(self) -> Graph:
+        """A `networkx.Graph` of the columns, with an edge between any two that share a term.
+
+        An edge's `weight` is that term's `importance`.
+        """
+        from networkx import Graph
+
+        graph, names = Graph(), [column.name for column in self._data.columns]
+        graph.add_nodes_from(names)
+        for columns, _, share in self._effects[self._estimate].sizes.values():
+            graph.add_edges_from(combinations([names[k] for k in columns], 2), weight=share)
+        return graph
 
     def effect(self, term: str, x: Table, *, predictor: str | None = None) -> Floats:
-        """One additive term on the link scale, centred to have mean 0 over the data.
+        """One term on the link scale, centred to have mean 0 over the data.
 
         Parameters
         ----------
@@ -352,7 +389,7 @@ class RegressionFit(Fit):
         predictor : str, optional
             As for `predict`.
         """
-        curve, shape = term_curve(self._function(predictor)[0], self._data, term, x)
+        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
         return shaped(curve.mean(), shape)
 
     def effect_band(
@@ -365,7 +402,7 @@ class RegressionFit(Fit):
         predictor: str | None = None,
     ) -> tuple[Floats, Floats]:
         """A "pointwise" or "simultaneous" band for `effect`."""
-        curve, shape = term_curve(self._function(predictor)[0], self._data, term, x)
+        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
         lower, upper = curve.band(level, kind, self._dof)
         return shaped(lower, shape), shaped(upper, shape)
 
@@ -389,10 +426,18 @@ class RegressionFit(Fit):
         if self._noise_variance is not None:
             further[1] = Further("noise sd", self._noise_variance, lambda eta: LOG.mean(eta / 2))
         whole = Section.of(self._estimate, self._data, self._data.response, self._link)
+        whole = replace(whole, effects=self._effects[self._estimate])
         return replace(whole, dof=self._dof, observed=self._observed, further=tuple(further[1:]))
 
     def _summary_lines(self) -> dict[str, str]:
-        facts = {f"term {name}": f"edf {edf:.2f}" for name, edf in self.terms.items()}
+        effects = self._effects[self._estimate]
+        sizes = {name: effects.sizes[name] for name in effects.leading(_SUMMARISED)}
+        facts = {
+            f"term {name}": f"edf {size.edf:.2f}, {size.share:.1%} of the variance"
+            for name, size in sizes.items()
+        }
+        if sizes and (rest := 1 - sum(size.share for size in sizes.values())) >= 0.0005:
+            facts["all other terms"] = f"{rest:.1%} of the variance"
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:

@@ -35,6 +35,8 @@ class Column:
     is_duration: bool = False
     zone: str | None = None  # of dates: "" if they had none, and None if that is not known
     was_text: bool = False  # whether it was left to us to tell what its strings are
+    fill: float | None = None  # what stands for a missing value, if those are kept
+    is_marked: bool = False  # whether a further column, after the user's, says where they are
 
     def shown(self, value: float, digits: int = 6) -> str:
         """A value in the column's own units."""
@@ -175,7 +177,15 @@ def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...
             )
     pairs = zip(columns, parts, strict=True)
     values = [_coded(column, values_of("x", part)) for column, part in pairs]
-    return _matrix("x", [value.ravel() for value in values]), values[0].shape
+    return filled(_matrix("x", [value.ravel() for value in values]), columns), values[0].shape
+
+
+def filled(x: Array, columns: tuple[Column, ...]) -> Array:
+    """x with the gaps filled that the columns keep, and then the marks of those gaps."""
+    if all(column.fill is None for column in columns):
+        return x
+    gaps, fills = np.isnan(x), np.array([column.fill for column in columns], float)
+    return np.hstack([np.where(gaps, fills, x), gaps[:, [column.is_marked for column in columns]]])
 
 
 def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] | None:

@@ -45,7 +45,7 @@ class Data:
         **per_row: Any,
     ) -> Data:
         """Check lengths, signs and missing values. An `allows_infinite_y` y may be infinite."""
-        require_choice("nan_policy", nan_policy, ("raise", "omit"))
+        require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         arrays = {"x": x} if y is None else {"x": x, "y": y}
         for name, given in per_row.items():
             if given is not None:
@@ -68,6 +68,8 @@ class Data:
                         f"{name} has NaN or infinity in {np.count_nonzero(~good):,} of "
                         f"{len(x):,} rows (first: row {np.argmin(good)}); pass nan_policy='omit' "
                         "to drop them"
+                        + ", or 'keep' to use them"
+                        * (name == "x" and x.shape[1] > 2)
                     )
                 keep &= good
             if name in ("counts", "weights") and (values < 0).any():
@@ -84,6 +86,11 @@ class Data:
         relative = data.weights / data.weights.max()
         total = replace(data, weights=relative).mass.sum()
         return replace(data, weights=relative * (data.n / total))
+
+    @property
+    def given_columns(self) -> tuple[Column, ...]:
+        """The user's own, without the marks of their missing values."""
+        return self.columns[: len(self.columns) - sum(own.is_marked for own in self.columns)]
 
     @property
     def mass(self) -> Array:

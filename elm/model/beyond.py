@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from elm.inputs.columns import Column
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.spaces._core.basis import Basis
 
@@ -17,6 +20,17 @@ def span_of(x: Array, basis: Basis) -> Array:
     for column in basis.extrapolated_columns:
         span[:, column] = x[:, column].min(), x[:, column].max()
     return span
+
+
+def with_span(estimate: Estimate, x: Array) -> Estimate:
+    """The estimate tamed beyond these rows, in each model that would otherwise go on."""
+    spans: dict[tuple[int, ...], Array | None] = {(): None}
+    components = []
+    for component in estimate.components:
+        if (columns := component.basis.extrapolated_columns) not in spans:
+            spans[columns] = span_of(x, component.basis)
+        components.append(replace(component, span=spans[columns]))
+    return replace(estimate, components=tuple(components))
 
 
 def tamed(

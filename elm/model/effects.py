@@ -1,62 +1,206 @@
-"""Single terms of an additive fit."""
+"""A fit as a sum of terms: those that its space names, or else its functional ANOVA."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from elm.errors import NotOfThisFit, require_choice
+from elm.errors import require_choice
 from elm.inputs import Data, encode
 from elm.inputs.columns import Table
 from elm.model.curve import Curve
-from elm.model.estimate import Estimate
+from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.rows import Rows, blocks
-from elm.spaces._core.basis import Basis
-from elm.spaces._core.frame import Frame
+from elm.spaces._core.basis import Basis, Knots, UnpenalisedBasis
+from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
 
-
-def term_edf(estimate: Estimate) -> dict[str, float]:
-    """Each term's edf; none unless all components are sums of the same terms."""
-    totals = dict.fromkeys(estimate.components[0].basis.terms(), 0.0)
-    for weight, component in zip(estimate.weights, estimate.components, strict=True):
-        terms, shares = component.basis.terms(), component.edf_shares
-        if terms.keys() != totals.keys():
-            return {}
-        for name, (_, index) in terms.items():
-            own = index[index >= 0]
-            totals[name] += float(weight * (len(own) if shares is None else shares[own].sum()))
-    return totals
+_ROWS = 1000  # over which a term's variance is taken
+_SHOWN = 0.005  # the share of the variance that a term needs, for a place in a summary or a plot
+_NOTABLE = 0.002  # and that which a pair needs, to be a term at all
 
 
-def term_curve(
-    estimate: Estimate, data: Data, term: str, x: Table
-) -> tuple[Curve, tuple[int, ...]]:
-    """A term, centred over the data, at values of its own columns."""
-    if not (names := term_edf(estimate)):
-        raise NotOfThisFit("effects belong to an additive model; pass space=Additive()")
-    require_choice("term", term, names)
-    part = estimate.components[0].basis.terms()[term][0]
-    used = [axis.column for axis in part.frame.axes]
-    own, shape = encode(x, tuple(data.columns[k] for k in used))
-    points = np.zeros((len(own), len(data.columns)))
-    points[:, used] = own
-    return Curve(_centred(estimate, data, term), points), shape
+class TermSize(NamedTuple):
+    columns: Columns
+    edf: float
+    share: float  # of the variance
 
 
-def _centred(estimate: Estimate, data: Data, term: str) -> Estimate:
-    mass = data.mass / data.mass.sum()
-    components = []
-    for component in estimate.components:
-        part, index = component.basis.terms()[term]
-        parts = blocks(len(data.x), part.entries)
-        means = sum(part.at(data.x[rows]).project(mass[rows]) for rows in parts)
-        centred = _CentredTerm(part.frame, part, index, np.asarray(means), component.basis.size)
-        components.append(replace(component, basis=centred))
-    replicates = estimate.replicates and _centred(estimate.replicates, data, term)
-    return replace(estimate, components=tuple(components), replicates=replicates)
+class Effects:
+    """The terms of an estimate, on the link scale.
+
+    If all of its models are sums of the same terms, they are those. Otherwise a main effect is the
+    fit averaged over the other columns, and a pair is what two do beyond their main effects.
+    """
+
+    def __init__(self, estimate: Estimate, data: Data) -> None:
+        self.estimate, self.data = estimate, data
+        first, *others = (own.basis.terms() for own in estimate.components)
+        is_named = all(own.keys() == first.keys() for own in others)
+        self.named = {name: part.frame.columns for name, (part, _) in first.items() if is_named}
+        rows = np.flatnonzero(data.mass)
+        self._margins = Margins(data.x[rows], data.mass[rows])
+        rows = rows[np.lexsort(data.x[rows].T)]  # so that the order of the rows does not matter
+        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
+        self._x, self._mass = data.x[rows], data.mass[rows] / data.mass[rows].sum()
+
+    @cached_property
+    def sizes(self) -> dict[str, TermSize]:
+        """Of each term. Pairs that are slight or in doubt are left out."""
+        if self.named:
+            values = {name: Curve(self.of_term(name), self._x).mean() for name in self.named}
+            return self._shared(self.named, self._named_edf(), values)
+        edf, values = self._anova()
+        mains = sorted({k for own in self.estimate.components for k in own.basis.frame.columns})
+        columns = {self._name(own): own for own in [*combinations(mains, 1), *sorted(edf)]}
+        sizes = self._shared(
+            columns,
+            {name: edf[own] for name, own in columns.items()},
+            {name: values[own] for name, own in columns.items()},
+        )
+        return {name: own for name, own in sizes.items() if self._matters(name, own)}
+
+    def _matters(self, term: str, size: TermSize) -> bool:
+        if len(size.columns) == 1 or size.share < _NOTABLE:
+            return len(size.columns) == 1
+        some = slice(None, None, 1 + len(self._x) // 200)
+        mean, variance = Curve(self.of_term(term), self._x[some]).moments
+        return bool(self._mass[some] @ (mean**2 - variance) > 0)
+
+    def _name(self, columns: Columns) -> str:
+        return ", ".join(self.data.columns[k].name for k in columns)
+
+    def _variance(self, values: Array) -> Array:
+        return np.asarray(self._mass @ (values - self._mass @ values) ** 2)
+
+    def _shared(
+        self, columns: dict[str, Columns], edf: dict[str, float], values: dict[str, Array]
+    ) -> dict[str, TermSize]:
+        """Interactions of more columns are no term, but have their share of the variance."""
+        rest = Curve(self.estimate, self._x).mean() - sum(values.values())
+        variances = {name: float(self._variance(own)) for name, own in values.items()}
+        total = sum(variances.values()) + float(self._variance(rest)) * (not self.named)
+        return {
+            name: TermSize(own, edf[name], variances[name] / total if total else 0.0)
+            for name, own in columns.items()
+        }
+
+    def _named_edf(self) -> dict[str, float]:
+        totals = dict.fromkeys(self.named, 0.0)
+        for weight, component in zip(self.estimate.weights, self.estimate.components, strict=True):
+            shares = _edf_shares(component)
+            for name, (_, index) in component.basis.terms().items():
+                totals[name] += float(weight * shares[index[index >= 0]].sum())
+        return totals
+
+    def _anova(self) -> tuple[dict[Columns, float], dict[Columns, Array]]:
+        """The edf and the values. A function's edf is shared among its terms by their variances."""
+        edf: dict[Columns, float] = defaultdict(float)
+        values: dict[Columns, Array] = defaultdict(lambda: np.zeros(len(self._x)))
+        for weight, component in zip(self.estimate.weights, self.estimate.components, strict=True):
+            variances, size = {}, component.basis.size
+            for term, rows in component.basis.effects(self._x, self._margins).items():
+                values[term] += weight * (rows @ component.beta)
+                variances[term] = np.bincount(rows.columns[0], self._variance(rows.values), size)
+            totals = sum(variances.values()) + np.full(size, 1e-300)
+            # The constant is spread over the functions in some bases, and is no term's.
+            shares = _edf_shares(component) * (totals > 1e-300)
+            shares *= max(component.edf - 1, 0) / max(shares.sum(), 1e-300)
+            for term, own in variances.items():
+                edf[term] += float(weight * (own / totals) @ shares)
+        return edf, values
+
+    def leading(self, most: int) -> list[str]:
+        """The terms to show: all that were named, or else so many that matter, the largest first.
+
+        A curve or a surface is better shown whole, and has none.
+        """
+        if self.named:
+            return list(self.named)
+        columns = self.data.columns
+        if len(columns) == 1 or (len(columns) == 2 and not any(own.levels for own in columns)):
+            return []
+        largest = sorted(self.sizes, key=lambda name: -self.sizes[name].share)[:most]
+        return [name for name in largest if self.sizes[name].share >= _SHOWN] or largest[:1]
+
+    def columns_of(self, term: str) -> Columns:
+        """Any column is a term of a functional ANOVA, and any two, even if `sizes` lacks them."""
+        if self.named:
+            require_choice("term", term, self.named)
+            return self.named[term]
+        positions = {column.name: k for k, column in enumerate(self.data.columns)}
+        if term in positions:
+            return (positions[term],)
+        for first, k in positions.items():
+            second = positions.get(str(term).removeprefix(f"{first}, "), k)
+            if second != k:
+                return k, second
+        require_choice("term", term, self.sizes)
+        return self.sizes[term].columns
+
+    def curve(self, term: str, x: Table) -> tuple[Curve, tuple[int, ...]]:
+        """A term, centred over the data, at values of its own columns."""
+        used = self.columns_of(term)
+        own, shape = encode(x, tuple(self.data.columns[k] for k in used))
+        points = np.repeat(self._x[:1], len(own), axis=0)
+        points[:, used] = own[:, : len(used)]
+        return Curve(self.of_term(term), points), shape
+
+    def of_term(self, term: str, estimate: Estimate | None = None) -> Estimate:
+        """The estimate with each basis reduced to one term."""
+        estimate, columns = estimate or self.estimate, tuple(sorted(self.columns_of(term)))
+        frame, components = Frame(tuple(map(Axis, columns))), []
+        for component in estimate.components:
+            whole = component.basis
+            reduced = (
+                self._centred(whole, term)
+                if self.named
+                else _Effect(frame, whole, self._margins, term)
+            )
+            components.append(replace(component, basis=reduced))
+        replicates = estimate.replicates and self.of_term(term, estimate.replicates)
+        return replace(estimate, components=tuple(components), replicates=replicates)
+
+    def _centred(self, whole: Basis, term: str) -> Basis:
+        (part, index), x, mass = whole.terms()[term], self._margins.x, self._margins.mass
+        sums = sum(part.at(x[rows]).project(mass[rows]) for rows in blocks(len(x), part.entries))
+        return _CentredTerm(part.frame, part, index, sums / mass.sum(), whole.size)
+
+
+def _edf_shares(component: Component) -> Array:
+    shares = component.edf_shares
+    return np.ones(component.basis.size) if shares is None else shares
+
+
+@dataclass(eq=False)
+class _Effect(UnpenalisedBasis):
+    """One term of the functional ANOVA of each function of a basis."""
+
+    frame: Frame
+    whole: Basis
+    margins: Margins
+    name: str
+
+    @property
+    def size(self) -> int:
+        return self.whole.size
+
+    @property
+    def knots(self) -> Knots:
+        return knots.get(self.name) if isinstance(knots := self.whole.knots, dict) else None
+
+    def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
+        x, columns = np.repeat(self.margins.x[:1], len(points), axis=0), self.frame.columns
+        x[:, columns] = points
+        zero = Rows(np.zeros((len(x), 1), np.int32), np.zeros((len(x), 1)), self.size)
+        return self.whole.effects(x, self.margins, columns).get(columns, zero)
 
 
 @dataclass(eq=False)
@@ -77,6 +221,8 @@ class _CentredTerm(Basis):
         return self.part.covers(points)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
+        if self.index.max() < 0:  # a term with no functions
+            return Rows(np.zeros((len(points), 1), np.int32), np.zeros((len(points), 1)), self.size)
         values = (self.part.rows(points).dense() - self.means)[:, self.index >= 0]
         return Rows.of(np.tile(self.index[self.index >= 0], (len(points), 1)), values, self.size)
 

@@ -17,8 +17,10 @@ from elm.families._core.rows import RowFamily
 from elm.inputs import Sample
 from elm.model.estimate import Estimate
 from elm.noise.uneven import evened, with_sandwich
+from elm.search._core.penalised import PenalisedSearch
 from elm.search._core.search import Search
 from elm.search.adaptive_penalty import AdaptivePenalty
+from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 
 _NOTABLE = 1.2  # a smaller factor would change a band by under a tenth
@@ -40,7 +42,7 @@ def solve_tempered(
             and isinstance(family, RowFamily)
             and family.dispersion is None
         ):
-            tempered = evened(family, space, tempered)
+            tempered = evened(family, *(search.pilot or (GlobalPenalty(), space)), tempered)
         first, *others = search.solve(family, space, tempered, rng)
         if family.tempered and search.chooses_flexibility and isinstance(family, RowFamily):
             first = with_sandwich(family, tempered, first)
@@ -57,7 +59,8 @@ def solve_tempered(
         estimates = solve(known)
         if estimates[0].edf < sample.n / 3 and _measured(family, sample, estimates[0]) == known:
             return estimates
-    found = _measured(family, sample, _pilot(family, space, sample, rng))
+    pilot = search.pilot or (AdaptivePenalty(), space)
+    found = _measured(family, sample, _pilot(family, *pilot, sample, rng))
     estimates = solve(found)
     # What the pilot missed of a sharp feature looked like noise.
     if found != known and estimates[0].edf < sample.n / 3:
@@ -67,14 +70,15 @@ def solve_tempered(
     return estimates
 
 
-def _pilot(family: Family, space: Space, sample: Sample, rng: np.random.Generator) -> Estimate:
+def _pilot(
+    family: Family, search: Search, space: Space, sample: Sample, rng: np.random.Generator
+) -> Estimate:
     """A fit that takes no word for the size of the noise."""
-    search = AdaptivePenalty()
     likelihood = family.likelihood(space, sample, search.purpose)
     if family.has_known_variance(sample):
         likelihood.dispersion = None
     estimate, rows = search.run(likelihood, rng), sample.counts.sum()
-    if estimate.edf > rows / 2:  # too little is left over to show the noise
+    if isinstance(search, PenalisedSearch) and estimate.edf > rows / 2:  # too little is left over
         bases = [likelihood.design.basis(0.5**halvings) for halvings in range(6)]
         small = next((basis for basis in bases if basis.size <= rows / 3), bases[-1])
         return search.fit(likelihood, small, rng)

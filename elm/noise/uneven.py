@@ -13,9 +13,11 @@ from elm.inputs import Sample
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
+from elm.search._core.search import Search
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 from elm.spaces.additive.space import Additive
+from elm.spaces.factor import ShrunkFactor
 from elm.spaces.spline.tame import TAME
 
 _MOST_ROWS = 10_000  # that are examined
@@ -26,13 +28,13 @@ _BINS = 6  # of each column, between which the noise is compared
 _CHANCE = 0.02  # that even noise is taken for uneven
 
 
-def evened(family: RowFamily, space: Space, sample: Sample) -> Sample:
+def evened(family: RowFamily, search: Search, space: Space, sample: Sample) -> Sample:
     """The sample with each row weighed by one over the standard deviation of the noise around it.
 
     Unweighted, an adaptive search takes the largest noise for detail. Full precisions would let
-    the quiet rows decide all, and the fit's error is mostly in the others.
+    the quiet rows decide all, and the fit's error is mostly in the others. The search is a pilot.
     """
-    search, some = GlobalPenalty(), sample.thinned(_MOST_ROWS)
+    some = sample.thinned(_MOST_ROWS)
     pilot = search.run(family.likelihood(space, some, search.purpose), np.random.default_rng(0))
     if (variances := _noise_pattern(family, some, pilot)) is None:
         return sample
@@ -73,8 +75,8 @@ def _noise_pattern(
     uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
     if not uneven:
         return None
-    terms = {j: None if sample.columns[j].levels else TAME for j in uneven}
-    space = (len(sample.columns) == 1 and terms[0]) or Additive(terms)
+    terms = {j: ShrunkFactor() if sample.columns[j].levels else TAME for j in uneven}
+    space = TAME if len(sample.columns) == 1 and terms[0] is TAME else Additive(terms)
     counts, search = sample.counts, GlobalPenalty()
     residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
     likelihood = FixedGamma().likelihood(space, residuals, search.purpose)

@@ -58,6 +58,12 @@ class Rows(NamedTuple):
             values[own, :entries] = part.values
         return cls(columns, values, parts[0].size)
 
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Rows]) -> Rows:
+        """The sum of matrices, each of whose columns come after those of the last."""
+        columns, values, sizes = zip(*parts, strict=True)
+        return cls(np.hstack(columns), np.hstack(values), sizes[0])
+
     def take(self, index: Array | slice) -> Rows:
         return Rows(self.columns[index], self.values[index], self.size)
 

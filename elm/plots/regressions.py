@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from elm.inputs.columns import Column
 from elm.model.curve import Curve
-from elm.model.effects import term_edf
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
 from elm.plots import lines, marks
@@ -17,7 +17,9 @@ from elm.plots.page import Page, Panel, Pile
 from elm.plots.sections import Further, Section
 from elm.plots.surfaces import contours, surface_page
 
-MAX_PANELS = 24  # terms beyond these, those of least edf, are not drawn
+MAX_PANELS = 24  # terms beyond these, those of least variance, are not drawn
+_FOUND_PANELS = 9  # the same, of terms that a search found
+_MOST_LINES = 6  # levels of a factor, in its interaction with another column
 _SLACK = 8.0  # skewed data are drawn whole; only what would flatten the picture is cut off
 
 
@@ -27,9 +29,12 @@ def regression_page(whole: Section, level: float) -> Page:
         first, *strips = _pile(whole, level)
         further = () if _levels(whole).size else whole.further
         return Page([[first, *(partial(_further, whole, own, level) for own in further), *strips]])
-    edf = term_edf(whole.estimate)
-    largest = sorted(edf, key=edf.__getitem__, reverse=True)[:MAX_PANELS]
-    sections = [whole.of_term(term) for term in edf if term in largest]
+    assert whole.effects is not None
+    terms = whole.effects.leading(_FOUND_PANELS)
+    if len(terms) > MAX_PANELS:
+        sizes = whole.effects.sizes
+        terms = sorted(terms, key=lambda term: -sizes[term].share)[:MAX_PANELS]
+    sections = [whole.of_term(term) for term in terms]
     if not sections or any(len(section.used) > 2 for section in sections):
         if len(columns) == 2 and not any(column.levels for column in columns):
             return surface_page(whole)
@@ -40,11 +45,16 @@ def regression_page(whole: Section, level: float) -> Page:
 
 def _pile(section: Section, level: float) -> Pile:
     if len(section.used) == 2:
-        return [partial(contours, section)]
+        has_few = any(_is_discrete(section, k) for k in range(2))
+        return [partial(_by_level, section, level) if has_few else partial(contours, section)]
     if _levels(section).size:
         return [partial(_factor, section, level)]
     curve: Panel = partial(_curve, section, level)
     return [curve, *lines.strips(section, level)]
+
+
+def _is_discrete(section: Section, k: int) -> bool:
+    return bool(section.columns[k].levels) or len(np.unique(section.values[:, k])) <= 3
 
 
 def _levels(section: Section) -> Array:
@@ -108,10 +118,36 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
     marks.limit_y(ax, np.r_[mean, marks.window(y, _SLACK) if len(y) else ()], band)
-    levels = [column.levels[int(code)] for code in codes] if column.levels else codes.tolist()
-    marks.name_ticks(ax, [own if isinstance(own, str) else f"{own:.12g}" for own in levels])
+    marks.name_ticks(ax, [_level_name(column, code) for code in codes])
     marks.label(ax.xaxis, column.name)
     marks.label(ax.yaxis, section.label)
+
+
+def _by_level(section: Section, level: float, ax: Axes) -> None:
+    """A pair of columns, as a line in one for each of the commonest values of the other."""
+    counts = [np.unique(values, return_counts=True) for values in section.values.T]
+    by = min((k for k in range(2) if _is_discrete(section, k)), key=lambda k: len(counts[k][0]))
+    along, (codes, sizes) = section.columns[1 - by], counts[by]
+    for code in np.sort(codes[np.argsort(-sizes, kind="stable")[:_MOST_LINES]]):
+        values = section.values[section.values[:, by] == code, 1 - by]
+        grid = np.unique(values if along.levels else np.quantile(values, np.linspace(0, 1, 80)))
+        mean, band = _estimated(section, np.insert(grid[:, None], by, code, axis=1), level)
+        (line,) = ax.plot(grid, mean, "o" if along.levels else "-", gid="fit")
+        line.set_label(_level_name(section.columns[by], code))
+        shade = partial(ax.vlines if along.levels else ax.fill_between, gid="band")
+        shade(grid, *band, color=line.get_color(), alpha=0.2, linewidth=2 * bool(along.levels))
+    if along.levels:
+        marks.name_ticks(ax, [_level_name(along, code) for code in range(len(along.levels))])
+    legend = ax.legend(title=section.columns[by].name, fontsize=7, title_fontsize=8, framealpha=0.6)
+    for text in (legend.get_title(), *legend.get_texts()):
+        text.set_parse_math(False)
+    marks.label(ax.xaxis, along)
+    marks.label(ax.yaxis, section.label)
+
+
+def _level_name(column: Column, code: float) -> str:
+    level = column.levels[int(code)] if column.levels else code
+    return level if isinstance(level, str) else f"{level:.12g}"
 
 
 def _further(section: Section, own: Further, level: float, ax: Axes) -> None:

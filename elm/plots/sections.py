@@ -11,7 +11,7 @@ import numpy as np
 from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.model.curve import Curve
-from elm.model.effects import term_curve, term_edf
+from elm.model.effects import Effects
 from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
 from elm.numerics.links import LOG, Link
@@ -43,6 +43,7 @@ class Section:
     observed: Array | None = None  # a regression's y, on the scale of the mean
     further: tuple[Further, ...] = ()
     term: str | None = None
+    effects: Effects | None = None  # of a regression
 
     @classmethod
     def of(cls, estimate: Estimate, data: Data, name: str, link: Link = LOG) -> Section:
@@ -52,11 +53,11 @@ class Section:
         return cls(curve, data, curve, tuple(range(row.size)), name)
 
     def of_term(self, term: str) -> Section:
-        used = self.estimate.components[0].basis.terms()[term][0].frame.columns
-        curve, _ = term_curve(self.estimate, self.data, term, np.zeros((0, len(used))))
+        assert self.effects is not None
+        used, curve = self.effects.columns_of(term), Curve(self.effects.of_term(term), self.whole.x)
         link = self.whole.link.name
         name = "effect" if link == "identity" else f"effect ({link} scale)"
-        return replace(self, curve=replace(curve, x=self.whole.x), used=used, name=name, term=term)
+        return replace(self, curve=curve, used=used, name=name, term=term)
 
     @property
     def estimate(self) -> Estimate:
@@ -65,8 +66,9 @@ class Section:
     @property
     def label(self) -> str:
         """What the heights are."""
-        if self.term is not None:
-            return f"{self.name}, edf {term_edf(self.estimate)[self.term]:.1f}"
+        if self.term is not None and self.effects is not None:
+            _, edf, share = self.effects.sizes[self.term]
+            return f"{self.name}, edf {edf:.1f}, {share:.0%} of variance"
         return self.name + ("" if self.data.offset is None else " at offset 0")
 
     def at(self, values: Array) -> Curve:
@@ -88,8 +90,10 @@ class Section:
     def bases(self) -> list[Basis]:
         """The basis of this function in each model."""
         whole = [component.basis for component in self.estimate.components]
-        if self.term is not None:
-            return [basis.terms()[self.term][0] for basis in whole]
+        if self.term is not None and self.effects is not None:
+            if self.effects.named:
+                return [basis.terms()[self.term][0] for basis in whole]
+            return [component.basis for component in self.curve.estimate.components]
         return [
             next(iter(terms.values()))[0] if len(terms := basis.terms()) == 1 else basis
             for basis in whole

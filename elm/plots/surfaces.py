@@ -19,7 +19,6 @@ from mpl_toolkits.mplot3d import Axes3D
 from elm.errors import InputError
 from elm.inputs.columns import Column
 from elm.model.curve import Curve
-from elm.model.effects import term_edf
 from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array
 from elm.plots import marks
@@ -83,7 +82,8 @@ def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
 
 
 def _surface_of(whole: Section) -> Section:
-    for section in [whole, *map(whole.of_term, term_edf(whole.estimate))]:
+    terms = whole.effects.leading(len(whole.used) ** 2) if whole.effects else []
+    for section in [whole, *map(whole.of_term, terms)]:
         if len(section.used) == 2 and not any(column.levels for column in section.columns):
             return section
     raise InputError("kind='surface' needs a fit or a term of two numeric columns; leave out kind")

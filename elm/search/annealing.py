@@ -14,7 +14,7 @@ from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
 from elm.search._core.posterior import Maximised
 from elm.search._core.search import MOVES_KNOTS, Search, fit_with_parameters, require_adaptable
-from elm.search._core.walk import Walk
+from elm.search._core.walk import SizePrior, Walk
 from elm.search.stepwise import Stepwise
 from elm.spaces._core.sites import Purpose
 
@@ -73,9 +73,7 @@ class Annealing(Search):
             return -greedy.score(likelihood, state) / 2
 
         design, at_data = require_adaptable(likelihood, self), self.placement == "data"
-        walk = Walk(
-            design, Maximised(likelihood, log_density), lambda knots: 0.0, at_data, start, rng
-        )
+        walk = Walk(design, Maximised(likelihood, log_density), SizePrior(), at_data, start, rng)
         best, every, rows = walk.point, math.ceil(self.iterations / _TRACED), []
         for iteration in range(self.iterations):
             elapsed = iteration / self.iterations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
@@ -14,7 +14,7 @@ from elm.likelihoods.base import Likelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
-from elm.search._core.search import Search, as_search, seeds
+from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search.stepwise import Stepwise
 from elm.spaces._core.sites import Purpose
 
@@ -51,7 +51,7 @@ class Bagging(Search):
     def purpose(self) -> Purpose:
         return as_search(self.search).purpose
 
-    def with_default_members(self, default_members: Callable[[], Sequence[Search | tuple]]) -> Self:
+    def with_default_members(self, default_members: Callable[[], Defaults]) -> Self:
         return replace(self, search=as_search(self.search).with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:

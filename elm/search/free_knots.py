@@ -94,8 +94,13 @@ class FreeKnots(Search):
             "knots": [model.state.basis.knots for _, model in rows],
         }
         likelihood, state = fit_with_parameters(likelihood, best.state.basis, best.state)
+        # The places were fitted too, which took from the residuals and adds to the variance.
+        component, size = likelihood.component(state), len(state.beta)
+        spent = size + len(require_adaptable(likelihood, self).places(state.basis).coordinates)
+        component.dispersion *= likelihood.scale(1.0, spent) / likelihood.scale(1.0, size)
+        component.inflation = spent / size
         return Estimate.of(
-            [likelihood.component(state)],
+            [component],
             trace=trace,
             notes={"search": f"free knots, the best of {len(paths)} descents"},
             warnings=tuple(likelihood.doubts(state)),
@@ -124,6 +129,9 @@ class FreeKnots(Search):
         """The model with its knots at a local minimum of the criterion."""
         coordinates, apply = require_adaptable(likelihood, self).places(start.basis)
         best = _Polished(start, math.inf)
+        # Hurvich and Tsai's correction keeps the places from interpolating a small sample.
+        spent = len(start.beta) + len(coordinates)
+        correction = 2 * spent * (spent + 1) / max(likelihood.n - spent - 1, 1.0)
 
         def misfit(point: Array, beta: Array) -> float:
             basis, crowding = apply(point)
@@ -146,7 +154,8 @@ class FreeKnots(Search):
             is_sound = state.converged >= start.converged and state.aliased <= start.aliased
             value = math.inf
             if basis is not None and is_sound:
-                value = self._greedy.score(likelihood, state) + self.repulsion * crowding
+                value = self._greedy.score(likelihood, state) + correction
+                value += self.repulsion * crowding
             if value < best.criterion:
                 best = _Polished(state, value)
             return value, partial(gradient, point, state.beta)

@@ -14,17 +14,15 @@ from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
 from elm.search._core.chains import Chain, Schedule, pool, require_lengths
-from elm.search._core.greedy import with_best_addition
 from elm.search._core.posterior import Maximised, Smoothing
 from elm.search._core.search import (
     MOVES_KNOTS,
     Search,
-    fit_with_parameters,
     require_adaptable,
     seeds,
 )
 from elm.search._core.sweeps import Sweeps, SweptSmoothing
-from elm.search._core.walk import Walk
+from elm.search._core.walk import SizePrior, Walk
 from elm.search.stepwise import Stepwise
 from elm.spaces._core.basis import knot_count
 from elm.spaces._core.design import SweepingDesign
@@ -71,10 +69,11 @@ class RJMCMC(Search):
     keep : int
         About how many models each chain keeps, evenly thinned.
     min_knots, max_knots : int, optional
-        The fewest and the most free knots or vertices in a term. By default, any number that the
-        space can bear.
+        The fewest and the most free knots or vertices in a term, so without the end knots of a
+        B-spline or the corners of a mesh. By default, any number that the space can bear.
     mean_knots : float, optional
-        The mean of the Poisson prior; by default 5.
+        The mean of the Poisson prior; by default 5. A triogram's own prior multiplies that one,
+        and leans to more vertices.
 
     Examples
     --------
@@ -139,13 +138,8 @@ class RJMCMC(Search):
     def purpose(self) -> Purpose:
         return MOVES_KNOTS
 
-    def _allows(self, knots: int) -> bool:
-        return self.min_knots <= knots and (self.max_knots is None or knots <= self.max_knots)
-
     def log_size_prior(self, n: float, knots: int) -> float:
         """The log prior, up to a constant, of this many free knots in a term."""
-        if not self._allows(knots):
-            return -math.inf
         if self.size_prior == "poisson":
             return knots * math.log(self.mean_knots or 5) - math.lgamma(knots + 1)
         return -knots * math.log(n) / 2 if self.size_prior == "geometric" else 0.0
@@ -159,7 +153,8 @@ class RJMCMC(Search):
     ) -> Walk:
         """A chain at `start`. Chains with the same `pilot` fit have the same priors."""
         design, pilot = require_adaptable(likelihood, self), pilot or start
-        size_prior, draws = partial(self.log_size_prior, likelihood.n), self.coefficients == "drawn"
+        most, draws = self._most_knots, self.coefficients == "drawn"
+        size_prior = SizePrior(partial(self.log_size_prior, likelihood.n), self.min_knots, most)
         posterior: Maximised
         if self.coefficients == "ml":
             posterior = Maximised(likelihood, lambda state: likelihood.loglik(state.objective))
@@ -174,11 +169,15 @@ class RJMCMC(Search):
         return Walk(design, posterior, size_prior, self.placement == "data", start, rng)
 
     @property
+    def _most_knots(self) -> float:
+        return math.inf if self.max_knots is None else self.max_knots
+
+    @property
     def _schedule(self) -> Schedule:
         return Schedule.of(self.iterations, self.burn_in, self.keep)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        likelihood, start = self._start(likelihood)
+        likelihood, start = Stepwise().choose(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"
@@ -186,35 +185,25 @@ class RJMCMC(Search):
             warnings=likelihood.doubts(start)
         )
 
-    def _start(
-        self, likelihood: Likelihood, rng: np.random.Generator | None = None
-    ) -> tuple[Likelihood, State]:
-        """The best stepwise fit that the prior allows."""
-        design, greedy = require_adaptable(likelihood, self), Stepwise()
-        likelihood, steps = greedy.path(likelihood, rng)
-        states = [state for _, state in steps]
-        largest = max(states, key=lambda state: len(state.beta))
-        while min(design.knot_counts(largest.basis), default=math.inf) < self.min_knots:
-            if (larger := with_best_addition(design, likelihood, largest)) is None:
-                break
-            states.append(largest := larger)
-        counts = [design.knot_counts(state.basis) for state in states]
-        allowed = [s for s, own in zip(states, counts, strict=True) if all(map(self._allows, own))]
-        if not allowed:
-            fewest, most = min(map(max, counts)), max(map(min, counts))
+    def _require_within_limits(self, walk: Walk) -> None:
+        counts = walk.design.knot_counts(walk.point.state.basis)
+        if (fewest := min(counts, default=math.inf)) < self.min_knots:
             raise InputError(
-                f"min_knots and max_knots leave no model to start from; here min_knots can be at "
-                f"most {most}, and max_knots must be at least {fewest}"
+                f"min_knots: the chain had reached only {fewest} knots by the end of its burn-in; "
+                "lower min_knots, or if the data can bear so many, lengthen the burn-in"
             )
-        state = greedy.best(likelihood, allowed)
-        return fit_with_parameters(likelihood, state.basis, state)
+        if (most := max(counts, default=0)) > self._most_knots:
+            raise InputError(
+                f"max_knots: the chain still had {most} knots at the end of its burn-in; raise "
+                "max_knots, or if the space can do with so few, lengthen the burn-in"
+            )
 
     def _chain(
         self, likelihood: Likelihood, pilot: State, task: tuple[int, int], advance: Advance
     ) -> Chain:
         rng, start = np.random.default_rng(task[1]), pilot
         if task[0]:  # chains that start apart show whether they mix
-            found = self._start(likelihood, rng)[1]
+            found = Stepwise().choose(likelihood, rng)[1]
             start = likelihood.fit(found.basis, found)
         walk = self.walk(likelihood, start, rng, pilot)
         schedule = self._schedule
@@ -222,6 +211,7 @@ class RJMCMC(Search):
         for iteration in range(self.iterations):
             walk.step()
             if schedule.keeps(iteration):
+                self._require_within_limits(walk)
                 components.append(walk.posterior.component(walk.point))
             if iteration % schedule.trace_every == 0:
                 state = walk.point.state

@@ -11,11 +11,11 @@ import numpy as np
 
 from elm.errors import InputError, require_integer
 from elm.likelihoods.base import Likelihood
-from elm.model.beyond import span_of
+from elm.model.beyond import with_span
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.parallel import Advance, parallel_map
-from elm.search._core.search import Search, as_search, seeds
+from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
 from elm.search._core.swings import swing_charge, without_wild_draws
 from elm.spaces._core.design import Space
@@ -90,15 +90,14 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
-    def with_default_members(
-        self, default_members: Callable[[], Sequence[Search | tuple]]
-    ) -> Stack:
+    def with_default_members(self, default_members: Callable[[], Defaults]) -> Stack:
         if self.members is None:
-            return _Default(default_members(), self.folds)
-        members = [
+            members, pilot = default_members()
+            return _Default(members, self.folds, pilot)
+        given = [
             m._replace(search=m.search.with_default_members(default_members)) for m in self.members
         ]
-        return replace(self, members=members)
+        return replace(self, members=given)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
@@ -142,8 +141,7 @@ class Stack(Search):
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace).annotated(notes, doubts)
         if likelihood.design.support is None:
-            span = span_of(likelihood.sample.x, stacked.components[0].basis)
-            stacked = stacked.with_components(span=span)
+            stacked = with_span(stacked, likelihood.sample.x)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member
         # that lost narrowly may yet be the right one.
         plausible = np.exp(-excess[list(sound)] / 4) * priors
@@ -151,7 +149,10 @@ class Stack(Search):
         return stacked.inflated(min(max(widening, 1.0), 1.5))
 
 
+@dataclass(frozen=True)
 class _Default(Stack):
+    pilot: tuple[Search, Space] | None = None
+
     reweights_uneven_noise = True
 
 

@@ -129,6 +129,33 @@ def _additive(own: SimpleNamespace) -> bool:
     )
 
 
+def _ranking(own: SimpleNamespace) -> bool:
+    return _rises(own.breaks) and _rises(own.heights) and len(own.breaks) == len(own.heights)
+
+
+def _rises(array: Array) -> bool:
+    return is_ascending(array, 2) and bool(np.diff(array).all())
+
+
+def _hinges(own: SimpleNamespace) -> bool:
+    kinds = own.has_levels
+    return kinds.dtype == bool and kinds.shape == (len(own.knots),) and all(map(_rises, own.knots))
+
+
+def _products(own: SimpleNamespace) -> bool:
+    products = own.products
+    return bool(
+        len(own.frame.axes) == len(own.hinges.knots) == len(own.names)
+        and (products.dtype, products.ndim) == (np.int64, 2)
+        and products.size
+        and -1 <= products.min() <= products.max() < len(own.hinges.axes)
+    )
+
+
+def _factor(own: SimpleNamespace) -> bool:
+    return len(own.frame.axes) == 1 and is_ascending(own.codes, 1)
+
+
 def _component(own: SimpleNamespace) -> bool:
     size = own.basis.size
     return (
@@ -165,6 +192,7 @@ def _data(own: SimpleNamespace) -> bool:
     return (
         rows > 0
         and _finite(own.x, rows, len(own.columns))
+        and 2 * sum(column.is_marked for column in own.columns) <= len(own.columns)
         and (own.y is None or len(own.y) == rows)
         and all(_finite(array, rows) for array in (own.offset, own.counts, own.weights))
     )
@@ -180,7 +208,11 @@ _RULES: dict[str, Rule] = {
     "tensor-basis": _tensor,
     "thin-plate-basis": _thin_plate,
     "additive-basis": _additive,
-    "factor-basis": lambda own: len(own.frame.axes) == 1 and is_ascending(own.codes, 1),
+    "factor-basis": _factor,
+    "shrunk-factor-basis": _factor,
+    "ranking": _ranking,
+    "hinges": _hinges,
+    "product-basis": _products,
     "cholesky-factor": lambda own: is_floats(own.lower, None, None) and own.lower.size > 0,
     "arrow-factor": lambda own: (
         is_floats(own.lower, None, None) and 1 < own.lower.shape[1] <= len(own.lower)

@@ -16,10 +16,14 @@ from elm.numerics.banded import Cholesky
 from elm.numerics.forms import ArrowCholesky
 from elm.spaces._core.domain import Domain
 from elm.spaces._core.frame import Axis, Frame
+from elm.spaces._core.ranking import Ranking
 from elm.spaces._core.term import Multiplier, Term
 from elm.spaces._core.warp import Warp
 from elm.spaces.additive.basis import AdditiveBasis
-from elm.spaces.factor import FactorBasis
+from elm.spaces.anova.basis import ProductBasis
+from elm.spaces.anova.hinges import Hinges
+from elm.spaces.dropped import ConstantBasis
+from elm.spaces.factor import FactorBasis, ShrunkFactorBasis
 from elm.spaces.linear import LinearBasis
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.tensor.basis import TensorBasis
@@ -36,6 +40,7 @@ CLASSES: dict[str, type] = {
     "frame": Frame,
     "axis": Axis,
     "warp": Warp,
+    "ranking": Ranking,
     "domain": Domain,
     "spline-basis": SplineBasis,
     "tent-basis": TentBasis,
@@ -47,6 +52,10 @@ CLASSES: dict[str, type] = {
     "arrow-factor": ArrowCholesky,
     "linear-basis": LinearBasis,
     "factor-basis": FactorBasis,
+    "shrunk-factor-basis": ShrunkFactorBasis,
+    "constant-basis": ConstantBasis,
+    "product-basis": ProductBasis,
+    "hinges": Hinges,
     "gaussian": families.Gaussian,
     "heteroscedastic": families.Heteroscedastic,
     "poisson": families.Poisson,

@@ -282,7 +282,19 @@ def test_the_number_of_knots_is_a_truncated_poisson(bind, worst_z, mean, fewest,
 
 
 def test_limits_on_the_knots_that_leave_no_model_are_refused(curve):
-    with pytest.raises(elm.InputError, match="min_knots can be at most"):
+    with pytest.raises(elm.InputError, match="min_knots: the chain had reached only"):
         elm.regression(*curve(30), search=RJMCMC(min_knots=40))
-    with pytest.raises(elm.InputError, match="max_knots must be at least 2"):
+    with pytest.raises(elm.InputError, match="max_knots: the chain still had 2"):
         elm.regression(*curve(), space="natural", search=RJMCMC(max_knots=1))
+
+
+@pytest.mark.filterwarnings("ignore:the chains")
+@pytest.mark.parametrize("space", ["additive", "tensor", "triogram", "thin-plate", "anova"])
+def test_every_term_keeps_within_the_limits_wherever_stepwise_ends(bind, space):
+    x = np.random.default_rng(0).random((300, 2))
+    y = np.random.default_rng(1).normal(np.sin(25 * x[:, 0]), 0.2)
+    search = RJMCMC(1500, min_knots=4, max_knots=5)
+    likelihood = bind("gaussian", x, y, space, search.purpose)
+    estimate = search.run(likelihood, np.random.default_rng(0))
+    counts = [likelihood.design.knot_counts(own.basis) for own in estimate.components]
+    assert set(np.ravel(counts)) <= {4, 5}

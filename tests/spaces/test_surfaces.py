@@ -129,3 +129,22 @@ def test_effects_and_their_edf_add_up(search):
     fit = elm.regression(x, Y + np.sin(X[:, 0]), search=search)
     assert np.ptp(fit.fitted - sum(fit.effect(name, x[name]) for name in x)) < 1e-9
     assert 1 + sum(fit.terms.values()) == pytest.approx(fit.edf)
+
+
+def test_a_tensor_that_swings_over_a_hole_in_the_data_is_reported():
+    rng = np.random.default_rng(0)
+    along = rng.random(600)  # two thin arms of an L
+    x = np.where(rng.random((600, 1)) < 0.5, [1, 0], [0, 1]) * along[:, None] + rng.normal(
+        0, 0.02, (600, 2)
+    )
+    y = rng.normal(np.sin(12 * along), 0.2)
+    with pytest.warns(elm.FitWarning, match="swings far beyond"):
+        elm.regression(x, y, space="tensor", search="stepwise")
+
+
+@pytest.mark.filterwarnings("ignore:between the rows")
+def test_a_tensor_gains_knots_in_a_small_sample():
+    x = np.random.default_rng(0).random((59, 2))
+    truth = np.sin(12 * x[:, 0])
+    y = np.random.default_rng(1).normal(truth, 0.1)
+    assert np.std(elm.regression(x, y, space="tensor", search="free-knots").fitted - truth) < 0.15

@@ -93,8 +93,8 @@ def pool(
         warnings.append(f"the chains disagree (R-hat {r_hat:.2f}); give them more iterations")
     elif warns and ess < _FEW:
         warnings.append(
-            f"the chains are worth only {ess:.0f} independent draws in places, so another seed "
-            "would give another fit; give them more iterations"
+            f"the chains are worth only {math.floor(ess)} independent draws in places, so "
+            "another seed would give another fit; give them more iterations"
         )
     return Estimate.of(
         [component for chain in chains for component in chain.components],

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _LONGEST_LEAP = 10.0  # in standard errors
 _MEMORY = 5  # sweeps from which the next is extrapolated
 
 
+class Defaults(NamedTuple):
+    """What the default stack is made of."""
+
+    members: Sequence[Search | tuple]
+    pilot: tuple[Search, Space] | None = None  # as in `Search`
+
+
 class Search(ABC):
     """Searches are small immutable settings. They see the data only through a `Likelihood`."""
 
@@ -36,6 +44,9 @@ class Search(ABC):
     reweights_uneven_noise = (
         False  # whether rows are first given less weight where the noise is larger
     )
+
+    # A search and a space that show the noise better than a penalty on the search's own space.
+    pilot: tuple[Search, Space] | None = None
 
     @property
     def purpose(self) -> Purpose:
@@ -52,9 +63,7 @@ class Search(ABC):
         """Estimate each of the family's functions."""
         return [estimate for _, estimate in backfit(self, family, space, sample, rng)]
 
-    def with_default_members(
-        self, default_members: Callable[[], Sequence[Search | tuple]]
-    ) -> Search:
+    def with_default_members(self, default_members: Callable[[], Defaults]) -> Search:
         """The search with the default members in any `Stack` that has none."""
         return self
 

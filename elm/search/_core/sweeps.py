@@ -8,7 +8,6 @@ stands in for it, and the whole run is then accepted or refused by the ratio of 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
 from elm.search._core.posterior import ChainState, Smoothing, accepts, draw_near, laplace_evidence
-from elm.search._core.walk import Walk
+from elm.search._core.walk import SizePrior, Walk
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import NO_ADDITIONS
 from elm.spaces._core.design import SweepingDesign
@@ -71,16 +70,18 @@ class Sweeps(Walk):
         self,
         design: SweepingDesign,
         posterior: SweptSmoothing,
-        log_size_prior: Callable[[int], float],
+        size_prior: SizePrior,
         start: State,
         rng: np.random.Generator,
         tuning: int,
     ) -> None:
-        super().__init__(design, posterior, log_size_prior, False, start, rng)
+        super().__init__(design, posterior, size_prior, False, start, rng)
         self.likelihood, self.tuning = posterior.likelihood, tuning
         self.nullity = start.basis.roughness("differences").nullity
         most = max(design.most_swept_knots, *design.knot_counts(start.basis))
-        self.log_size_priors = np.array([log_size_prior(knots) for knots in range(most + 1)])
+        self.log_size_priors = np.array(
+            [size_prior.log_chance(k) + size_prior.log_limit(k) for k in range(most + 1)]
+        )
         self.expansion = Expansion.around(self.likelihood, self.point.state)
         self.is_exact = self.likelihood.is_quadratic and self.expansion.points is design.points
         self.stride = _STRIDE if self.is_exact else _SHORT_STRIDE

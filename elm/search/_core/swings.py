@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from elm.inputs import Sample
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.rows import RowLikelihood
 from elm.model.curve import Curve
@@ -39,6 +40,24 @@ def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
     weights = estimate.weights[kept]
     components = tuple(compress(estimate.components, kept))
     return replace(estimate, components=components, weights=weights / weights.sum())
+
+
+def swing_doubts(sample: Sample, estimate: Estimate) -> tuple[str, ...]:
+    """A warning if, halfway between rows, a surface leaves its own range by twice its length."""
+    columns = list(estimate.components[0].basis.extrapolated_columns)
+    if len(columns) < 2 or sample.y is None:
+        return ()
+    rows = sample.thinned(_GRID * 2).x
+    between = rows.copy()
+    between[:, columns] = (rows + np.random.default_rng(0).permutation(rows))[:, columns] / 2
+    at_rows, elsewhere = (Curve(estimate, x).mean() for x in (rows, between))
+    low, high = at_rows.min(), at_rows.max()
+    if not (np.abs(elsewhere - (low + high) / 2) > 2.5 * (high - low) + 1e-9 * abs(high)).any():
+        return ()
+    return (
+        "between the rows, where there are no data, the fit swings far beyond its range at them; "
+        "a penalty (search='penalty') or the default search holds it there",
+    )
 
 
 def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:

@@ -17,6 +17,7 @@ from elm.numerics import Array
 from elm.numerics.forms import BAND, Band
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.frame import Frame
+from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
 
 Knots: TypeAlias = Array | Mapping[str, "Knots"] | None  # a mapping is by axis or by term
@@ -109,6 +110,15 @@ class Basis(ABC):
     def terms(self) -> dict[str, tuple[Basis, Array]]:
         """For a sum of terms: each one's basis, and where its coefficients are (−1 for zero)."""
         return {}
+
+    def effects(
+        self, x: Array, margins: Margins, wanted: Columns | None = None
+    ) -> dict[Columns, Rows]:
+        """The functional ANOVA of each function at x: every main effect and pair, or one.
+
+        Those that are zero may be left out.
+        """
+        return margins.effects(self.at, self.frame.columns, x, wanted)
 
     def reported(self, beta: Array) -> Array:
         """Coefficients (a vector, or a matrix of columns) in the basis the user asked for."""

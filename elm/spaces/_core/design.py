@@ -7,7 +7,6 @@ bases, sums over the data and moves between bases.
 from __future__ import annotations
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -183,9 +182,8 @@ class AdaptableDesign(Design, Generic[Own]):
 
 
 def first_knot_cost(log_size_prior: Callable[[int], float]) -> float:
-    """By how much a first knot lowers the log prior; 0 if it raises it, or is forbidden."""
-    cost = log_size_prior(0) - log_size_prior(1)
-    return cost if 0 < cost < math.inf else 0.0
+    """By how much a first knot lowers the log prior; 0 if it raises it."""
+    return max(log_size_prior(0) - log_size_prior(1), 0.0)
 
 
 class SweepingDesign(AdaptableDesign[Own]):

@@ -49,6 +49,13 @@ class Term:
     def dimension(self) -> int:
         return len(self.basis.frame.axes) + (self.multiplier is not None)
 
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.basis.frame.columns + ((self.multiplier.column,) if self.multiplier else ())
+
+    def at(self, x: Array) -> Rows:
+        return self.multiplied(self.basis.at(x), x[:, self.columns])
+
     def own(self, points: Array) -> Array:
         """The basis's coordinates among the term's."""
         return np.ascontiguousarray(points[:, : len(self.basis.frame.axes)])

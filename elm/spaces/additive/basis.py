@@ -14,6 +14,7 @@ from elm.numerics.forms import ARROW, BAND, Band
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
+from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
 from elm.spaces._core.term import Term
 
@@ -94,6 +95,16 @@ class AdditiveBasis(Basis):
             found[term.name] = term.basis, index
         return found
 
+    def effects(
+        self, x: Array, margins: Margins, wanted: Columns | None = None
+    ) -> dict[Columns, Rows]:
+        parts: dict[Columns, list[Rows]] = {}
+        for j in self.order:
+            term = self.parts[j]
+            for columns, rows in margins.effects(term.at, term.columns, x, wanted).items():
+                parts.setdefault(columns, []).append(self.placed(j, rows))
+        return {columns: Rows.side_by_side(own) for columns, own in parts.items()}
+
     def split(self, points: Array) -> list[Array]:
         """Each term's coordinates."""
         return np.split(points, list(accumulate(t.dimension for t in self.parts))[:-1], axis=1)
@@ -106,9 +117,8 @@ class AdditiveBasis(Basis):
 
     def joined(self, rows_of: Callable[[int], Rows], intercept: Array) -> Rows:
         """The sum's rows, from those of each term by its position."""
-        placed = [self.placed(j, rows_of(j)) for j in self.order]
-        columns = np.hstack([np.zeros((len(intercept), 1), np.int32), *(p.columns for p in placed)])
-        return Rows(columns, np.column_stack([intercept, *(p.values for p in placed)]), self.size)
+        first = Rows(np.zeros((len(intercept), 1), np.int32), intercept[:, None], self.size)
+        return Rows.side_by_side([first, *(self.placed(j, rows_of(j)) for j in self.order)])
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         own, first = self.split(points), [0, *accumulate(term.dimension for term in self.parts)]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
+from elm.spaces._core.margins import Columns, Margins, mains_and_pairs
 from elm.spaces._core.roughness import Group, Roughness
-from elm.spaces.anova.hinges import Hinges
+from elm.spaces.anova.hinges import Hinges, unpadded, values_of
 
 
 @dataclass(eq=False)
@@ -43,6 +46,11 @@ class ProductBasis(Basis):
             if not self.hinges.has_levels[k]
         }
 
+    def columns_of_products(self) -> list[Columns]:
+        """Those of x that each uses, after the constant."""
+        columns = np.array(self.frame.columns)[self.hinges.axes]
+        return [tuple(columns[list(own)].tolist()) for own in unpadded(self.products[1:])]
+
     def describe(self) -> str:
         return "products of hinges"
 
@@ -52,6 +60,51 @@ class ProductBasis(Basis):
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         values = self.hinges.values(self.products, points.T, along if derivative else -1)
         return Rows.from_dense(values.T if derivative < 2 else 0 * values.T)
+
+    def effects(
+        self, x: Array, margins: Margins, wanted: Columns | None = None
+    ) -> dict[Columns, Rows]:
+        """The hinges in the columns of a term are centred, and the others are at their means."""
+        column_of = np.r_[np.array(self.frame.columns)[self.hinges.axes], -1][self.products]
+        is_asked = np.isin(column_of, wanted or ()).sum(axis=1) == len(wanted or ())
+        hinges, index = np.unique(self.products[is_asked], return_inverse=True)
+        means, centred = self._centred(hinges, x, margins)
+        parts: dict[Columns, list[tuple[int, Array]]] = {}
+        for k, own in zip(
+            np.flatnonzero(is_asked), index.reshape(-1, column_of.shape[1]), strict=True
+        ):
+            slots = dict(zip(column_of[k].tolist(), own.tolist(), strict=True))
+            for term in [wanted] if wanted else mains_and_pairs(slots.keys() - {-1}):
+                values = (centred[h] if column in term else means[h] for column, h in slots.items())
+                parts.setdefault(term, []).append((k, math.prod(values)))
+        found = {}
+        for term, pairs in parts.items():
+            positions, columns = zip(*pairs, strict=True)
+            tiled = np.tile(np.array(positions, np.int32), (len(x), 1))
+            found[term] = Rows(tiled, np.column_stack(columns), self.size)
+        return found
+
+    def _centred(self, hinges: Array, x: Array, margins: Margins) -> tuple[Array, Array]:
+        """The means of some hinges, and their values at x less those."""
+        if self.hinges not in margins.kept:
+            margins.kept[self.hinges] = self._means(margins)
+        columns = np.zeros((len(self.names), len(x)))
+        for k in np.unique(self.hinges.axes[hinges[hinges >= 0]]).tolist():
+            columns[k] = self.frame.axes[k](x[:, self.frame.axes[k].column])
+        means = margins.kept[self.hinges][hinges]
+        return means, self.hinges.values(np.ascontiguousarray(hinges[:, None]), columns) - means[
+            :, None
+        ]
+
+    def _means(self, margins: Margins) -> Array:
+        """Of every hinge, and lastly of the constant."""
+        means = []
+        for axis, (start, end) in zip(self.frame.axes, pairwise(self.hinges.starts), strict=True):
+            nodes, chances = margins.nodes(axis.column)
+            axes, *rest = (own[start:end] for own in self.hinges.table)
+            numbers = np.arange(end - start)[:, None]
+            means.append(values_of((0 * axes, *rest), numbers, axis(nodes)[None], -1) @ chances)
+        return np.concatenate([*means, [1.0]])
 
     def roughness(self, kind: str | None = None) -> Roughness:
         count = self.size - 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Self, cast
 
 import numpy as np
@@ -23,7 +24,9 @@ from elm.spaces.anova.sums import ProductSums
 from elm.spaces.anova.sweep import sweep
 
 _BLOCK = 1 << 17  # values of products that are evaluated at once, so as to stay in the cache
-STRAIGHT, URN, BONUS, MOST, PACE, FEWEST = 0.2, 10.0, 0.0, 250, 20, 5
+_MOST_SWEPT = 250  # products
+_MOVES = 16  # for each step of a chain
+_FEWEST_ROWS = 5  # under a product
 
 
 class ProductDesign(SweepingDesign[ProductBasis]):
@@ -32,8 +35,8 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         self._constant, self.hinges = constant, constant.hinges
         self.order = constant.products.shape[1]
         self.hierarchy = Hierarchy(self.hinges, may_meet, self.order)
-        self.prior = moves.prior_of(self.hinges, may_meet, STRAIGHT, URN)
-        self.fewest = min(FEWEST, 1 + len(self.counts) // 20)
+        self.prior = moves.prior_of(self.hinges, may_meet)
+        self.fewest = min(_FEWEST_ROWS, 1 + len(self.counts) // 20)
         self._supports: dict[Product, int] = {}
 
     def recounted(self, counts: Array) -> Self:
@@ -50,9 +53,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
     def bins(self) -> Array:
         """For each point and axis, the position among the rising hinges of the last to reach it."""
         hinges, bins = self.hinges, np.empty(self.columns.shape, np.int32)
-        for k, (start, end) in enumerate(
-            zip(hinges.starts // 2, hinges.starts[1:] // 2, strict=False)
-        ):
+        for k, (start, end) in enumerate(pairwise(hinges.rising_starts)):
             bins[k] = start + np.searchsorted(
                 hinges.knots[k][1 : end - start], self.columns[k], "right"
             )
@@ -100,7 +101,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
 
     @property
     def most_swept_knots(self) -> int:
-        return int(min(self.counts.sum() / 2, MOST))
+        return int(min(self.counts.sum() / 2, _MOST_SWEPT))
 
     def knot_counts(self, basis: ProductBasis) -> tuple[int, ...]:
         """Each product counts as a knot."""
@@ -163,7 +164,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         return Move(moves.KINDS[kind], changed, log_ratio)
 
     def moves_in_step(self, basis: Basis, points: int, births: float) -> float:
-        return PACE
+        return _MOVES
 
     def sweep(
         self,
@@ -177,5 +178,5 @@ class ProductDesign(SweepingDesign[ProductBasis]):
     ) -> Sweep:
         points, values, weights = data
         columns = self.columns if points is self.points else np.ascontiguousarray(points.T)
-        rules = self.prior, log_size_priors + BONUS * np.arange(len(log_size_priors)), self.fewest
+        rules = self.prior, log_size_priors, self.fewest
         return sweep(basis, (columns, values, weights), rules, lam, draw[1], moves, rng)

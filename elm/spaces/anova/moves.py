@@ -1,10 +1,9 @@
 """The prior on sets of products, and the random changes of a reversible-jump sampler.
 
-Given their number, the products are drawn one after another from two Pólya urns. One gives the
-number of hinges, and the other the axis of each. So what the model already uses is cheap: idle
-columns drop out, and so do interactions if the truth is additive. On its axis, a hinge is drawn
-evenly, except that the straight lines have a share of their own. Sets that break a rule have no
-prior, and the rest is not normalised again.
+Given their number, the products are drawn one after another from three Pólya urns: for the number
+of hinges, for the axis of each, and for its shape. So what the model already uses is cheap. Idle
+columns drop out, as do interactions if the truth is additive, and steps if it is smooth. Sets that
+break a rule have no prior, and the rest is not normalised again.
 """
 
 from __future__ import annotations
@@ -13,7 +12,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.jit import kernel
-from elm.spaces.anova.hinges import Hinges
+from elm.spaces.anova.hinges import LEVEL, SHAPES, Hinges
 
 KINDS = ("birth", "death", "shift", "exchange")
 BIRTH, DEATH, SHIFT, EXCHANGE = range(4)
@@ -22,34 +21,40 @@ _FRESH, _CHILD, _SIBLING = 0.4, 0.4, 0.2  # the chances of the three ways to be 
 _EMPTIED = 0.3  # the chance that an exchange puts nothing in the place of what it takes
 _EXPLORED = 0.3  # the chance that an axis is proposed with no regard to its use
 
-# The axis of each hinge, the first hinge of each axis, the cumulative chances of the hinges (each
-# axis's add up to 1), which axes may meet, and what the urn of axes holds at first.
-Prior = tuple[Array, Array, Array, Array, float]
+_ENDS = 0.15  # and that its hinge is the first or the last, which are its straight lines
+_AXIS_URN = 30.0  # what that urn holds at first; the others hold one of each kind
+
+# For each hinge its axis; the first hinge of each axis; which axes may meet; and for each hinge its
+# shape, and its chance among those of that shape on its axis.
+Prior = tuple[Array, Array, Array, Array, Array]
 
 
-def prior_of(hinges: Hinges, may_meet: Array, straight: float, urn: float) -> Prior:
-    starts, counts = hinges.starts, np.diff(hinges.starts)
-    shares = straight * ~hinges.has_levels
-    chances = ((1 - shares) / counts)[hinges.axes]
-    chances[starts[:-1]] += shares / 2
-    chances[starts[1:] - 1] += shares / 2
-    return hinges.axes, starts, np.r_[0, chances.cumsum()], may_meet, urn
+def prior_of(hinges: Hinges, may_meet: Array) -> Prior:
+    kinds = hinges.axes * SHAPES + hinges.shapes
+    return hinges.axes, hinges.starts, may_meet, hinges.shapes, 1 / np.bincount(kinds)[kinds]
 
 
 @kernel
-def _uses(prior: Prior, products: Array, skipped: int) -> tuple[Array, Array]:
-    """How many hinges lie on each axis, and how many products have each order; then the totals."""
-    axes, starts = prior[0], prior[1]
-    uses, orders = np.zeros(len(starts)), np.zeros(products.shape[1] + 1)
+def _uses(prior: Prior, products: Array, skipped: int) -> tuple[Array, Array, Array]:
+    """The hinges on each axis, the products of each order, and the hinges of each shape.
+
+    Each is followed by its total. Indicators of levels have no shape to count towards the last.
+    """
+    axes, starts, shape_of = prior[0], prior[1], prior[3]
+    uses, orders, shapes = (
+        np.zeros(len(starts)),
+        np.zeros(products.shape[1] + 1),
+        np.zeros(SHAPES + 1),
+    )
     for k in range(1, len(products)):
-        order = 0
-        while k != skipped and order < products.shape[1] and products[k, order] >= 0:
-            uses[axes[products[k, order]]] += 1
-            uses[-1], order = uses[-1] + 1, order + 1
-        if order:
-            orders[order - 1] += 1
-            orders[-1] += 1
-    return uses, orders
+        order = _order(products[k]) * (k != skipped)
+        for hinge in products[k, :order]:
+            uses[axes[hinge]] += 1
+            shapes[shape_of[hinge]] += 1
+            uses[-1], shapes[-1] = uses[-1] + 1, shapes[-1] + (shape_of[hinge] != LEVEL)
+        orders[order - 1] += order > 0
+        orders[-1] += order > 0
+    return uses, orders, shapes
 
 
 @kernel
@@ -61,16 +66,28 @@ def _order(product: Array) -> int:
 
 
 @kernel
-def _prior_chance(prior: Prior, uses: Array, orders: Array, product: Array) -> float:
+def _prior_chance(prior: Prior, counts: tuple[Array, Array, Array], product: Array) -> float:
     """That the next product drawn is this one."""
-    axes, _, cumulative, _, urn = prior
-    order = _order(product)
+    (axes, _, _, shape_of, chances), (uses, orders, shapes) = prior, counts
+    order, shaped = _order(product), 0
     chance = (orders[order - 1] + 1) / (orders[-1] + len(product))
     for k in range(order):  # its hinges may be drawn in any sequence
-        hinge = product[k]
-        chance *= (k + 1) * (uses[axes[hinge]] + urn / (len(uses) - 1)) / (uses[-1] + k + urn)
-        chance *= cumulative[hinge + 1] - cumulative[hinge]
+        hinge, alike = product[k], 1
+        chance *= (k + 1) * chances[hinge] * (uses[axes[hinge]] + _AXIS_URN / (len(uses) - 1))
+        chance /= uses[-1] + k + _AXIS_URN
+        if shape_of[hinge] != LEVEL:
+            for earlier in product[:k]:
+                alike += shape_of[earlier] == shape_of[hinge]
+            chance *= (shapes[shape_of[hinge]] + alike) / (shapes[-1] + shaped + SHAPES - 1)
+            shaped += 1
     return float(chance)
+
+
+@kernel
+def _chance_on(prior: Prior, hinge: int) -> float:
+    """That `_draw_on` its axis gives this one."""
+    start, end = prior[1][prior[0][hinge]], prior[1][prior[0][hinge] + 1]
+    return float((1 - _ENDS) / (end - start) + _ENDS / 2 * (hinge == start or hinge == end - 1))
 
 
 @kernel
@@ -78,15 +95,15 @@ def _hinge_chance(prior: Prior, uses: Array, hinge: int) -> float:
     """That `_draw_hinge` gives this one."""
     count, explored = len(uses) - 1, _EXPLORED if uses[-1] else 1.0
     chance = explored / count + (1 - explored) * uses[prior[0][hinge]] / max(uses[-1], 1.0)
-    return float(chance * (prior[2][hinge + 1] - prior[2][hinge]))
+    return float(chance * _chance_on(prior, hinge))
 
 
 @kernel
 def _draw_on(prior: Prior, axis: int, rng: np.random.Generator) -> int:
-    hinge, level = prior[1][axis], axis + rng.random()
-    while hinge + 1 < prior[1][axis + 1] and prior[2][hinge + 1] < level:
-        hinge += 1
-    return int(hinge)
+    start, end, draw = prior[1][axis], prior[1][axis + 1], rng.random()
+    if draw < _ENDS:
+        return int(start if draw < _ENDS / 2 else end - 1)
+    return int(start + rng.random() * (end - start))
 
 
 @kernel
@@ -122,7 +139,7 @@ def _birth_chance(prior: Prior, uses: Array, products: Array, skipped: int, new:
         elif _order(products[k]) == order:
             for own in products[k, :order]:
                 if prior[0][own] == prior[0][odd]:
-                    chance += _SIBLING / others / order * (prior[2][odd + 1] - prior[2][odd])
+                    chance += _SIBLING / others / order * _chance_on(prior, odd)
     return chance
 
 
@@ -136,7 +153,7 @@ def _settle(prior: Prior, products: Array, new: Array) -> bool:
                 new[i], new[j] = new[j], new[i]
     for i in range(_order(new)):
         for j in range(i):
-            is_allowed &= prior[3][prior[0][new[i]], prior[0][new[j]]]
+            is_allowed &= prior[2][prior[0][new[i]], prior[0][new[j]]]
     for k in range(len(products)):
         differs = False
         for i in range(len(new)):
@@ -161,7 +178,8 @@ def random_change(
     is_fresh, gone = kind == BIRTH and draw < _FRESH, 0 if kind == BIRTH else chosen
     if not (count or is_fresh):
         return kind, 0, -np.inf
-    uses, orders = _uses(prior, products, gone)
+    counts = _uses(prior, products, gone)
+    uses = counts[0]
     for i in range(len(new)):
         new[i] = -1 if is_fresh else products[chosen, i]
     order, ratio = _order(new), 1.0
@@ -177,9 +195,9 @@ def random_change(
         new[order] = _draw_hinge(prior, uses, rng)
     elif kind == BIRTH:
         new[slot] = _draw_on(prior, prior[0][old], rng)
-    elif kind == SHIFT:  # symmetric; past its last knot a rising hinge becomes a falling one
+    elif kind == SHIFT:  # symmetric; past its last knot a hinge takes the next shape
         start, end = prior[1][prior[0][old]], prior[1][prior[0][old] + 1]
-        step = int(((end - start) / 4) ** rng.random() + 0.5) * (1 if draw < 0.5 else -1)
+        step = int(max((end - start) / 12, 1.0) ** rng.random() + 0.5) * (1 if draw < 0.5 else -1)
         new[slot] = start + (old - start + step) % (end - start)
     elif kind == EXCHANGE:  # the chances of filling a slot and of emptying one
         new[slot] = -1 if draw < _EMPTIED else _draw_hinge(prior, uses, rng)
@@ -189,9 +207,9 @@ def random_change(
 
     if kind != DEATH and not _settle(prior, products, new):
         return kind, 0, -np.inf
-    ratio *= _prior_chance(prior, uses, orders, new)
+    ratio *= _prior_chance(prior, counts, new)
     if kind in (BIRTH, DEATH):  # the K! of the prior cancels the chance that a death picks this one
         ratio /= _birth_chance(prior, uses, products, gone, new)
     else:
-        ratio /= _prior_chance(prior, uses, orders, products[gone])
+        ratio /= _prior_chance(prior, counts, products[gone])
     return kind, gone, float(np.log(ratio)) * (-1 if kind == DEATH else 1)

@@ -85,7 +85,7 @@ class ProductSums(Sums):
         """Of each vector, the sums with each rising hinge and with its square."""
         hinges = self.design.hinges
         _, places, slopes, is_level = (own[hinges.rising] for own in hinges.table)
-        starts, design = hinges.starts // 2, self.design
+        starts, design = hinges.rising_starts, self.design
         return _hinge_sums(vectors, design.columns, design.bins, starts, places, slopes, is_level)
 
 

@@ -69,7 +69,8 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
 
     @property
     def largest_size(self) -> int:
-        return min(int(self.counts.sum() / 3), _LARGEST_SEARCHED)
+        n = self.counts.sum()  # a knot brings several functions, so a small sample gets more room
+        return int(min(max(n / 3, min(0.7 * n, 60)), _LARGEST_SEARCHED))
 
     def start(self, rng: np.random.Generator | None = None) -> TensorBasis:
         basis = self._with_segments(1)

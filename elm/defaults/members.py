@@ -1,25 +1,21 @@
-"""The members of the default stack, for each kind of problem.
-
-Penalties win on smooth truths and free knots on rough ones, so every stack has both if it can.
-Real data have clumps, gaps and far points, so it has tame members too. Where the data cannot tell
-members apart they share the weight by their priors: 1 or more for one that is usually best, ¼ for
-an understudy, and less for a specialist. A chain is short, since the stack needs only its average;
-the fewer its steps and the lower its degree, the more its score flatters it, hence a factor.
-"""
+"""The members for each kind of problem, and the lengths of their chains."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 
+from elm.defaults import tables
+from elm.defaults.chains import chain
 from elm.families._core.family import Family
 from elm.families.log_hazard import LogHazard
 from elm.inputs import Sample
-from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty
+from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty, Stepwise
+from elm.search._core.search import Defaults
 from elm.search.stack import Member
-from elm.spaces import Additive, BSpline, Linear, Tensor, ThinPlate, Triogram
+from elm.spaces import ANOVA, Additive, BSpline, Linear, Tensor, ThinPlate, Triogram
 from elm.spaces._core.design import AdaptableDesign, Design, Space
-from elm.spaces._core.sites import Purpose
+from elm.spaces._core.sites import Purpose, Sites
 from elm.spaces.automatic import Automatic, is_surface
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.tame import TAME, LogTimeSpline, NormalisedSpline, RankedSpline
@@ -35,25 +31,15 @@ class _SecondOrder(AdaptivePenalty):
     purpose = Purpose(penalty_order=2)
 
 
-class _ShortChain(RJMCMC):
-    """One of several members, whose own Monte Carlo error is only a part of the stack's."""
-
-    warns_of_few_draws = False
-
-
-def _chain(steps: int, coefficients: str = "integrated", keep: int = 40) -> RJMCMC:
-    return _ShortChain(steps, chains=1, coefficients=coefficients, keep=keep)
-
-
 _SECOND, _THIRD, _SKEW = BSpline(penalty_order=2), BSpline(penalty_order=3), NormalisedSpline()
 _ADAPTIVE = Member(AdaptivePenalty(), None, "adaptive penalty", prior=1.0)
-_FREE_KNOTS = Member(_chain(1500), None, "free knots", prior=1.0)
-_TRIOGRAM = Member(_chain(2400, keep=80), None, "triogram", 1.2)
+_FREE_KNOTS = Member(chain(1500), None, "free knots", prior=1.0)
+_TRIOGRAM = Member(chain(2400, keep=80), None, "triogram", 1.2)
 _CURVE = (
     _ADAPTIVE._replace(prior=1.5),
     _FREE_KNOTS,
     # A smoothing prior would round off the jumps that this one is there for.
-    Member(_chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, prior=0.15),
+    Member(chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, prior=0.15),
     Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.2),
     Member(GlobalPenalty(), TAME, "towards a constant", prior=0.15),
 )
@@ -70,8 +56,8 @@ _SURFACE = (
 _DENSITY = (
     Member(AdaptivePenalty(), _SKEW, "adaptive, third differences"),
     Member(AdaptivePenalty(), _SECOND, "adaptive, second differences", 1.2),
-    Member(_chain(400), _SKEW, "free knots", 1.6, prior=0.1),
-    Member(_chain(200), BSpline(1), "broken line", 2.0, prior=0.1),
+    Member(chain(400), _SKEW, "free knots", 1.6, prior=0.1),
+    Member(chain(200), BSpline(1), "broken line", 2.0, prior=0.1),
 )
 # If the last time is an event, no exposure follows it, and an adaptive penalty makes a spike there.
 _HAZARD = (
@@ -83,13 +69,23 @@ _HAZARD = (
 _BIVARIATE_DENSITY = (
     Member(GlobalPenalty(), Tensor(), "tensor"),
     Member(AdaptivePenalty(), Tensor(_SECOND, _SECOND), "adaptive tensor"),
-    _TRIOGRAM._replace(search=_chain(600), variance_factor=1.4),
+    _TRIOGRAM._replace(search=chain(600), variance_factor=1.4),
 )
 
 
-def default_members(family: Family, space: Space, sample: Sample) -> list[Member]:
+def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     """The members for this problem, with chains as long as it needs and can afford."""
     sites = family.sites(sample, Purpose(free_knots=True))
+    is_table = len(sites.used) > 1 and sites.support is None and not is_surface(sites)
+    if isinstance(space, ANOVA):
+        return Defaults(tables.products(space, sample), (Stepwise(), space))
+    if isinstance(space, Automatic) and is_table:
+        members = *tables.sums(family, sample), *tables.products(ANOVA(), sample)
+        return Defaults(members, (Stepwise(), ANOVA()))
+    return Defaults(_for_few_columns(family, space, sample, sites))
+
+
+def _for_few_columns(family: Family, space: Space, sample: Sample, sites: Sites) -> list[Member]:
     design = space.bind(sites)
     members: tuple[Member, ...]
     if isinstance(space, Automatic) and is_surface(sites):

@@ -1,0 +1,110 @@
+"""The members for a table: additive fits, and chains that find interactions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from elm.defaults.chains import chain
+from elm.families._core.family import Family
+from elm.inputs import Sample
+from elm.search import AdaptivePenalty, GlobalPenalty, Stepwise
+from elm.search.stack import Member
+from elm.spaces import ANOVA, Additive, BSpline, Space, Tensor
+from elm.spaces.anova.basis import ProductBasis
+from elm.spaces.dropped import Dropped
+from elm.spaces.factor import ShrunkFactor
+from elm.spaces.spline.tame import TAME
+
+_STEPS, _PRODUCTS = 2000, 220  # of each chain, and the prior mean in the one that has many
+_FULL_LENGTH, _MOST_SAMPLED = 4000, 50_000  # rows, beyond which chains are shorter, and left out
+_MOST_TERMS, _MOST_PAIRS = 20, 3  # in a sum
+_WIDE = 10  # levels, of which no one may be enough to show that the factor matters
+_PAIR = Tensor(BSpline(segments=5), BSpline(segments=5))
+V1, V2, P1, P2, P3, P4 = 1.3, 1.3, 0.5, 0.5, 1.0, 0.5
+
+Terms = dict[tuple[str, ...], Space | None]
+
+
+class _Settled(Stepwise):
+    """With so many rows that no one of them sways the choice, none need be left out in folds."""
+
+    is_smooth_in_data = True
+
+
+def products(space: ANOVA, sample: Sample) -> list[Member]:
+    """A few strong products suit a truth that is simple, and many weak ones most real tables."""
+    if len(sample.x) > _MOST_SAMPLED:
+        return [Member(_Settled(), space, "products, stepwise", prior=1.0)]
+    share = min(math.sqrt(_FULL_LENGTH / len(sample.x)), 1.0)
+    few = chain(round(_STEPS * share), keep=round(40 * share))
+    many = replace(few, size_prior="poisson", mean_knots=min(_PRODUCTS, sample.n / 2))
+    return [
+        Member(few, space, "few products", V1, prior=P1),
+        Member(many, space, "many products", V2, prior=P2),
+    ]
+
+
+def sums(family: Family, sample: Sample) -> list[Member]:
+    """A smooth additive fit and a tame one; and a smooth one of what stepwise selection wants."""
+    names, found = [column.name for column in sample.columns], _selected(family, sample)
+    wide = {k for k, column in enumerate(sample.columns) if len(column.levels or ()) > _WIDE}
+    wanted = set(list(dict.fromkeys(k for own in found for k in own))[:_MOST_TERMS]) | wide
+    kept = set(range(len(names))) if len(names) <= min(_MOST_TERMS, sample.n / 10) else wanted
+    smooth = _terms(sample, kept)
+    tame = {name: space or TAME for name, space in smooth.items()}
+    members = [
+        Member(_penalty(smooth), Additive(smooth), "additive", prior=P3),
+        Member(GlobalPenalty(), Additive(tame), "additive, towards a constant"),
+    ]
+    chosen, pairs = _terms(sample, wanted), 0
+    for own in found:
+        keys = [(names[k],) for k in sorted(own)]
+        if (
+            len(own) == 2
+            and pairs < _MOST_PAIRS
+            and all(chosen.get(key, TAME) is None for key in keys)
+        ):
+            chosen = {key: space for key, space in chosen.items() if key not in keys}
+            chosen[keys[0] + keys[1]], pairs = _PAIR, pairs + 1
+    if chosen != smooth:
+        members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2, prior=P4))
+    return members
+
+
+def _selected(family: Family, sample: Sample) -> list[tuple[int, ...]]:
+    """The columns of each product that stepwise selection keeps, in the order of their entry."""
+    nothing_yet = [None] * len(family.spaces(ANOVA()))
+    family, some = family.conditional(0, sample.thinned(_MOST_SAMPLED), nothing_yet)
+    search = Stepwise(penalty=math.log(max(some.n, 2) * len(some.columns)))
+    basis = search.choose(family.likelihood(ANOVA(2), some, search.purpose))[1].basis
+    assert isinstance(basis, ProductBasis)
+    return basis.columns_of_products()
+
+
+def _terms(sample: Sample, kept: set[int]) -> Terms:
+    """None for a smooth curve.
+
+    Its line is not penalised, so a column that is linear in the earlier ones gets a tame curve.
+    """
+    terms: Terms = {}
+    lines = np.ones((len(x := sample.thinned(_FULL_LENGTH).x), 1))
+    for k, column in enumerate(sample.columns):
+        space: Space | None = None
+        if k not in kept:
+            space = Dropped()
+        elif column.levels is not None or len(np.unique(sample.x[:, k])) <= 2:
+            space = ShrunkFactor()
+        else:
+            more = np.column_stack([lines, (x[:, k] - x[:, k].mean()) / (x[:, k].std() or 1.0)])
+            is_new = np.linalg.matrix_rank(more, rtol=1e-5) == more.shape[1]
+            lines, space = (more, None) if is_new else (lines, TAME)
+        terms[column.name,] = space
+    return terms
+
+
+def _penalty(terms: Terms) -> AdaptivePenalty | GlobalPenalty:
+    curves = [name for (name, *_), space in terms.items() if space is None]
+    return AdaptivePenalty(terms=curves) if curves else GlobalPenalty()
