@@ -18,6 +18,7 @@ from elm.study.reporting.tables import as_markdown
 PARTS = (
     "accuracy",
     "tournament",
+    "tables",
     "default",
     "hazards",
     "coverage",

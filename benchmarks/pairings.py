@@ -29,6 +29,7 @@ COLUMNS = {
     "thin-plate": 2,
     "tensor": 2,
     "additive": 2,
+    "anova": 2,
 }
 SHORT = {
     "annealing": search.Annealing(iterations=200),
@@ -51,8 +52,8 @@ A pairing marked ✓ ran, gave a finite likelihood and a band round its fit, and
 truth than the best constant does. A number means that the pairing is refused with an `InputError`;
 the [messages](#refusals) are at the foot of the page. Spaces with the same results share a table.
 
-The tables for surfaces and for `"additive"` use two columns of x. A censored density, a hazard
-and a spectrum have one variable, whatever the space.
+The tables for surfaces, `"additive"` and `"anova"` use two columns of x. A censored
+density, a hazard and a spectrum have one variable, whatever the space.
 """
 
 

@@ -93,7 +93,8 @@ def fit(
         Numbers, dates or labels.
     y : array_like of shape (n,) or (n, k), optional
     space : Space or str, optional
-        By default a spline for one column, a surface for two, and `Additive` for more.
+        By default a spline for one column, a surface for two, and `Additive` for more; the
+        default search then tries `ANOVA` too.
     search : Search or str
         See `elm.search`.
     offset : array_like of shape (n,), optional

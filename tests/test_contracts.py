@@ -70,6 +70,7 @@ def test_our_families(family, x, y):
     [
         *((spaces.NAMED[name], X) for name in ("bspline", "truncated-power", "natural")),
         *((spaces.NAMED[name], XY) for name in ("triogram", "thin-plate", "tensor", "additive")),
+        (spaces.ANOVA(), {"a": X, "b": XY[:, 1] ** 3, "c": np.array(list("abc"))[SUCCESSES % 3]}),
         *((spaces.BSpline(degree), X) for degree in (0, 1, 2)),
         (spaces.BSpline(periodic=True, domain=(0, 1)), X),
         (spaces.BSpline(), np.tan(3.14 * (X - 0.5))),

@@ -27,6 +27,7 @@ class Request:
     x: list[tuple[str, Kind]]
     others: dict[str, str | None] = field(default_factory=dict)
     labelled_y: bool = False
+    keeps_missing_x: bool = False
 
     def read(self, file: str, dialect: Dialect, complete: bool = True) -> dict[str, Any]:
         """Keyword arguments for the library; if `complete`, without the rows that lack a value."""
@@ -43,7 +44,8 @@ class Request:
                 raise InputError("a column is given twice to one option; give each once")
             wanted = list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
             found = table.columns(wanted + rest)
-        if complete and not (keep := complete_rows(found, file, "Dropped")).all():
+        needed = found[len(wanted) :] if self.keeps_missing_x else found
+        if complete and not (keep := complete_rows(needed, file, "Dropped")).all():
             found = [column.loc[keep] for column in found]
         arguments = dict(zip(others, found[len(wanted) :], strict=True))
         if "y" in arguments and arguments["y"].dtype.kind == "m":

@@ -3,10 +3,12 @@
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
+import typer
 
 from elm import api, spaces
 from elm.cli import output, values
@@ -54,6 +56,9 @@ def regression(
     y: Annotated[str, option("COLUMN", "The response.")],
     model: Model,
     domain: Domain = None,
+    keep_missing: Annotated[
+        bool, typer.Option("--keep-missing", help="Also fit the rows that lack a predictor.")
+    ] = False,
     fitting: Fitting,
     outputs: Outputs,
     dialect: Reading,
@@ -61,7 +66,8 @@ def regression(
     """Fit a curve, a surface or a sum of terms to a response."""
     output.check_destinations([file, domain], **outputs.paths())
     family = model.chosen_family()
-    data = model.request(y, **fitting.columns()).read(file, dialect)
+    request = replace(model.request(y, **fitting.columns()), keeps_missing_x=keep_missing)
+    data = request.read(file, dialect) | {"nan_policy": "keep" if keep_missing else "raise"}
     space = _space(fitting.space, domain, data["x"], dialect)
     fit = _fit(api.regression, fitting, space=space, family=family, **data)
     _present(fit, data["x"], outputs)

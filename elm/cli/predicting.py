@@ -53,9 +53,9 @@ def predict(
             f"--x must name a different column for each of {', '.join(map(repr, own))}"
         )
 
-    keep = complete_rows(
-        [*(column for _, column in given.items()), *data.values()], file, "Left blank"
-    )
+    pairs = zip(given.items(), fit.columns, strict=True)
+    needed = [*(cells for (_, cells), column in pairs if column.fill is None), *data.values()]
+    keep = complete_rows(needed, file, "Left blank") if needed else slice(None)
     rows = given.set_axis(own, axis=1).loc[keep]
     offsets = {name: column.loc[keep].to_numpy() for name, column in data.items()}
     table = values.tabulate(fit, rows, level, band, **offsets)

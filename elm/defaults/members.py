@@ -78,9 +78,9 @@ def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     sites = family.sites(sample, Purpose(free_knots=True))
     is_table = len(sites.used) > 1 and sites.support is None and not is_surface(sites)
     if isinstance(space, ANOVA):
-        return Defaults(tables.products(space, sample), (Stepwise(), space))
+        return Defaults(tables.products(family, space, sample), (Stepwise(), space))
     if isinstance(space, Automatic) and is_table:
-        members = *tables.sums(family, sample), *tables.products(ANOVA(), sample)
+        members = *tables.sums(family, sample), *tables.products(family, ANOVA(), sample)
         return Defaults(members, (Stepwise(), ANOVA()))
     return Defaults(_for_few_columns(family, space, sample, sites))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from elm.defaults.chains import chain
 from elm.families._core.family import Family
+from elm.families._core.rows import RowFamily
 from elm.inputs import Sample
 from elm.search import AdaptivePenalty, GlobalPenalty, Stepwise
 from elm.search.stack import Member
@@ -23,7 +24,6 @@ _FULL_LENGTH, _MOST_SAMPLED = 4000, 50_000  # rows, beyond which chains are shor
 _MOST_TERMS, _MOST_PAIRS = 20, 3  # in a sum
 _WIDE = 10  # levels, of which no one may be enough to show that the factor matters
 _PAIR = Tensor(BSpline(segments=5), BSpline(segments=5))
-V1, V2, P1, P2, P3, P4 = 1.3, 1.3, 0.5, 0.5, 1.0, 0.5
 
 Terms = dict[tuple[str, ...], Space | None]
 
@@ -34,16 +34,18 @@ class _Settled(Stepwise):
     is_smooth_in_data = True
 
 
-def products(space: ANOVA, sample: Sample) -> list[Member]:
+def products(family: Family, space: ANOVA, sample: Sample) -> list[Member]:
     """A few strong products suit a truth that is simple, and many weak ones most real tables."""
     if len(sample.x) > _MOST_SAMPLED:
         return [Member(_Settled(), space, "products, stepwise", prior=1.0)]
     share = min(math.sqrt(_FULL_LENGTH / len(sample.x)), 1.0)
     few = chain(round(_STEPS * share), keep=round(40 * share))
     many = replace(few, size_prior="poisson", mean_knots=min(_PRODUCTS, sample.n / 2))
+    if not (isinstance(family, RowFamily) and family.has_normal_errors):  # its refits cost more
+        many = replace(many, iterations=many.iterations // 2)
     return [
-        Member(few, space, "few products", V1, prior=P1),
-        Member(many, space, "many products", V2, prior=P2),
+        Member(few, space, "few products", 1.3, prior=0.5),
+        Member(many, space, "many products", 1.3, prior=0.5),
     ]
 
 
@@ -56,7 +58,7 @@ def sums(family: Family, sample: Sample) -> list[Member]:
     smooth = _terms(sample, kept)
     tame = {name: space or TAME for name, space in smooth.items()}
     members = [
-        Member(_penalty(smooth), Additive(smooth), "additive", prior=P3),
+        Member(_penalty(smooth), Additive(smooth), "additive", prior=1.0),
         Member(GlobalPenalty(), Additive(tame), "additive, towards a constant"),
     ]
     chosen, pairs = _terms(sample, wanted), 0
@@ -70,7 +72,7 @@ def sums(family: Family, sample: Sample) -> list[Member]:
             chosen = {key: space for key, space in chosen.items() if key not in keys}
             chosen[keys[0] + keys[1]], pairs = _PAIR, pairs + 1
     if chosen != smooth:
-        members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2, prior=P4))
+        members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2, prior=0.5))
     return members
 
 

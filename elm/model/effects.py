@@ -55,8 +55,8 @@ class Effects:
     def sizes(self) -> dict[str, TermSize]:
         """Of each term. Pairs that are slight or in doubt are left out."""
         if self.named:
-            values = {name: Curve(self.of_term(name), self._x).mean() for name in self.named}
-            return self._shared(self.named, self._named_edf(), values)
+            effects = {name: Curve(self.of_term(name), self._x).mean() for name in self.named}
+            return self._shared(self.named, self._named_edf(), effects)
         edf, values = self._anova()
         mains = sorted({k for own in self.estimate.components for k in own.basis.frame.columns})
         columns = {self._name(own): own for own in [*combinations(mains, 1), *sorted(edf)]}

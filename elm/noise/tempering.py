@@ -21,6 +21,7 @@ from elm.search._core.penalised import PenalisedSearch
 from elm.search._core.search import Search
 from elm.search.adaptive_penalty import AdaptivePenalty
 from elm.search.global_penalty import GlobalPenalty
+from elm.search.stepwise import Stepwise
 from elm.spaces._core.design import Space
 
 _NOTABLE = 1.2  # a smaller factor would change a band by under a tenth
@@ -59,7 +60,7 @@ def solve_tempered(
         estimates = solve(known)
         if estimates[0].edf < sample.n / 3 and _measured(family, sample, estimates[0]) == known:
             return estimates
-    pilot = search.pilot or (AdaptivePenalty(), space)
+    pilot = search.pilot or (Stepwise() if space.is_searched else AdaptivePenalty(), space)
     found = _measured(family, sample, _pilot(family, *pilot, sample, rng))
     estimates = solve(found)
     # What the pilot missed of a sharp feature looked like noise.

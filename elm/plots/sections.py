@@ -68,7 +68,7 @@ class Section:
         """What the heights are."""
         if self.term is not None and self.effects is not None:
             _, edf, share = self.effects.sizes[self.term]
-            return f"{self.name}, edf {edf:.1f}, {share:.0%} of variance"
+            return f"{self.name}\nedf {edf:.1f}, {share:.0%} of variance"
         return self.name + ("" if self.data.offset is None else " at offset 0")
 
     def at(self, values: Array) -> Curve:

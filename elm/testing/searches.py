@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from elm.inputs import Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search import Search
+from elm.search import Defaults, Search
 from elm.spaces import Space
 from elm.testing.common import check_fit, checking, close, require
 
@@ -97,9 +97,7 @@ class _Watched(Search):
     def __init__(self, search: Search) -> None:
         self.search, self.chooses_flexibility = search, search.chooses_flexibility
 
-    def with_default_members(
-        self, default_members: Callable[[], Sequence[Search | tuple]]
-    ) -> Search:
+    def with_default_members(self, default_members: Callable[[], Defaults]) -> Search:
         return _Watched(self.search.with_default_members(default_members))
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:

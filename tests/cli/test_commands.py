@@ -178,3 +178,14 @@ def test_a_paper_is_printed_beside_ours(run):
 def test_a_study_is_refused_before_any_work(run, line, message):
     assert message in run(f"study {line} --results results.jsonl", code=1).err
     assert not Path("results.jsonl").exists()
+
+
+def test_rows_that_lack_a_predictor_are_kept_on_request(run):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"a": rng.random(100), "b": rng.random(100)})
+    table["a"] = table.a.mask(table.index % 4 == 0)
+    table["y"] = truth = table.a.fillna(3) + table.b + rng.normal(0, 0.01, 100)
+    table.to_csv("data.csv", index=False)
+    run("regression data.csv --y y --x a --x b --search penalty --keep-missing --save fit.json")
+    run("predict fit.json data.csv --out out.csv")
+    assert_allclose(pd.read_csv("out.csv").fit, truth, atol=0.05)

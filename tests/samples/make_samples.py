@@ -14,6 +14,8 @@ import numpy as np
 
 import elm
 from elm import families, search, spaces
+from elm.spaces.dropped import Dropped
+from elm.spaces.factor import ShrunkFactor
 from elm.storage.document import VERSION
 
 
@@ -29,6 +31,8 @@ def fits():
     }
     spline, coarse = spaces.BSpline(segments=6), spaces.BSpline(segments=2)
     terms = spaces.Additive({"dose": spline, "age": spaces.Linear(), "day": coarse, "site": None})
+    shrunk = spaces.Additive({"dose": spline, "age": Dropped(), "site": ShrunkFactor()})
+    gappy = table | {"age": np.where(z > 0.6, np.nan, table["age"])}
     notched = spaces.Triogram([(0, 0), (1, 0), (1, 1.2), (0.5, 1), (0, 1.2)])
     chain = search.RJMCMC(iterations=200, chains=1, keep=4)
 
@@ -57,6 +61,8 @@ def fits():
         "negative-binomial": curve(rng.poisson(np.exp(2 + y + noise)), "negative-binomial"),
         "quantile": curve(y, families.Quantile(0.7)),
         "additive": elm.regression(table, y, space=terms, search="adaptive"),
+        "anova": elm.regression(gappy, y + z, space="anova", search=chain, nan_policy="keep"),
+        "shrunk": elm.regression(table, y, space=shrunk, search="penalty"),
         "triogram": elm.regression(xy, z, space=notched, search="stepwise"),
         "tensor": elm.regression(xy, z, space=spaces.Tensor([coarse, coarse]), search="penalty"),
         "thin-plate": elm.regression(xy, z, space=spaces.ThinPlate(8), search="penalty"),
@@ -65,7 +71,7 @@ def fits():
 
 def values(fit):
     """What a fit gives at the first rows of its own data."""
-    rows = fit._data.x[:4].T
+    rows = fit._data.x[:4, : len(fit.columns)].T
     x = {
         column.name: [column.levels[int(code)] for code in own] if column.levels else own
         for column, own in zip(fit.columns, rows, strict=True)

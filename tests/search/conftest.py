@@ -5,30 +5,6 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-import elm
-from elm.search import Purpose, Search
-
-
-class Bound(Exception):
-    """Carries a likelihood out of a fit."""
-
-
-@pytest.fixture(scope="session")
-def bind():
-    """The likelihood that a search with this purpose would be given."""
-
-    def bind(family, x, y, space, purpose=None, **keywords):
-        class Catch(Search):
-            def run(self, likelihood, rng):
-                raise Bound(likelihood)
-
-        Catch.purpose = purpose or Purpose()
-        with pytest.raises(Bound) as caught:
-            elm.fit(family, x, y, space=space, search=Catch(), **keywords)
-        return caught.value.args[0]
-
-    return bind
-
 
 @pytest.fixture(scope="session")
 def curve():
@@ -85,6 +61,6 @@ def log_evidence():
 @cache
 def student_draws(size):
     student = stats.multivariate_t(np.zeros(size), df=8)
-    white = student.rvs(500, random_state=0)
+    white = student.rvs(500, random_state=0).reshape(500, size)
     white = np.vstack([white, -white])
     return white, student.logpdf(white)

@@ -147,7 +147,7 @@ def require_adaptable(likelihood: Likelihood, search: Search) -> AdaptableDesign
     if not isinstance(likelihood.design, AdaptableDesign):
         raise InputError(
             f"search: {type(search).__name__} moves knots, and this space has none to move; use it "
-            "with a spline, Triogram, ThinPlate, Tensor or Additive, or use this space with "
+            "with a spline, Triogram, ThinPlate, Tensor, Additive or ANOVA, or use this space with "
             "'fixed', 'penalty', 'local-gcv', 'adaptive', 'bayes' or 'l1'"
         )
     return likelihood.design

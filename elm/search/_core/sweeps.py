@@ -19,7 +19,7 @@ from elm.search._core.posterior import ChainState, Smoothing, accepts, draw_near
 from elm.search._core.walk import SizePrior, Walk
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import NO_ADDITIONS
-from elm.spaces._core.design import SweepingDesign
+from elm.spaces._core.design import Design, SweepingDesign
 from elm.spaces._core.roughness import Roughness
 
 _STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
@@ -52,10 +52,15 @@ class Expansion(NamedTuple):
         values = weights * g + score
         return cls(points, values, weights, state.deviance + float(g @ (values + score)))
 
-    def minimise(self, basis: Basis, log_lam: float) -> State:
-        rows, roughness = basis.rows(self.points), basis.roughness("differences")
-        information = basis.matrix_form.gram(rows, self.weights, basis.width)
-        quadratic = Quadratic(basis, information, rows.project(self.values), self.constant)
+    def minimise(self, design: Design, basis: Basis, log_lam: float) -> State:
+        if self.points is design.points:
+            information, projection = design.normal_equations(basis, self.values, self.weights)
+        else:
+            rows = basis.rows(self.points)
+            information = basis.matrix_form.gram(rows, self.weights, basis.width)
+            projection = rows.project(self.values)
+        quadratic = Quadratic(basis, information, projection, self.constant)
+        roughness = basis.roughness("differences")
         return quadratic.minimise(
             Penalty(roughness.rows, np.full(roughness.count, math.exp(log_lam)))
         )
@@ -138,7 +143,7 @@ class Sweeps(Walk):
         """The fit of the expansion, and the log of the true posterior over the expansion's."""
         if self.is_exact:
             return point.state, 0.0
-        near = self.expansion.minimise(point.state.basis, point.log_lam)
+        near = self.expansion.minimise(self.design, point.state.basis, point.log_lam)
         log_pdet = (near.basis.size - self.nullity) * point.log_lam
         return near, point.log_density - laplace_evidence(
             self.likelihood, near, log_pdet, self.nullity

@@ -220,6 +220,8 @@ class SweepingDesign(AdaptableDesign[Own]):
 class Space(ABC):
     """Which functions g can be. Spaces are small immutable settings."""
 
+    is_searched = False  # whether only a search that moves knots can reach all of it
+
     @abstractmethod
     def bind(self, sites: Sites) -> Design:
         """Check the sites, choose a frame, and fill in what the user left open."""

@@ -76,7 +76,7 @@ class ProductBasis(Basis):
             slots = dict(zip(column_of[k].tolist(), own.tolist(), strict=True))
             for term in [wanted] if wanted else mains_and_pairs(slots.keys() - {-1}):
                 values = (centred[h] if column in term else means[h] for column, h in slots.items())
-                parts.setdefault(term, []).append((k, math.prod(values)))
+                parts.setdefault(term, []).append((int(k), np.asarray(math.prod(values))))
         found = {}
         for term, pairs in parts.items():
             positions, columns = zip(*pairs, strict=True)
@@ -101,9 +101,9 @@ class ProductBasis(Basis):
         means = []
         for axis, (start, end) in zip(self.frame.axes, pairwise(self.hinges.starts), strict=True):
             nodes, chances = margins.nodes(axis.column)
-            axes, *rest = (own[start:end] for own in self.hinges.table)
-            numbers = np.arange(end - start)[:, None]
-            means.append(values_of((0 * axes, *rest), numbers, axis(nodes)[None], -1) @ chances)
+            axes, places, slopes, is_level = (own[start:end] for own in self.hinges.table)
+            table, numbers = (0 * axes, places, slopes, is_level), np.arange(end - start)[:, None]
+            means.append(values_of(table, numbers, axis(nodes)[None], -1) @ chances)
         return np.concatenate([*means, [1.0]])
 
     def roughness(self, kind: str | None = None) -> Roughness:

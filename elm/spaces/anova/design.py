@@ -81,7 +81,8 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         for part, own in self.in_blocks(cast(ProductBasis, basis).products):
             projection += own @ values[part]
             if weights is not None:
-                gram += own * weights[part] @ own.T
+                own *= np.sqrt(weights[part])
+                gram += own @ own.T
         return to_band(gram, basis.size), projection
 
     def sums(self, values: Array, weights: Array | None = None) -> Sums:

@@ -10,10 +10,11 @@ import numpy as np
 from elm.errors import InputError, require_integer
 from elm.inputs.data import weighted_quantiles
 from elm.numerics import Array
-from elm.spaces._core.design import Space
+from elm.spaces._core.design import Design, Space
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.ranking import Ranking
 from elm.spaces._core.sites import Key, Sites
+from elm.spaces.additive.space import Additive
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.design import ProductDesign
 from elm.spaces.anova.hinges import Hinges, padded
@@ -21,6 +22,10 @@ from elm.spaces.factor import require_repeated_levels
 
 MAX_ORDER = 6
 _KNOTS = 64  # quantiles of a column, at which its hinges may bend
+_ADDITIVE = (
+    "this search does not look for interactions, so the fit is additive; use one that moves knots, "
+    "such as 'stepwise' or 'rjmcmc', or name the pairs in an Additive space"
+)
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,10 @@ class ANOVA(Space):
     """A sum of main effects and interactions, which a search that moves knots finds.
 
     Each function is a product of hinges, max(0, ±(x − knot)), and of indicators of levels, in
-    different columns. A column that is not evenly spread is first taken halfway to its ranks, and
-    beyond the data the fit is level. Stepwise selection adds a product only after its factors,
-    which makes it POLYMARS (Kooperberg, Bose and Stone, 1997).
+    different columns; a random search also has hinges that level off, as ramps or steps. A column
+    that is not evenly spread is first taken halfway to its ranks, and beyond the data the fit is
+    level. Stepwise selection adds a product only after its factors, which makes it POLYMARS
+    (Kooperberg, Bose and Stone, 1997).
 
     Parameters
     ----------
@@ -52,6 +58,8 @@ class ANOVA(Space):
     allow: Sequence[Key] | None = field(default=None, kw_only=True)
     forbid: Sequence[Key] = field(default=(), kw_only=True)
 
+    is_searched = True
+
     def __post_init__(self) -> None:
         require_integer("max_order", self.max_order, 1, MAX_ORDER)
         for name in ("allow", "forbid"):
@@ -65,16 +73,15 @@ class ANOVA(Space):
             keys = (tuple(key) if isinstance(key, list) else key for key in given)
             object.__setattr__(self, name, tuple(keys))
 
-    def bind(self, sites: Sites) -> ProductDesign:
+    def bind(self, sites: Sites) -> Design:
         if sites.support is not None:
             raise InputError(
                 "space: ANOVA is for regressions; a density takes a spline, Triogram or Tensor"
             )
         if not sites.free_knots:
-            raise InputError(
-                "search: ANOVA has no terms until a search finds them; use one that moves knots, "
-                "such as 'stepwise' or 'rjmcmc', or name the terms in an Additive space"
-            )
+            additive = Additive().bind(sites)
+            additive.warnings += (_ADDITIVE,) * (self.max_order > 1 and len(sites.used) > 1)
+            return additive
         varying = [k for k in sites.used if np.ptp(sites.x[:, k])]
         if not varying:
             raise InputError("x: every column is constant, so there is nothing to fit")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from elm import families
 from elm.errors import InputError
 from elm.inputs import Data, numbers, read_columns
+from elm.inputs.missing import with_missing_kept
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.study.problems.base import evaluate
@@ -40,6 +41,8 @@ class Observations:
         import pandas as pd
 
         values, columns = read_columns(x)
+        if nan_policy == "keep":
+            values, columns = with_missing_kept(values, columns)
         response = None if y is None else family.response(y)
         Data.checked(columns, values, response, nan_policy, False, offset=offset, weights=weights)
         if offset is not None:

@@ -1,0 +1,25 @@
+import pytest
+
+import elm
+from elm.search import Purpose, Search
+
+
+class Bound(Exception):
+    """Carries a likelihood out of a fit."""
+
+
+@pytest.fixture(scope="session")
+def bind():
+    """The likelihood that a search with this purpose would be given."""
+
+    def bind(family, x, y, space, purpose=None, **keywords):
+        class Catch(Search):
+            def run(self, likelihood, rng):
+                raise Bound(likelihood)
+
+        Catch.purpose = purpose or Purpose()
+        with pytest.raises(Bound) as caught:
+            elm.fit(family, x, y, space=space, search=Catch(), **keywords)
+        return caught.value.args[0]
+
+    return bind
