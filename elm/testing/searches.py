@@ -14,7 +14,8 @@ from elm.inputs import Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search import Defaults, Search
+from elm.search import Search
+from elm.search._core.search import Defaults
 from elm.spaces import Space
 from elm.testing.common import check_fit, checking, close, require
 

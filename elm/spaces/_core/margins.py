@@ -35,7 +35,7 @@ class Margins:
         """The distinct values and their chances, or if there are too many, even quantiles."""
         if (column, most) not in self._nodes:
             values, index = np.unique(self.x[:, column], return_inverse=True)
-            mass = np.bincount(index, self.mass)
+            mass: Array = np.bincount(index, self.mass)
             if len(values) > most:
                 shares = (np.arange(most) + 0.5) / most
                 values, mass = weighted_quantiles(values, mass, shares), np.ones(most)
@@ -51,7 +51,8 @@ class Margins:
     ) -> dict[Columns, Rows]:
         """`Basis.effects` for any functions of a few columns, by averaging them over a grid."""
         terms = [own for own in mains_and_pairs(columns) if wanted in (None, own)]
-        most, found = _MOST_NODES if len(set(columns)) == 1 else _NODES, {}
+        most = _MOST_NODES if len(set(columns)) == 1 else _NODES
+        found: dict[Columns, Rows] = {}
 
         def averaged(kept: Columns) -> Array:
             others = sorted(set(columns) - set(kept))
