@@ -135,15 +135,13 @@ def fit(
         raise InputError(
             f"rng must be a seed that is not negative or a Generator, not {rng!r}"
         ) from None
-    points, columns = read_columns(x)
+    (points, columns), response = read_columns(x), family.response(y)
     if nan_policy == "keep":
         if not isinstance(family, RowFamily):
             raise InputError("nan_policy='keep' is for the predictors of a regression; use 'omit'")
-        points, columns = with_missing_kept(points, columns)
+        points, columns = with_missing_kept(points, columns, response)
     per_row = {"offset": offset, "counts": counts, "weights": weights}
-    data = Data.checked(
-        columns, points, family.response(y), nan_policy, family.allows_infinite_y, **per_row
-    )
+    data = Data.checked(columns, points, response, nan_policy, family.allows_infinite_y, **per_row)
     family, data, sample, notes, doubts = family.prepare(
         replace(data, response=str(getattr(y, "name", None) or "y"))
     )

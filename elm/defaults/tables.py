@@ -13,7 +13,7 @@ from elm.families._core.rows import RowFamily
 from elm.inputs import Sample
 from elm.search import AdaptivePenalty, GlobalPenalty, Stepwise
 from elm.search.stack import Member
-from elm.spaces import ANOVA, Additive, BSpline, Space, Tensor
+from elm.spaces import ANOVA, Additive, Space, Tensor
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.dropped import Dropped
 from elm.spaces.factor import ShrunkFactor
@@ -23,7 +23,6 @@ _STEPS, _PRODUCTS = 2000, 220  # of each chain, and the prior mean in the one th
 _FULL_LENGTH, _MOST_SAMPLED = 4000, 50_000  # rows, beyond which chains are shorter, and left out
 _MOST_TERMS, _MOST_PAIRS = 20, 3  # in a sum
 _WIDE = 10  # levels, of which no one may be enough to show that the factor matters
-_PAIR = Tensor(BSpline(segments=5), BSpline(segments=5))
 
 Terms = dict[tuple[str, ...], Space | None]
 
@@ -70,7 +69,7 @@ def sums(family: Family, sample: Sample) -> list[Member]:
             and all(chosen.get(key, TAME) is None for key in keys)
         ):
             chosen = {key: space for key, space in chosen.items() if key not in keys}
-            chosen[keys[0] + keys[1]], pairs = _PAIR, pairs + 1
+            chosen[keys[0] + keys[1]], pairs = Tensor(), pairs + 1
     if chosen != smooth:
         members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2, prior=0.5))
     return members
@@ -97,8 +96,10 @@ def _terms(sample: Sample, kept: set[int]) -> Terms:
         space: Space | None = None
         if k not in kept:
             space = Dropped()
-        elif column.levels is not None or len(np.unique(sample.x[:, k])) <= 2:
+        elif column.levels is not None:
             space = ShrunkFactor()
+        elif len(np.unique(sample.x[:, k])) <= 2:
+            space = TAME
         else:
             more = np.column_stack([lines, (x[:, k] - x[:, k].mean()) / (x[:, k].std() or 1.0)])
             is_new = np.linalg.matrix_rank(more, rtol=1e-5) == more.shape[1]

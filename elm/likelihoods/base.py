@@ -92,6 +92,8 @@ class Quadratic(NamedTuple):
         lower, aliased = form.factorise(self.information, penalty)
         beta, rough = form.minimise(lower, self.information, self.projection, penalty)
         objective = max(self.constant - newton.dot(beta, self.projection), self.floor + rough)
+        if not len(penalty.lam):  # a search must not take the rounding of a huge β for a good fit
+            objective += 1e-15 * float(beta * beta @ self.information[:, 0])
         return State(
             self.basis,
             beta,

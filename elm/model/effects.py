@@ -22,6 +22,7 @@ from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
 
+_PAIR = " (pair)"  # after the name of one, if a column has that name
 _ROWS = 1000  # over which a term's variance is taken
 _SHOWN = 0.005  # the share of the variance that a term needs, for a place in a summary or a plot
 _NOTABLE = 0.002  # and that which a pair needs, to be a term at all
@@ -47,9 +48,32 @@ class Effects:
         self.named = {name: part.frame.columns for name, (part, _) in first.items() if is_named}
         rows = np.flatnonzero(data.mass)
         self._margins = Margins(data.x[rows], data.mass[rows])
-        rows = rows[np.lexsort(data.x[rows].T)]  # so that the order of the rows does not matter
-        rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
-        self._x, self._mass = data.x[rows], data.mass[rows] / data.mass[rows].sum()
+
+    @cached_property
+    def _some_rows(self) -> tuple[Array, Array]:
+        """Rows with weights that stand for all. A rare level or a far value is sure of a place."""
+        order = np.lexsort(self._margins.x.T)  # so that the order of the rows does not matter
+        x, mass = self._margins.x[order], self._margins.mass[order]
+        if len(x) <= _ROWS:
+            return x, mass / mass.sum()
+        rarity = np.zeros(len(x))
+        for column, values in zip(self.data.columns, x.T, strict=True):
+            scaled = (values - values.min()) / (np.ptp(values) or 1.0)
+            bins = (values if column.levels else 19.5 * scaled).astype(int)
+            totals = np.bincount(bins, mass)
+            rarity = np.maximum(rarity, 1 / (totals[bins] * np.count_nonzero(totals)))
+        chances = np.minimum(_ROWS * mass * rarity / (mass @ rarity), 1.0)
+        taken = np.diff(np.floor(np.r_[0, chances.cumsum()] + 0.5)) > 0
+        weights = (mass / chances)[taken]
+        return x[taken], weights / weights.sum()
+
+    @property
+    def _x(self) -> Array:
+        return self._some_rows[0]
+
+    @property
+    def _mass(self) -> Array:
+        return self._some_rows[1]
 
     @cached_property
     def sizes(self) -> dict[str, TermSize]:
@@ -75,7 +99,9 @@ class Effects:
         return bool(self._mass[some] @ (mean**2 - variance) > 0)
 
     def _name(self, columns: Columns) -> str:
-        return ", ".join(self.data.columns[k].name for k in columns)
+        names = [column.name for column in self.data.columns]
+        name = ", ".join(names[k] for k in columns)
+        return name + _PAIR if len(columns) > 1 and name in names else name
 
     def _variance(self, values: Array) -> Array:
         return np.asarray(self._mass @ (values - self._mass @ values) ** 2)
@@ -139,8 +165,8 @@ class Effects:
         if term in positions:
             return (positions[term],)
         for first, k in positions.items():
-            second = positions.get(str(term).removeprefix(f"{first}, "), k)
-            if second != k:
+            rest = str(term).removesuffix(_PAIR).removeprefix(f"{first}, ")
+            if (second := positions.get(rest, k)) != k and str(term).startswith(f"{first}, "):
                 return k, second
         require_choice("term", term, self.sizes)
         return self.sizes[term].columns
@@ -149,7 +175,7 @@ class Effects:
         """A term, centred over the data, at values of its own columns."""
         used = self.columns_of(term)
         own, shape = encode(x, tuple(self.data.columns[k] for k in used))
-        points = np.repeat(self._x[:1], len(own), axis=0)
+        points = np.repeat(self._margins.x[:1], len(own), axis=0)
         points[:, used] = own[:, : len(used)]
         return Curve(self.of_term(term), points), shape
 

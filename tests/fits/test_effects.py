@@ -115,3 +115,30 @@ def test_the_levels_of_a_wide_factor_are_shrunk():
     y = rng.normal(truth, 0.7)
     shrunk, plain = (elm.regression(x, y, search=search).fitted for search in ("auto", "penalty"))
     assert np.var(shrunk - truth) < 0.65 * np.var(plain - truth)
+
+
+def test_a_rare_level_has_its_share_in_a_long_table():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = pd.DataFrame({"g": ["s"] * 8 + ["n"] * 4992, "a": rng.random(5000)})
+        y = x.a + 10 * (x.g == "s") + rng.normal(0, 0.1, 5000)
+        fit = elm.regression(x, y, space="anova", search="stepwise")
+        assert fit.importance["g"] == pytest.approx(0.16 / (0.16 + 1 / 12), abs=0.05)
+
+
+def test_a_column_of_two_numbers_is_still_a_number():
+    x = X.assign(g=1.0 * (X.g == "q"))
+    fit = elm.regression(x, Y)
+    assert fit.effect("g", 0.5) == pytest.approx(fit.effect("g", [0, 1]).mean())
+    assert "g" in [ax.get_xlabel() for ax in fit.plot().axes]
+
+
+def test_a_column_named_like_a_pair_does_not_hide_it():
+    fit = elm.regression(X.rename(columns={"idle": "a, b"}), Y, space="anova", search="stepwise")
+    assert list(fit.interactions.edges) == [("a", "b")]
+    assert fit.importance["a, b"] < 0.001 < fit.importance["a, b (pair)"]
+
+
+def test_additive_members_that_miss_an_interaction_do_not_widen_its_band(default):
+    lower, upper = default.effect_band("a, b", [1, 1])
+    assert lower < 4 * (1 - X.a.mean()) * (1 - X.b.mean()) < upper < lower + 0.6

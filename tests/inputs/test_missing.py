@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import elm
+from elm.spaces import ANOVA
 
 RNG = np.random.default_rng(0)
 WHOLE = pd.DataFrame({"a": RNG.random(400), "b": RNG.random(400), "g": RNG.choice(list("pq"), 400)})
@@ -43,3 +44,12 @@ def test_a_curve_keeps_its_rows_and_a_missing_response_is_omitted():
 def test_a_density_cannot_keep_them():
     with pytest.raises(elm.InputError, match="predictors of a regression"):
         elm.density(X.a, nan_policy="keep")
+
+
+def test_forbidding_a_column_forbids_its_gaps_too():
+    y = Y + 5 * X.a.isna() * X.b
+    free, limited = (
+        elm.regression(X, y, nan_policy="keep", space=space, search="stepwise").interactions
+        for space in (ANOVA(), ANOVA(forbid=["a"]))
+    )
+    assert free.has_edge("b", "a (missing)") and not limited.degree["a (missing)"]

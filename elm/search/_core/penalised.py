@@ -73,4 +73,5 @@ def _shares_used(estimate: Estimate) -> list[Array]:
     terms = component.basis.terms().values()
     if not terms:
         return [shares]
-    return [shares[index[1:]] for part, index in terms if part.knots is not None]
+    # One of two or three functions is a line in a column with so few values, and cannot grow.
+    return [shares[index[1:]] for part, index in terms if part.knots is not None and len(index) > 3]

@@ -121,9 +121,12 @@ def _axis_and_knots(sites: Sites, column: int) -> tuple[Axis, Array]:
 
 
 def _pairs(name: str, keys: Sequence[Key], sites: Sites) -> Array:
-    """Which pairs of columns are named."""
+    """Which pairs of columns are named. The mark of a column's gaps goes with that column."""
     named = np.zeros((len(sites.columns),) * 2, bool)
+    marked = [k for k, column in enumerate(sites.columns) if column.is_marked]
+    owners = [*range(len(named) - len(marked)), *marked]
     for key in keys:
         own = sites.positions(name, key)
         named[np.ix_(own, own if len(own) > 1 else range(len(named)))] = True
+    named |= named[np.ix_(owners, owners)]
     return np.asarray(named | named.T)

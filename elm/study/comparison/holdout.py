@@ -41,9 +41,9 @@ class Observations:
         import pandas as pd
 
         values, columns = read_columns(x)
-        if nan_policy == "keep":
-            values, columns = with_missing_kept(values, columns)
         response = None if y is None else family.response(y)
+        if nan_policy == "keep":
+            values, columns = with_missing_kept(values, columns, response)
         Data.checked(columns, values, response, nan_policy, False, offset=offset, weights=weights)
         if offset is not None:
             offset = np.broadcast_to(numbers("offset", offset), len(values))
