@@ -210,9 +210,10 @@ class Fit(ABC):
             Which term of an additive model.
         """
         places = [component.basis.knots for component in self._estimate.components]
-        if isinstance(places[0], dict):
-            require_choice("term", term, places[0])
-            places = [own[str(term)] if isinstance(own, dict) else None for own in places]
+        if by_term := [own for own in places if isinstance(own, dict)]:
+            require_choice("term", term, {name: None for own in by_term for name in own})
+            none = np.zeros(0)  # of a model that lacks the term
+            places = [own.get(str(term), none) if isinstance(own, dict) else None for own in places]
         arrays = [own for own in places if isinstance(own, np.ndarray)]
         if len(arrays) < len(places):
             raise NotOfThisFit(

@@ -96,6 +96,12 @@ def test_a_saved_default_keeps_its_terms(default, tmp_path):
     assert_allclose(loaded.effect_band("g", ["p", "q"]), default.effect_band("g", ["p", "q"]))
 
 
+def test_the_knots_of_a_column_are_pooled_over_all_kinds_of_model(default):
+    posterior = default.knot_posterior("a")
+    assert sum(posterior.counts.values()) == pytest.approx(1)
+    assert 0 <= posterior.places.min() < posterior.places.max() <= 1
+
+
 def test_an_unknown_term_is_refused(default):
     with pytest.raises(elm.InputError, match="term"):
         default.effect("a, z", [0, 0])

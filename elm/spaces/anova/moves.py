@@ -20,7 +20,6 @@ _KIND_LIMITS = (0.3, 0.6, 0.8)  # cumulative chances; those of a birth and a dea
 _FRESH, _CHILD, _SIBLING = 0.4, 0.4, 0.2  # the chances of the three ways to be born
 _EMPTIED = 0.3  # the chance that an exchange puts nothing in the place of what it takes
 _EXPLORED = 0.3  # the chance that an axis is proposed with no regard to its use
-
 _ENDS = 0.15  # and that its hinge is the first or the last, which are its straight lines
 _AXIS_URN = 30.0  # what that urn holds at first; the others hold one of each kind
 
@@ -41,11 +40,8 @@ def _uses(prior: Prior, products: Array, skipped: int) -> tuple[Array, Array, Ar
     Each is followed by its total. Indicators of levels have no shape to count towards the last.
     """
     axes, starts, shape_of = prior[0], prior[1], prior[3]
-    uses, orders, shapes = (
-        np.zeros(len(starts)),
-        np.zeros(products.shape[1] + 1),
-        np.zeros(SHAPES + 1),
-    )
+    uses, shapes = np.zeros(len(starts)), np.zeros(SHAPES + 1)
+    orders = np.zeros(products.shape[1] + 1)
     for k in range(1, len(products)):
         order = _order(products[k]) * (k != skipped)
         for hinge in products[k, :order]:
