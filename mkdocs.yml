@@ -12,6 +12,7 @@ nav:
   - Tasks:
       - Densities: densities.md
       - Regression: regression.md
+      - Formulas, groups, shapes and tests: formulas.md
       - Tables and interactions: tables.md
       - Surfaces: surfaces.md
       - Triograms: triograms.md

@@ -19,6 +19,7 @@ PARTS = (
     "accuracy",
     "tournament",
     "tables",
+    "formulas",
     "default",
     "hazards",
     "coverage",

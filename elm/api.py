@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack, cast, overload
 
 import numpy as np
@@ -26,20 +26,22 @@ from elm.fits.base import Fit
 from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
 from elm.fits.tasks import fit_of
+from elm.formula import Computed, Formula
 from elm.inputs import Data, numbers, read_columns
 from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits, survival_rows
-from elm.inputs.columns import Table, text_doubts
+from elm.inputs.columns import Column, Table, named_columns, text_doubts
 from elm.inputs.data import Repeats, order_doubts
+from elm.inputs.expressions import Expression, require_column
 from elm.inputs.missing import with_missing_kept
 from elm.inputs.values import values_of
-from elm.noise.autocorrelation import autocorrelation_doubts
+from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
 from elm.noise.tempering import solve_tempered
 from elm.numerics import Array, Seed
 from elm.parallel import workers
 from elm.search import Search
 from elm.search._core.search import as_search
 from elm.search._core.swings import swing_doubts
-from elm.spaces import Space
+from elm.spaces import Sites, Space
 from elm.spaces.automatic import Automatic
 
 if TYPE_CHECKING:
@@ -141,13 +143,18 @@ def fit(
             raise InputError("nan_policy='keep' is for the predictors of a regression; use 'omit'")
         points, columns = with_missing_kept(points, columns, response)
     per_row = {"offset": offset, "counts": counts, "weights": weights}
-    data = Data.checked(columns, points, response, nan_policy, family.allows_infinite_y, **per_row)
-    family, data, sample, notes, doubts = family.prepare(
-        replace(data, response=str(getattr(y, "name", None) or "y"))
+    times, columns = family.times(columns, points), _described(columns, points, x, space)
+    data = Data.checked(
+        columns, points, response, nan_policy, family.allows_infinite_y, times=times, **per_row
     )
-    search = search.with_default_members(cache(lambda: default_members(family, space, sample)))
+    data = replace(data, response=str(getattr(y, "name", None) or "y"))
+    if isinstance(x, Computed):
+        data = replace(data, offset_expression=x.offset_expression)
+    family, data, sample, notes, doubts = family.prepare(data)
+    search = search.with_default_members(cache(partial(default_members, family, space, sample)))
     doubts += (*text_doubts(columns, data.x), *order_doubts(x, y=y, **per_row))
     with workers(n_jobs, progress), np.errstate(all="ignore"):
+        family = with_estimated_correlation(family, space, sample)
         estimate, *others = solve_tempered(search, family, space, sample, generator)
     if search.chooses_flexibility:
         doubts += autocorrelation_doubts(family, sample, estimate)
@@ -159,10 +166,23 @@ def fit(
     return result
 
 
+def _described(
+    columns: tuple[Column, ...], points: Array, x: Table, space: Space
+) -> tuple[Column, ...]:
+    """The columns, with what a formula and the space say of them."""
+    expressions = x.expressions if isinstance(x, Computed) else {}
+    groups = space.groups(Sites(points, np.ones(len(points)), columns, tuple(range(len(columns)))))
+    return tuple(
+        replace(column, is_group=k in groups, expression=expressions.get(column.name))
+        for k, column in enumerate(columns)
+    )
+
+
 def regression(
-    x: Table,
-    y: ArrayLike,
+    x: Table | str,
+    y: ArrayLike | None = None,
     *,
+    data: Table | None = None,
     family: Family | str = "gaussian",
     space: Space | str | None = None,
     search: Search | str = "auto",
@@ -178,9 +198,12 @@ def regression(
 
     Parameters
     ----------
-    x : array_like of shape (n,) or (n, columns), or a data frame
+    x : array_like of shape (n,) or (n, columns), a data frame, or a formula
+        A formula is such as "y ~ s(age, by=sex) + region + re(subject)".
     y : array_like of shape (n,)
         For the binomial family, 0 and 1, or two columns: the successes and the failures.
+    data : data frame or dict
+        The columns that a formula names.
     family : str or family
         "gaussian", "heteroscedastic", "student", "poisson", "binomial", "gamma",
         "negative-binomial", or an object from `elm.families`, such as `Quantile(0.9)`.
@@ -193,7 +216,17 @@ def regression(
     >>> y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.1, 200)
     >>> round(float(regression(x, y).predict(0.26)), 1)
     1.0
+    >>> fit = regression("y ~ s(x) + z", data={"x": x, "z": x > 0.5, "y": y})
+    >>> list(fit.anova().index)
+    ['s(x)', 'z']
     """
+    if isinstance(x, str):
+        if space is not None or (y is None) == (data is None):
+            raise InputError("a formula takes its columns from data=, and needs no y or space")
+        table = y if data is None else data
+        x, y, family, space, offset = _from_formula(x, cast(Table, table), family, offset)
+    elif data is not None:
+        raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
     return cast(
         RegressionFit,
         fit(
@@ -211,6 +244,20 @@ def regression(
             progress=progress,
         ),
     )
+
+
+def _from_formula(
+    text: str, data: Table, family: Family | str, offset: ArrayLike | None
+) -> tuple[Table, ArrayLike, Family | str, Space, ArrayLike | None]:
+    formula = Formula.parse(text)
+    (x, y, space), table = formula.bind(data), named_columns(data) or {}
+    if formula.offset is not None:
+        own = numbers("offset", Expression.parse(formula.offset).evaluate(table))
+        offset = own if offset is None else own + numbers("offset", offset)
+    if isinstance(family, families.Gaussian) and isinstance(family.order, str):
+        require_column(family.order, table)  # which the formula itself need not name
+        family = replace(family, order=table[family.order])
+    return cast(Table, x), cast(ArrayLike, y), family, space, offset
 
 
 def density(

@@ -16,6 +16,7 @@ from elm.cli.data import Request, variables
 from elm.cli.options import Bounds, File, Fitting, Model, Outputs, Reading, Searching, option
 from elm.errors import FitWarning, InputError
 from elm.fits.base import Fit
+from elm.formula import Formula
 from elm.inputs.files.columns import Kind
 from elm.inputs.files.dialect import Dialect
 from elm.inputs.files.outline import read_outline
@@ -53,7 +54,10 @@ def density(
 def regression(
     file: File,
     *,
-    y: Annotated[str, option("COLUMN", "The response.")],
+    y: Annotated[str | None, option("COLUMN", "The response.")] = None,
+    formula: Annotated[
+        str | None, option("TEXT", "In place of --y and --x, such as 'y ~ s(x) + g'.")
+    ] = None,
     model: Model,
     domain: Domain = None,
     keep_missing: Annotated[
@@ -66,11 +70,25 @@ def regression(
     """Fit a curve, a surface or a sum of terms to a response."""
     output.check_destinations([file, domain], **outputs.paths())
     family = model.chosen_family()
+    keeping = {"nan_policy": "keep" if keep_missing else "raise"}
+    if formula is not None:
+        if y or domain or fitting.space or replace(model, family=None, tau=None) != Model():
+            raise InputError(
+                "--formula says what the model is; give only --family or --tau with it"
+            )
+        parsed = Formula.parse(formula)
+        request = Request([(name, Kind.ANY) for name in parsed.variables], fitting.columns())
+        data = request.read(file, dialect, complete=not keep_missing)
+        table = data.pop("x").set_axis(parsed.variables, axis=1)
+        fit = _fit(api.regression, fitting, x=formula, data=table, family=family, **data, **keeping)
+        return _present(fit, table[list(values.sources(fit))], outputs)
+    if y is None:
+        raise typer.BadParameter("name the response, or give --formula", param_hint="'--y'")
     request = replace(model.request(y, **fitting.columns()), keeps_missing_x=keep_missing)
-    data = request.read(file, dialect) | {"nan_policy": "keep" if keep_missing else "raise"}
+    data = request.read(file, dialect) | keeping
     space = _space(fitting.space, domain, data["x"], dialect)
     fit = _fit(api.regression, fitting, space=space, family=family, **data)
-    _present(fit, data["x"], outputs)
+    return _present(fit, data["x"], outputs)
 
 
 def hazard(

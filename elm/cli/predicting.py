@@ -41,9 +41,14 @@ def predict(
     fit = load(model)
     if (offset or exposure) and not isinstance(fit, fits.RegressionFit):
         raise InputError(f"--offset and --exposure are for a regression, which {model} is not")
-    own = [column.name for column in fit.columns]
+    sources = values.sources(fit)
+    own = list(sources)
+    kinds = [
+        Kind.NUMBER if k is None else _kind(fit.columns[k], fit._data.x[:, k])
+        for k in sources.values()
+    ]
     request = Request(
-        list(zip(x or own, map(_kind, fit.columns, fit._data.x.T), strict=False)),
+        list(zip(x or own, kinds, strict=False)),
         {"offset": offset, "exposure": exposure},
     )
     data = request.read(file, dialect, complete=False)
@@ -53,8 +58,8 @@ def predict(
             f"--x must name a different column for each of {', '.join(map(repr, own))}"
         )
 
-    pairs = zip(given.items(), fit.columns, strict=True)
-    needed = [*(cells for (_, cells), column in pairs if column.fill is None), *data.values()]
+    needed = [] if fit.columns[0].fill is not None else [cells for _, cells in given.items()]
+    needed += data.values()
     keep = complete_rows(needed, file, "Left blank") if needed else slice(None)
     rows = given.set_axis(own, axis=1).loc[keep]
     offsets = {name: column.loc[keep].to_numpy() for name, column in data.items()}

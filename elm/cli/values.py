@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from elm import fits
+from elm.fits.base import Fit
+from elm.inputs.expressions import Expression
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,13 +28,25 @@ def grid(x: pd.DataFrame) -> pd.DataFrame:
     return pd.MultiIndex.from_product(axes, names=list(x)).to_frame(index=False)
 
 
+def sources(fit: Fit) -> dict[str, int | None]:
+    """The columns that a fit reads, each with its position among the fit's own if it is one."""
+    found: dict[str, int | None] = {}
+    for k, column in enumerate(fit.columns):
+        is_read = column.expression is None or column.levels is not None
+        for name in column.sources:
+            found[name] = k if is_read else found.get(name)
+    if offset := fit._data.offset_expression:
+        found |= {name: found.get(name) for name in Expression.parse(offset).variables}
+    return found
+
+
 def tabulate(fit: Any, x: pd.DataFrame, level: float, kind: str, **keywords: Any) -> pd.DataFrame:
     """The estimate at each row of x, its band, and the functions that go with it."""
     import pandas as pd
 
     at = x.iloc[:, 0] if x.shape[1] == 1 else x
     if isinstance(fit, fits.RegressionFit):
-        estimate, extras = {"fit": fit.predict(at, **keywords)}, {}
+        estimate, extras = {"fit": fit.predict(at := x, **keywords)}, {}
     elif isinstance(fit, fits.HazardFit):
         estimate = {"hazard": fit.hazard(at)}
         extras = {"cumulative_hazard": fit.cumulative_hazard(at), "sf": fit.sf(at)}

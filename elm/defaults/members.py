@@ -11,7 +11,7 @@ from elm.families._core.family import Family
 from elm.families.log_hazard import LogHazard
 from elm.inputs import Sample
 from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty, Stepwise
-from elm.search._core.search import Defaults
+from elm.search._core.search import Defaults, Search
 from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, BSpline, Linear, Tensor, ThinPlate, Triogram
 from elm.spaces._core.design import AdaptableDesign, Design, Space
@@ -33,6 +33,7 @@ class _SecondOrder(AdaptivePenalty):
 
 _SECOND, _THIRD, _SKEW = BSpline(penalty_order=2), BSpline(penalty_order=3), NormalisedSpline()
 _ADAPTIVE = Member(AdaptivePenalty(), None, "adaptive penalty", prior=1.0)
+_GLOBAL = Member(GlobalPenalty(), None, "global penalty")  # first, so that tests are made in it
 _FREE_KNOTS = Member(chain(1500), None, "free knots", prior=1.0)
 _TRIOGRAM = Member(chain(2400, keep=80), None, "triogram", 1.2)
 _CURVE = (
@@ -77,12 +78,30 @@ def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     """The members for this problem, with chains as long as it needs and can afford."""
     sites = family.sites(sample, Purpose(free_knots=True))
     is_table = len(sites.used) > 1 and sites.support is None and not is_surface(sites)
+    if sample.times is not None:  # no row can be left out, to weigh one member against another
+        return Defaults([Stepwise() if space.is_searched else GlobalPenalty()])
     if isinstance(space, ANOVA):
         return Defaults(tables.products(family, space, sample), (Stepwise(), space))
     if isinstance(space, Automatic) and is_table:
         members = *tables.sums(family, sample), *tables.products(family, ANOVA(), sample)
         return Defaults(members, (Stepwise(), ANOVA()))
+    if (alone := _one_search(family, space, sample)) is not None:
+        return Defaults([alone])
+    if sample.groups is not None:  # a random effect needs a penalty
+        return Defaults([_GLOBAL, _ADAPTIVE])
     return Defaults(_for_few_columns(family, space, sample, sites))
+
+
+def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
+    """For a model with no curve in it, or with a curvature that an average of means would lose."""
+    if not isinstance(space, Additive | BSpline):
+        return None
+    basis = space.bind(family.sites(sample, _GLOBAL.search.purpose)).basis(0.1)
+    if isinstance(space, Additive) and not any(g.is_ordered for g in basis.roughness().groups):
+        return GlobalPenalty()
+    parts = [part for part, _ in basis.terms().values()] or [basis]
+    is_curved = any(getattr(part, "shape", None) in ("convex", "concave") for part in parts)
+    return AdaptivePenalty() if is_curved and getattr(family, "link", "log") != "identity" else None
 
 
 def _for_few_columns(family: Family, space: Space, sample: Sample, sites: Sites) -> list[Member]:
@@ -108,7 +127,7 @@ def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member
     """Every member takes the user's space, or the sum of terms."""
     if isinstance(space, Triogram):
         return _ADAPTIVE, _TRIOGRAM if design.support is None else _BIVARIATE_DENSITY[-1]
-    members = [_ADAPTIVE]
+    members = [_GLOBAL, _ADAPTIVE] if isinstance(space, Additive) else [_ADAPTIVE]
     has_parts = isinstance(space, Automatic | Additive | Tensor)
     is_open = has_parts or getattr(space, "penalty_order", 0) is None
     if is_open and family.penalty_orders == (2, 3):

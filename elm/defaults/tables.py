@@ -16,7 +16,7 @@ from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, Space, Tensor
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.dropped import Dropped
-from elm.spaces.factor import ShrunkFactor
+from elm.spaces.random import Random
 from elm.spaces.spline.tame import TAME
 
 _STEPS, _PRODUCTS = 2000, 220  # of each chain, and the prior mean in the one that has many
@@ -97,7 +97,7 @@ def _terms(sample: Sample, kept: set[int]) -> Terms:
         if k not in kept:
             space = Dropped()
         elif column.levels is not None:
-            space = ShrunkFactor()
+            space = Random()
         elif len(np.unique(sample.x[:, k])) <= 2:
             space = TAME
         else:

@@ -121,6 +121,15 @@ class Binomial(GLMFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return (rng.random(eta.shape) < self.mean(eta)).astype(float)
 
+    def _chances_around(
+        self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        from scipy.stats import binom
+
+        successes, trials = self._counts(y)
+        own = binom(np.round(trials), self.mean(eta))
+        return own.cdf(np.round(successes) - 1), own.cdf(np.round(successes))
+
     def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         assert data.y is not None
         trials = np.sum(data.mass * self._counts(data.y)[1])

@@ -74,6 +74,12 @@ class Heteroscedastic(Temperable, VectorFamily):
         eta = eta - np.outer(np.log(weights), [0, 1])
         return super().total_loglik(replace(data, weights=1.0 * (data.mass > 0)), eta)
 
+    def quantile_residuals(
+        self, data: Data, eta: Array, dispersion: float, rng: np.random.Generator
+    ) -> Array:
+        plain = Gaussian(self.link).quantile_residuals(data, eta[:, 0], 1.0, rng)
+        return np.asarray(plain * LOG.mean(-eta[:, 1] / 2))
+
     def weights_may_be_precisions(self, sample: Sample) -> bool:
         return True
 

@@ -15,20 +15,26 @@ from numpy.typing import ArrayLike
 from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
+from elm.fits import tables
 from elm.fits.base import Fit, Posterior, shaped
+from elm.fits.checks import FULL, shares_used
+from elm.fits.summary import Summary
 from elm.inputs import encode, numbers
-from elm.inputs.columns import Table
+from elm.inputs.columns import Column, Table, named_columns
 from elm.model.beyond import far_warning, span_of
 from elm.model.curve import Curve, multiplier
 from elm.model.effects import Effects
 from elm.model.estimate import Estimate
+from elm.model.inference import variance_components
 from elm.model.modes import peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from networkx import Graph
+    from pandas import DataFrame
 
     from elm.plots.page import Page
     from elm.plots.sections import Section
@@ -131,7 +137,17 @@ class RegressionFit(Fit):
             raise InputError(
                 "derivative must be 0 or 1 on the response scale; pass scale='link' for more"
             )
+        if derivative and any(column.expression for column in self.columns):
+            raise InputError(
+                "derivative: this formula computes some of its columns; to differentiate in them, "
+                "put them in the data"
+            )
         points, shape = encode(x, self.columns)
+        if self._data.offset_expression and estimate is self._estimate:
+            own = Column("offset", expression=self._data.offset_expression)
+            if named_columns(x) is None:
+                raise InputError(f"x must be a data frame or a dict, with {', '.join(own.sources)}")
+            offset = numbers("offset", offset) + encode(x, (own,))[0][:, 0].reshape(shape)
         try:
             offset = np.broadcast_to(numbers("offset", offset), shape).ravel()
         except ValueError:
@@ -406,6 +422,66 @@ class RegressionFit(Fit):
         lower, upper = curve.band(level, kind, self._dof)
         return shaped(lower, shape), shaped(upper, shape)
 
+    @property
+    def coefficients(self) -> DataFrame:
+        """The parametric terms of a formula or an `Additive` space, with smooth terms centred.
+
+        Its columns are `estimate`, `se`, and the `lower` and `upper` limits of a 95% interval. The
+        default search gives those of its first member, and `attrs["model"]` says which that is.
+        """
+        return tables.coefficient_table(self._estimate, self._data, self._dof)
+
+    def anova(self) -> DataFrame:
+        """Test each term, given the others, for having no effect.
+
+        Returns
+        -------
+        DataFrame
+            By term: `edf`, `statistic` (F, or χ² if the dispersion is known) and `p_value`. For a
+            smooth or random term that is approximate (Wood, 2013). As for `coefficients`,
+            `attrs["model"]` says which model they come from.
+        """
+        return tables.anova_table(self._estimate, self._data, self._dof)
+
+    @property
+    def variance_components(self) -> dict[str, float]:
+        """The standard deviation of each random effect, and for normal noise the "residual" one."""
+        estimate = tables.reference_of(self._estimate, "variance_components")[0]
+        found = variance_components(estimate)
+        if self.family.has_normal_errors and self._noise_variance is None:
+            found["residual"] = (estimate.dispersion / self.overdispersion) ** 0.5
+        return found
+
+    def check(self, rng: Seed = None) -> Figure:
+        """Plot the residuals, and how much of its basis each smooth term uses.
+
+        They are randomised quantile residuals, which are standard normal under a right model even
+        for counts. It warns of a basis that is too small.
+        """
+        from elm.plots.checks import check_page
+        from elm.plots.fonts import with_fonts
+        from elm.plots.marks import shown_rows
+
+        data, generator = self._data, np.random.default_rng(0 if rng is None else rng)
+        eta = self._with_further(self._at_data.eta(), data.x)
+        residuals = self.family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
+        used, rows = shares_used(self._estimate), shown_rows(data)
+        for name in (name for name, share in used.items() if share > FULL):
+            doubt = f"{name} uses {used[name]:.0%} of its basis; give it more knots"
+            warnings.warn(doubt, FitWarning, stacklevel=2)
+        page = check_page(residuals[rows], self._fitted[rows], used, FULL)
+        return with_fonts(page.draw(self._title, []))
+
+    def summary(self) -> Summary:
+        """The model, the search, the figures, the tables of named terms, and any warnings."""
+        text, estimate = super().summary(), self._estimate
+        if not self._effects[estimate].named:
+            return text
+        text = Summary(text + "\n" + tables.as_text("Coefficients", self.coefficients))
+        if estimate.reference or len(estimate.components) == 1:
+            text = Summary(text + "\n" + tables.as_text("Terms", self.anova()))
+        return text
+
     def mode_posterior(self) -> Posterior:
         """The number and the places of a curve's peaks, over the models that are averaged."""
         if len(self.columns) > 1 or self.columns[0].levels is not None:
@@ -438,6 +514,9 @@ class RegressionFit(Fit):
         }
         if sizes and (rest := 1 - sum(size.share for size in sizes.values())) >= 0.0005:
             facts["all other terms"] = f"{rest:.1%} of the variance"
+        if any(column.is_group for column in self.columns) and effects.named:
+            deviations = variance_components(tables.reference_of(self._estimate, "summary")[0])
+            facts |= {f"sd of {name}": f"{sd:.4g}" for name, sd in deviations.items()}
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
+from elm.inputs.expressions import Expression
 from elm.inputs.files.cells import is_text, is_value
 from elm.inputs.values import Values, as_array, clock, from_text, label_of, values_of
 from elm.numerics import Array
@@ -37,6 +39,18 @@ class Column:
     was_text: bool = False  # whether it was left to us to tell what its strings are
     fill: float | None = None  # what stands for a missing value, if those are kept
     is_marked: bool = False  # whether a further column, after the user's, says where they are
+    is_group: bool = False  # whether its values are groups with random effects, so may be new
+    expression: str | None = None  # by which a formula computes it from the user's columns
+
+    def level(self, code: float) -> str:
+        """A value of a factor, as the user knows it."""
+        level = code if self.levels is None else self.levels[int(code)]
+        return level if isinstance(level, str) else f"{level:.12g}"
+
+    @property
+    def sources(self) -> list[str]:
+        """The user's columns that it is read from."""
+        return Expression.parse(self.expression).variables if self.expression else [self.name]
 
     def shown(self, value: float, digits: int = 6) -> str:
         """A value in the column's own units."""
@@ -65,7 +79,7 @@ def numbers(name: str, given: object) -> Array:
 
 def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
     """x as a matrix of shape (n, columns), and how each column was turned into numbers."""
-    named = _named_columns(x)
+    named = named_columns(x)
     if named is None:
         array = as_array(name, x)
         if array.ndim not in (1, 2):
@@ -154,7 +168,9 @@ def text_doubts(columns: tuple[Column, ...], x: Array) -> list[str]:
 
 def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...]]:
     """New points as a matrix like the fit's, and the shape that one value for each should have."""
-    named = _named_columns(x) or _labelled_row(x, columns)
+    named = named_columns(x) or _labelled_row(x, columns)
+    if any(column.expression for column in columns):
+        named = _with_computed(named, x, columns)
     if named is not None and all(column.name in named for column in columns):
         parts = [named[column.name] for column in columns]
     elif named is not None:
@@ -188,6 +204,22 @@ def filled(x: Array, columns: tuple[Column, ...]) -> Array:
     return np.hstack([np.where(gaps, fills, x), gaps[:, [column.is_marked for column in columns]]])
 
 
+def _with_computed(
+    named: dict[str, object] | None, x: Table, columns: tuple[Column, ...]
+) -> dict[str, object]:
+    """Points are given in the user's own columns, and not in what a formula made of them."""
+    if named is None:
+        sources = list(dict.fromkeys(name for column in columns for name in column.sources))
+        if len(sources) > 1:
+            raise InputError(f"x must be a data frame or a dict, with {', '.join(sources)}")
+        named = {sources[0]: x}
+    return named | {
+        column.name: Expression.parse(column.expression).evaluate(named)
+        for column in columns
+        if column.expression
+    }
+
+
 def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] | None:
     """The entries of a Series that is one row of a frame."""
     if not hasattr(x, "index") or not hasattr(x, "items"):
@@ -199,7 +231,7 @@ def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] |
     return row if has_names or all(column.name in row for column in columns) else None
 
 
-def _named_columns(x: Any) -> dict[str, Any] | None:
+def named_columns(x: Any) -> dict[str, Any] | None:
     if not isinstance(x, Mapping) and not hasattr(x, "columns"):
         return None
     titles = list(x if isinstance(x, Mapping) else x.columns)
@@ -224,6 +256,8 @@ def _coded(column: Column, values: Values) -> Array:
             if isinstance(level, str) and re.fullmatch(r"-?\d+(\.\d+)?", level):
                 codes.setdefault(float(level), k)
                 codes.setdefault(str(float(level)), k)
+        if column.is_group:
+            codes = defaultdict(lambda: -1.0, codes)
         try:
             coded = [codes[label_of(value)] for value in values.array.ravel().tolist()]
         except KeyError as unseen:

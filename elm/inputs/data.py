@@ -33,6 +33,8 @@ class Data:
     response: str = "y"  # its name, for plots
     omitted: int = 0
     counts_copies: bool = False  # whether `counts` stand for repeated rows, which may be copies
+    times: Array | None = None  # in whose order the noise is correlated
+    offset_expression: str | None = None  # by which a formula computes the offset
 
     @classmethod
     def checked(
@@ -116,6 +118,7 @@ class Data:
             "y": self.y,
             "offset": self.offset,
             "weights": self.weights,
+            "times": self.times,
             "counts": self.counts,
         }
         rows = {name: values for name, values in arrays.items() if values is not None}
@@ -132,7 +135,9 @@ class Data:
             rows, counts = _merge(rows, counts, tied)
         mass = counts * rows["weights"] if "weights" in rows else counts
         y, offset = rows.get("y"), rows.get("offset", 0.0)
-        return Sample(self.columns, rows["x"], y, offset, counts, mass, self.n)
+        return Sample(
+            self.columns, rows["x"], y, offset, counts, mass, self.n, times=rows.get("times")
+        )
 
 
 def _take(rows: dict[str, Array], index: Array) -> dict[str, Array]:
@@ -172,6 +177,11 @@ class Sample:
     mass: Array
     n: float
     overdispersion: float = 1.0
+    times: Array | None = None
+
+    @property
+    def groups(self) -> Array | None:
+        return groups_of(self.columns, self.x)
 
     def resampled(self, counts: Array) -> Sample:
         """A bootstrap sample or a fold. Extra copies add weight, and are left out together."""
@@ -197,7 +207,7 @@ class Sample:
 
     def rows(self, index: Array) -> Sample:
         """Some of the rows, by a mask or by their positions."""
-        names = [name for name in ("x", "y", "offset") if np.ndim(getattr(self, name))]
+        names = [name for name in ("x", "y", "offset", "times") if np.ndim(getattr(self, name))]
         rows = {name: getattr(self, name)[index] for name in (*names, "counts", "mass")}
         return replace(self, **rows, n=float(self.n * rows["counts"].sum() / self.counts.sum()))
 
@@ -210,6 +220,14 @@ class Sample:
     def influence(self) -> Array:
         """The same, in the tempered log-likelihood."""
         return self.unit_mass / self.overdispersion
+
+
+def groups_of(columns: tuple[Column, ...], x: Array) -> Array | None:
+    """The number of each row's group, in the column with random effects that has the most."""
+    found = [
+        np.unique(x[:, k], return_inverse=True)[1] for k, c in enumerate(columns) if c.is_group
+    ]
+    return max(found, key=np.max, default=None)
 
 
 def weighted_quantiles(values: Array, mass: Array, shares: ArrayLike) -> Array:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol, Self, cast
 import numpy as np
 
 from elm.inputs import Sample
+from elm.likelihoods.inequalities import constrained_maximum
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, newton
 from elm.numerics.banded import Cholesky
@@ -28,6 +29,7 @@ from elm.spaces._core.sites import Purpose
 
 EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
 ROUGH = 1e-3  # enough to compare models
+_CONTRADICTED = 12.0  # a rise in −2 log-likelihood that a true shape would hardly bring
 MOST_LEFT_OUT = 20.0  # the most that leaving a row out may lower a log-density or a log-hazard
 
 
@@ -278,12 +280,13 @@ class Likelihood(ABC):
 
     def component(self, state: State) -> Component:
         shares = state.edf_shares()
-        spent = float(shares.sum())
+        spent, beta = float(shares.sum()), constrained_maximum(self, state)
+        deviance = state.deviance if beta is state.beta else self.deviance(state.basis, beta)
         return Component(
             state.basis,
-            self.final_beta(state.basis, state.beta),
+            self.final_beta(state.basis, beta),
             spent - self.normalisers,
-            self.scale(state.deviance, spent),
+            self.scale(deviance, spent),
             state.factor,
             edf_shares=shares if state.is_penalised else None,
             normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
@@ -299,4 +302,13 @@ class Likelihood(ABC):
                 f"the data do not determine {state.aliased} of the {len(state.beta)} coefficients, "
                 "which were held at zero; use fewer knots or terms"
             )
+        if (beta := constrained_maximum(self, state)) is not state.beta:
+            edf = self.edf(state)
+            rise = (self.deviance(state.basis, beta) - state.deviance) / self.scale(
+                state.deviance, edf
+            )
+            if not rise < _CONTRADICTED + 1.5 * edf:
+                doubts.append(
+                    "the data contradict the shape that was asked for; compare a fit without it"
+                )
         return doubts

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -16,11 +17,11 @@ from elm.inputs.columns import Table
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
-from elm.numerics.rows import Rows, blocks
+from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots, UnpenalisedBasis
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.margins import Columns, Margins
-from elm.spaces._core.roughness import Roughness
+from elm.spaces._core.term import Term
 
 _PAIR = " (pair)"  # after the name of one, if a column has that name
 _ROWS = 1000  # over which a term's variance is taken
@@ -45,12 +46,14 @@ class Effects:
         self.estimate, self.data = estimate, data
         first, *others = (own.basis.terms() for own in estimate.components)
         is_named = all(own.keys() == first.keys() for own in others)
-        self.named = {name: part.frame.columns for name, (part, _) in first.items() if is_named}
+        self.named = {
+            name: estimate.components[0].basis.term(name).columns for name in first if is_named
+        }
         rows = np.flatnonzero(data.mass)
         self._margins = Margins(data.x[rows], data.mass[rows])
 
     @cached_property
-    def _some_rows(self) -> tuple[Array, Array]:
+    def some_rows(self) -> tuple[Array, Array]:
         """Rows with weights that stand for all. A rare level or a far value is sure of a place."""
         order = np.lexsort(self._margins.x.T)  # so that the order of the rows does not matter
         x, mass = self._margins.x[order], self._margins.mass[order]
@@ -69,11 +72,11 @@ class Effects:
 
     @property
     def _x(self) -> Array:
-        return self._some_rows[0]
+        return self.some_rows[0]
 
     @property
     def _mass(self) -> Array:
-        return self._some_rows[1]
+        return self.some_rows[1]
 
     @cached_property
     def sizes(self) -> dict[str, TermSize]:
@@ -186,7 +189,7 @@ class Effects:
         for component in estimate.components:
             whole = component.basis
             reduced = (
-                self._centred(whole, term)
+                self._centred(frame, whole, term)
                 if self.named
                 else _Effect(frame, whole, self._margins, term)
             )
@@ -194,10 +197,10 @@ class Effects:
         replicates = estimate.replicates and self.of_term(term, estimate.replicates)
         return replace(estimate, components=tuple(components), replicates=replicates)
 
-    def _centred(self, whole: Basis, term: str) -> Basis:
-        (part, index), x, mass = whole.terms()[term], self._margins.x, self._margins.mass
-        sums = sum(part.at(x[rows]).project(mass[rows]) for rows in blocks(len(x), part.entries))
-        return _CentredTerm(part.frame, part, index, sums / mass.sum(), whole.size)
+    def _centred(self, frame: Frame, whole: Basis, name: str) -> Basis:
+        term, index = whole.term(name), whole.terms()[name][1]
+        means = term.basis.means(self._margins.x, self._margins.mass) if term.is_centred else None
+        return _CentredTerm(frame, term, index, means, whole.size, self._margins.x[:1])
 
 
 def _edf_shares(component: Component) -> Array:
@@ -230,27 +233,38 @@ class _Effect(UnpenalisedBasis):
 
 
 @dataclass(eq=False)
-class _CentredTerm(Basis):
+class _CentredTerm(UnpenalisedBasis):
     """One term's functions less their means, in the columns of the whole model."""
 
     frame: Frame
-    part: Basis
+    own: Term
     index: Array
-    means: Array
+    centre: Callable[[Array], Array] | None
     whole_size: int
+    row: Array  # any one of x
 
     @property
     def size(self) -> int:
         return self.whole_size
 
+    @property
+    def entries(self) -> int:
+        return self.own.basis.size if self.centre else self.own.basis.entries
+
+    def _x(self, points: Array) -> Array:
+        x = np.repeat(self.row, len(points), axis=0)
+        x[:, self.frame.columns] = points
+        return x
+
     def covers(self, points: Array) -> Array | bool:
-        return self.part.covers(points)
+        return self.own.basis.covers(self.own.basis.frame(self._x(points)))
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        if self.index.max() < 0:  # a term with no functions
-            return Rows(np.zeros((len(points), 1), np.int32), np.zeros((len(points), 1)), self.size)
-        values = (self.part.rows(points).dense() - self.means)[:, self.index >= 0]
-        return Rows.of(np.tile(self.index[self.index >= 0], (len(points), 1)), values, self.size)
-
-    def roughness(self, kind: str | None = None) -> Roughness:
-        return self.part.roughness(kind)
+        rows = self.own.at(x := self._x(points))
+        if self.centre is not None:
+            rows = Rows.from_dense(rows.dense() - self.centre(x))
+        columns = self.index[rows.columns]  # a function that was left out becomes a zero
+        first = self.index[self.index >= 0].min(initial=self.size - 1)
+        return Rows(
+            np.maximum(columns, first).astype(np.int32), rows.values * (columns >= 0), self.size
+        )

@@ -60,6 +60,18 @@ class Component:
         added = 0.0 if self.spread is None else _squared_lengths(rows, self.spread)
         return self.dispersion * self.inflation * own, added
 
+    def covariance_of(self, contrasts: Array, known_lam: bool = False) -> Array:
+        """That of contrasts @ β, for a few of them."""
+        if self.factor is None:
+            return np.zeros((len(contrasts),) * 2)
+        root = self.sandwich_root
+        half = self.factor.whiten(contrasts.T).T if root is None else contrasts @ root
+        covariance = self.dispersion * half @ half.T
+        if known_lam:
+            return np.asarray(covariance)
+        added = contrasts[:, :0] if self.spread is None else contrasts @ self.spread
+        return np.asarray(self.inflation * covariance + added @ added.T)
+
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of β less its mean, of shape (size, count)."""
         if self.factor is None:
@@ -112,6 +124,7 @@ class Estimate:
     knots: Knots = None  # those that matter, if they are not simply the basis's
     overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
     replicates: Estimate | None = None  # bootstrap fits, whose scatter widens the variance
+    reference: Estimate | None = None  # for a stack, the one sum of terms that tests are made in
 
     @classmethod
     def of(cls, components: Sequence[Component], **details: Any) -> Estimate:

@@ -17,7 +17,7 @@ from elm.search._core.search import Search
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 from elm.spaces.additive.space import Additive
-from elm.spaces.factor import ShrunkFactor
+from elm.spaces.random import Random
 from elm.spaces.spline.tame import TAME
 
 _MOST_ROWS = 10_000  # that are examined
@@ -58,14 +58,22 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
             return model
         return replace(model, excess=basis.gram_at(some.x, surplus))
 
-    return replace(estimate, components=tuple(map(widened, estimate.components)))
+    reference = estimate.reference and replace(
+        estimate.reference, components=tuple(map(widened, estimate.reference.components))
+    )
+    return replace(
+        estimate, components=tuple(map(widened, estimate.components)), reference=reference
+    )
 
 
 def _noise_pattern(
     family: RowFamily, sample: Sample, estimate: Estimate
 ) -> Callable[[Sample], Array] | None:
     """The relative variance at any rows, by a tame fit; None if chance explains the residuals."""
-    if len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
+    is_grouped = any(
+        column.is_group for column in sample.columns
+    )  # its residuals are shrunk unevenly
+    if is_grouped or len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
         return None
     sizes, power = family.noise_sizes(sample, estimate) or (np.zeros(1), 1.0)
     if not 0 < sizes.mean() < np.inf:
@@ -75,7 +83,7 @@ def _noise_pattern(
     uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
     if not uneven:
         return None
-    terms = {j: ShrunkFactor() if sample.columns[j].levels else TAME for j in uneven}
+    terms = {j: Random() if sample.columns[j].levels else TAME for j in uneven}
     space = TAME if len(sample.columns) == 1 and terms[0] is TAME else Additive(terms)
     counts, search = sample.counts, GlobalPenalty()
     residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.jit import kernel
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Rows with more entries than this are multiplied by BLAS, if they fill half of the matrix.
 _WIDE = 24
@@ -72,6 +75,13 @@ class Rows(NamedTuple):
 
     def dense(self) -> Array:
         return densify(self.columns, self.values, self.size)
+
+    def sparse(self) -> csr_array:
+        from scipy.sparse import csr_array
+
+        count, entries = self.values.shape
+        parts = self.values.flatten(), self.columns.flatten(), np.arange(count + 1) * entries
+        return csr_array(parts, shape=(count, self.size))
 
     def __matmul__(self, beta: Array) -> Array:
         """B β, for a vector or for a matrix of them in columns."""

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from elm.inputs.columns import Column
 from elm.model.curve import Curve
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
@@ -16,6 +15,7 @@ from elm.plots import lines, marks
 from elm.plots.page import Page, Panel, Pile
 from elm.plots.sections import Further, Section
 from elm.plots.surfaces import contours, surface_page
+from elm.spaces.random import RandomBasis
 
 MAX_PANELS = 24  # terms beyond these, those of least variance, are not drawn
 _FOUND_PANELS = 9  # the same, of terms that a search found
@@ -35,6 +35,8 @@ def regression_page(whole: Section, level: float) -> Page:
         sizes = whole.effects.sizes
         terms = sorted(terms, key=lambda term: -sizes[term].share)[:MAX_PANELS]
     sections = [whole.of_term(term) for term in terms]
+    if len(drawable := [section for section in sections if len(section.used) <= 2]) > 1:
+        sections = drawable
     if not sections or any(len(section.used) > 2 for section in sections):
         if len(columns) == 2 and not any(column.levels for column in columns):
             return surface_page(whole)
@@ -44,6 +46,11 @@ def regression_page(whole: Section, level: float) -> Page:
 
 
 def _pile(section: Section, level: float) -> Pile:
+    term = section.named_term
+    if term is not None and term.multiplier is not None:  # its coefficient is drawn
+        section = section.per_unit(term.multiplier.column)
+    if term is not None and isinstance(term.basis, RandomBasis):
+        return [partial(_groups, section, level)]
     if len(section.used) == 2:
         has_few = any(_is_discrete(section, k) for k in range(2))
         return [partial(_by_level, section, level) if has_few else partial(contours, section)]
@@ -54,7 +61,11 @@ def _pile(section: Section, level: float) -> Pile:
 
 
 def _is_discrete(section: Section, k: int) -> bool:
-    return bool(section.columns[k].levels) or len(np.unique(section.values[:, k])) <= 3
+    return (
+        bool(section.columns[k].levels)
+        or section.columns[k].is_group
+        or len(np.unique(section.values[:, k])) <= 3
+    )
 
 
 def _levels(section: Section) -> Array:
@@ -74,7 +85,7 @@ def _observed(section: Section) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             y = link.mean(link.eta(y) - data.offset[rows])
     if len(section.data.columns) > 1:
-        if link is not IDENTITY:
+        if link is not IDENTITY or section.unit_of is not None:
             return x[:0], y[:0]
         y = y - replace(section.whole, x=data.x[rows]).mean() + section.at(x).mean()
     return x[np.isfinite(y)], y[np.isfinite(y)]
@@ -118,8 +129,19 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
     marks.limit_y(ax, np.r_[mean, marks.window(y, _SLACK) if len(y) else ()], band)
-    marks.name_ticks(ax, [_level_name(column, code) for code in codes])
+    marks.name_ticks(ax, [column.level(code) for code in codes])
     marks.label(ax.xaxis, column.name)
+    marks.label(ax.yaxis, section.label)
+
+
+def _groups(section: Section, level: float, ax: Axes) -> None:
+    """Random effects in ascending order, with their intervals."""
+    codes = np.unique(section.values)
+    mean, (lower, upper) = _estimated(section, codes[:: 1 + len(codes) // 300], level)
+    order, shares = np.argsort(mean), (np.arange(len(mean)) + 0.5) / len(mean)
+    ax.vlines(shares, lower[order], upper[order], color=marks.BLUE, alpha=0.3, gid="band")
+    ax.plot(shares, mean[order], ".", color=marks.BLUE, gid="fit")
+    marks.label(ax.xaxis, f"share of the {len(codes):,} groups in {section.columns[0].name}")
     marks.label(ax.yaxis, section.label)
 
 
@@ -133,21 +155,16 @@ def _by_level(section: Section, level: float, ax: Axes) -> None:
         grid = np.unique(values if along.levels else np.quantile(values, np.linspace(0, 1, 80)))
         mean, band = _estimated(section, np.insert(grid[:, None], by, code, axis=1), level)
         (line,) = ax.plot(grid, mean, "o" if along.levels else "-", gid="fit")
-        line.set_label(_level_name(section.columns[by], code))
+        line.set_label(section.columns[by].level(code))
         shade = partial(ax.vlines if along.levels else ax.fill_between, gid="band")
         shade(grid, *band, color=line.get_color(), alpha=0.2, linewidth=2 * bool(along.levels))
     if along.levels:
-        marks.name_ticks(ax, [_level_name(along, code) for code in range(len(along.levels))])
+        marks.name_ticks(ax, [along.level(code) for code in range(len(along.levels))])
     legend = ax.legend(title=section.columns[by].name, fontsize=7, title_fontsize=8, framealpha=0.6)
     for text in (legend.get_title(), *legend.get_texts()):
         text.set_parse_math(False)
     marks.label(ax.xaxis, along)
     marks.label(ax.yaxis, section.label)
-
-
-def _level_name(column: Column, code: float) -> str:
-    level = column.levels[int(code)] if column.levels else code
-    return level if isinstance(level, str) else f"{level:.12g}"
 
 
 def _further(section: Section, own: Further, level: float, ax: Axes) -> None:

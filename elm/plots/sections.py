@@ -17,6 +17,7 @@ from elm.numerics import Array
 from elm.numerics.links import LOG, Link
 from elm.plots.marks import shown_rows
 from elm.spaces._core.basis import Basis
+from elm.spaces._core.term import Term
 
 
 class Further(NamedTuple):
@@ -44,6 +45,7 @@ class Section:
     further: tuple[Further, ...] = ()
     term: str | None = None
     effects: Effects | None = None  # of a regression
+    unit_of: int | None = None  # a column that multiplies the term, and is held at 1
 
     @classmethod
     def of(cls, estimate: Estimate, data: Data, name: str, link: Link = LOG) -> Section:
@@ -58,6 +60,18 @@ class Section:
         link = self.whole.link.name
         name = "effect" if link == "identity" else f"effect ({link} scale)"
         return replace(self, curve=curve, used=used, name=name, term=term)
+
+    @property
+    def named_term(self) -> Term | None:
+        if self.term is None or self.effects is None or not self.effects.named:
+            return None
+        return self.estimate.components[0].basis.term(self.term)
+
+    def per_unit(self, column: int) -> Section:
+        row, name = self.curve.x.copy(), f"{self.name} per unit of {self.data.columns[column].name}"
+        row[:, column] = 1.0
+        used = tuple(k for k in self.used if k != column)
+        return replace(self, curve=replace(self.curve, x=row), used=used, name=name, unit_of=column)
 
     @property
     def estimate(self) -> Estimate:

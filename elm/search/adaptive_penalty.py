@@ -83,7 +83,11 @@ class AdaptivePenalty(PenalisedSearch):
                 group.name == t or group.name.startswith(f"{t} along ") for t in self.terms
             )
             usual = 8 if group.places.shape[1] == 1 else 10
-            sizes.append(min(self.sub_knots or usual, len(group.places) // 3) if adapts else 1)
+            sizes.append(
+                min(self.sub_knots or usual, len(group.places) // 3)
+                if adapts and group.is_ordered
+                else 1
+            )
         return levels.varying(sizes)
 
     def adapt(self, likelihood: Likelihood, basis: Basis, may_fall_back: bool = True) -> Adapted:

@@ -80,8 +80,13 @@ class Bagging(Search):
         """One bag, and the average variance of its fit."""
         rng, counts = np.random.default_rng(seed), likelihood.sample.counts
         drawn = rng.multinomial(max(round(counts.sum()), 2), counts / counts.sum()).astype(float)
+        if (groups := likelihood.sample.groups) is not None:  # they are drawn whole
+            count = groups.max() + 1
+            drawn = counts * rng.multinomial(count, np.full(count, 1 / count))[groups]
         for column, codes in zip(likelihood.sample.columns, likelihood.sample.x.T, strict=True):
-            if column.levels is not None:  # a level that was not drawn would take another's value
+            if (
+                column.levels and not column.is_group
+            ):  # a level that was not drawn would take another's value
                 drawn += counts * (np.bincount(codes.astype(int), drawn)[codes.astype(int)] == 0)
         advance(1.0)
         try:

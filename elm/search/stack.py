@@ -54,7 +54,8 @@ class Stack(Search):
         chosen to suit the family and the dimension.
     folds : int, optional
         Score the members on this many folds. By default observations are left out one at a time
-        in closed form if every member allows it, and otherwise there are 5 folds.
+        in closed form if every member allows it, and otherwise there are 5 folds. Groups with
+        random effects are left out whole.
 
     Examples
     --------
@@ -90,9 +91,11 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
-    def with_default_members(self, default_members: Callable[[], Defaults]) -> Stack:
+    def with_default_members(self, default_members: Callable[[], Defaults]) -> Search:
         if self.members is None:
             members, pilot = default_members()
+            if len(members) == 1 and isinstance(members[0], Search):
+                return members[0]
             return _Default(members, self.folds, pilot)
         given = [
             m._replace(search=m.search.with_default_members(default_members)) for m in self.members
@@ -101,8 +104,15 @@ class Stack(Search):
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
-        folds = self.folds or (0 if all(m.search.is_smooth_in_data for m in members) else _FOLDS)
-        left_out = _folds(likelihood.sample.counts, folds, rng)
+        counts, groups = likelihood.sample.counts, likelihood.sample.groups
+        has_closed_form = groups is None and all(m.search.is_smooth_in_data for m in members)
+        folds = self.folds or (0 if has_closed_form else _FOLDS)
+        if groups is None:
+            left_out = _folds(counts, folds, rng)
+        else:
+            folds = min(folds, groups.max() + 1)
+            fold_of = rng.permutation(groups.max() + 1)[groups] % folds
+            left_out = [counts * (fold_of == fold) for fold in range(folds)]
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
         results = parallel_map(partial(_fit_member, likelihood, left_out), tasks, "stacking")
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
@@ -134,12 +144,17 @@ class Stack(Search):
             for k, error in failures.items()
         ]
         how = f"{folds} folds" if folds else "observations left out one at a time"
+        how += "" if groups is None else " of whole groups"
         notes = {
             "search": f"a stack, weighted by the loss (−2 log-likelihood) on {how}",
             "members": "\n".join(lines + [f"{names[k]}: failed" for k in failures]),
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace).annotated(notes, doubts)
+        first = sound[0].estimate if 0 in sound else None
+        if first and len(first.components) == 1 and first.components[0].basis.terms():
+            reference = Estimate(first.components, first.weights, notes={"member": names[0]})
+            stacked = replace(stacked, reference=reference)
         if likelihood.design.support is None:
             stacked = with_span(stacked, likelihood.sample.x)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member

@@ -9,8 +9,11 @@ from elm.spaces._core.roughness import Group, Roughness
 from elm.spaces._core.sites import Sites, Support
 from elm.spaces.additive.space import Additive
 from elm.spaces.anova import ANOVA
+from elm.spaces.by import By
 from elm.spaces.factor import Factor
+from elm.spaces.interaction import Interaction
 from elm.spaces.linear import Linear
+from elm.spaces.random import Random
 from elm.spaces.spline import BSpline, NaturalSpline, TruncatedPower
 from elm.spaces.tensor import Tensor
 from elm.spaces.thin_plate import ThinPlate
@@ -35,16 +38,19 @@ __all__ = [
     "Axis",
     "BSpline",
     "Basis",
+    "By",
     "Deletions",
     "Design",
     "Factor",
     "Frame",
     "Group",
+    "Interaction",
     "Linear",
     "Move",
     "NaturalSpline",
     "Places",
     "Quadrature",
+    "Random",
     "Roughness",
     "Rows",
     "Sites",

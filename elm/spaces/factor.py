@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from elm.errors import InputError
+from elm.inputs.columns import Column
 from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import UnpenalisedBasis
 from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.frame import Axis, Frame
-from elm.spaces._core.roughness import Group, Roughness
 from elm.spaces._core.sites import Sites
 
 MAX_LEVELS = 2_000
@@ -33,18 +34,7 @@ class Factor(Space):
                 f"x: column {column.name!r} has {len(codes):,} levels and a Factor takes at most "
                 f"{MAX_LEVELS:,}; merge some, or make the column numeric"
             )
-        return OneBasisDesign(self._basis(Frame((Axis(sites.used[0]),)), codes, column.name), sites)
-
-    def _basis(self, frame: Frame, codes: Array, name: str) -> FactorBasis:
-        return FactorBasis(frame, codes, name)
-
-
-@dataclass(frozen=True)
-class ShrunkFactor(Factor):
-    """A penalty draws its levels towards their mean, the more the fewer rows they have."""
-
-    def _basis(self, frame: Frame, codes: Array, name: str) -> FactorBasis:
-        return ShrunkFactorBasis(frame, codes, name)
+        return OneBasisDesign(FactorBasis(Frame((Axis(sites.used[0]),)), codes, column.name), sites)
 
 
 @dataclass(eq=False)
@@ -66,6 +56,10 @@ class FactorBasis(UnpenalisedBasis):
     def describe(self) -> str:
         return f"factor with {self.size} levels"
 
+    def labels(self, columns: Sequence[Column]) -> list[str]:
+        column = columns[self.frame.columns[0]]
+        return [f"{column.name}[{column.level(code)}]" for code in self.codes[1:]]
+
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         columns = np.minimum(np.searchsorted(self.codes, points), self.size - 1)
         unseen = points[self.codes[columns] != points]
@@ -76,17 +70,6 @@ class FactorBasis(UnpenalisedBasis):
             )
         values = np.zeros(points.shape) if derivative else np.ones(points.shape)
         return Rows(columns.astype(np.int32), values, self.size)
-
-
-class ShrunkFactorBasis(FactorBasis):
-    penalises_constant = True
-
-    def roughness(self, kind: str | None = None) -> Roughness:
-        rows = Rows(
-            np.arange(self.size, dtype=np.int32)[:, None], np.ones((self.size, 1)), self.size
-        )
-        group = Group(slice(0, self.size), self.codes[:, None], self.frame)
-        return Roughness(rows, (group,), np.zeros(0, int))
 
 
 def require_repeated_levels(sites: Sites, position: int) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from elm.inputs.columns import Column
 from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import UnpenalisedBasis
@@ -43,6 +45,9 @@ class LinearBasis(UnpenalisedBasis):
 
     def describe(self) -> str:
         return "linear"
+
+    def labels(self, columns: Sequence[Column]) -> list[str]:
+        return [columns[k].name for k in self.frame.columns]
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         matrix = np.zeros((len(points), self.size))

@@ -14,8 +14,10 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from elm.numerics import Array
+from elm.numerics.banded import Cholesky
 from elm.numerics.splines import FREE, NATURAL, PERIODIC
-from elm.spaces._core.basis import MAX_COEFFICIENTS
+from elm.spaces._core.basis import MAX_COEFFICIENTS, Basis
+from elm.spaces.spline.shapes import SHAPES
 from elm.spaces.spline.space import MAX_DEGREE
 from elm.storage.tags import CLASSES, TAGS
 
@@ -90,6 +92,7 @@ def _spline(own: SimpleNamespace) -> bool:
         and len(own.breaks) <= MAX_COEFFICIENTS
         and 0 <= own.degree <= MAX_DEGREE
         and own.ends in (FREE, NATURAL, PERIODIC)
+        and own.shape in (None, *SHAPES)
         and (own.ends != NATURAL or own.degree == 3)
     )
 
@@ -122,11 +125,10 @@ def _thin_plate(own: SimpleNamespace) -> bool:
 
 
 def _additive(own: SimpleNamespace) -> bool:
-    blocks = [term.basis.is_diagonal for term in own.parts if term.is_block]
-    return sum(term.dimension for term in own.parts) == len(own.frame.axes) and blocks in (
-        [],
-        [True],
-    )
+    blocks = [term for term in own.parts if term.is_block]
+    levels = {term.size / term.basis.depth if term.basis.is_diagonal else 0 for term in blocks}
+    has_axes = sum(term.dimension for term in own.parts) == len(own.frame.axes)
+    return has_axes and len(levels) <= 1 and 0 not in levels
 
 
 def _ranking(own: SimpleNamespace) -> bool:
@@ -156,6 +158,20 @@ def _factor(own: SimpleNamespace) -> bool:
     return len(own.frame.axes) == 1 and is_ascending(own.codes, 1)
 
 
+def _is_like(factor: Cholesky, basis: Basis) -> bool:
+    return getattr(factor, "depth", None) == getattr(basis.matrix_form, "depth", None)
+
+
+def _by_level(own: SimpleNamespace) -> bool:
+    has_axes = len(own.frame.axes) == len(own.part.frame.axes) + 1
+    return has_axes and is_ascending(own.codes, 1) and len(own.names) == len(own.codes)
+
+
+def _interaction(own: SimpleNamespace) -> bool:
+    has_codes = all(codes is None or is_ascending(codes, 1) for codes in own.codes)
+    return has_codes and len(own.codes) == len(own.frame.axes)
+
+
 def _component(own: SimpleNamespace) -> bool:
     size = own.basis.size
     return (
@@ -165,7 +181,7 @@ def _component(own: SimpleNamespace) -> bool:
         and _finite(own.excess, size, None)
         and is_floats(own.span, 2, None)
         and (own.factor is None or len(own.factor.lower) == size)
-        and (own.factor is None or type(own.factor) is own.basis.matrix_form.factor)
+        and (own.factor is None or _is_like(own.factor, own.basis))
         and (own.excess is None or own.excess.shape[1] == own.basis.width)
     )
 
@@ -194,7 +210,7 @@ def _data(own: SimpleNamespace) -> bool:
         and _finite(own.x, rows, len(own.columns))
         and 2 * sum(column.is_marked for column in own.columns) <= len(own.columns)
         and (own.y is None or len(own.y) == rows)
-        and all(_finite(array, rows) for array in (own.offset, own.counts, own.weights))
+        and all(_finite(array, rows) for array in (own.offset, own.counts, own.weights, own.times))
     )
 
 
@@ -209,13 +225,18 @@ _RULES: dict[str, Rule] = {
     "thin-plate-basis": _thin_plate,
     "additive-basis": _additive,
     "factor-basis": _factor,
-    "shrunk-factor-basis": _factor,
+    "random-basis": _factor,
+    "level-curves-basis": _by_level,
+    "subject-curves-basis": _by_level,
+    "interaction-basis": _interaction,
     "ranking": _ranking,
     "hinges": _hinges,
     "product-basis": _products,
     "cholesky-factor": lambda own: is_floats(own.lower, None, None) and own.lower.size > 0,
     "arrow-factor": lambda own: (
-        is_floats(own.lower, None, None) and 1 < own.lower.shape[1] <= len(own.lower)
+        is_floats(own.lower, None, None)
+        and 0 < own.depth < own.lower.shape[1] <= len(own.lower)
+        and (len(own.lower) - own.lower.shape[1]) % own.depth == 0
     ),
     "component": _component,
     "estimate": _estimate,

@@ -12,8 +12,8 @@ from elm.families.gamma import FixedGamma
 from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.model.estimate import Component, Estimate, PenaltyProfile
+from elm.numerics.arrow import ArrowCholesky
 from elm.numerics.banded import Cholesky
-from elm.numerics.forms import ArrowCholesky
 from elm.spaces._core.domain import Domain
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.ranking import Ranking
@@ -22,9 +22,12 @@ from elm.spaces._core.warp import Warp
 from elm.spaces.additive.basis import AdditiveBasis
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.hinges import Hinges
+from elm.spaces.by.basis import LevelCurves, SubjectCurves
 from elm.spaces.dropped import ConstantBasis
-from elm.spaces.factor import FactorBasis, ShrunkFactorBasis
+from elm.spaces.factor import FactorBasis
+from elm.spaces.interaction import InteractionBasis
 from elm.spaces.linear import LinearBasis
+from elm.spaces.random import RandomBasis
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.tensor.basis import TensorBasis
 from elm.spaces.thin_plate.basis import ThinPlateBasis
@@ -52,7 +55,10 @@ CLASSES: dict[str, type] = {
     "arrow-factor": ArrowCholesky,
     "linear-basis": LinearBasis,
     "factor-basis": FactorBasis,
-    "shrunk-factor-basis": ShrunkFactorBasis,
+    "random-basis": RandomBasis,
+    "level-curves-basis": LevelCurves,
+    "subject-curves-basis": SubjectCurves,
+    "interaction-basis": InteractionBasis,
     "constant-basis": ConstantBasis,
     "product-basis": ProductBasis,
     "hinges": Hinges,

@@ -189,3 +189,12 @@ def test_rows_that_lack_a_predictor_are_kept_on_request(run):
     run("regression data.csv --y y --x a --x b --search penalty --keep-missing --save fit.json")
     run("predict fit.json data.csv --out out.csv")
     assert_allclose(pd.read_csv("out.csv").fit, truth, atol=0.05)
+
+
+def test_a_formula_is_fitted_saved_and_applied(run, sample):
+    formula = "events ~ s(log(x)) + group + offset(log(n))"
+    options = "--family poisson --search penalty --save fit.json --out grid.csv"
+    assert "group[b]" in run(f"regression sample.csv --formula '{formula}' {options}").out
+    run("predict fit.json sample.csv --out out.csv")
+    fit = elm.regression(formula, data=sample, family="poisson", search="penalty")
+    assert_allclose(pd.read_csv("out.csv").fit, fit.fitted, rtol=1e-5)

@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from elm.numerics.arrow import Arrow
 from elm.numerics.banded import log_determinant
-from elm.numerics.forms import ARROW, BAND, NO_PENALTY, Penalty
+from elm.numerics.forms import BAND, NO_PENALTY, Penalty
 from elm.numerics.rows import Rows
 
 RNG = np.random.default_rng(0)
 ROWS = 900
 
 
-def arrow(corner, levels):
-    columns = np.c_[np.tile(np.arange(corner), (ROWS, 1)), corner + np.arange(ROWS) % levels]
-    return ARROW, Rows.of(columns, RNG.normal(size=columns.shape), corner + levels), corner + 1
+def arrow(corner, levels, depth=1):
+    own = corner + np.arange(ROWS)[:, None] % levels + levels * np.arange(depth)
+    columns = np.c_[np.tile(np.arange(corner), (ROWS, 1)), own]
+    rows = Rows.of(columns, RNG.normal(size=columns.shape), corner + levels * depth)
+    return Arrow(depth), rows, corner + depth
 
 
 def band(width, size):
@@ -24,7 +27,15 @@ def band(width, size):
 
 @pytest.mark.parametrize(
     ("form", "rows", "width"),
-    [arrow(1, 9), arrow(5, 60), arrow(60, 30), band(4, 30), band(60, 70), band(50, 160)],
+    [
+        arrow(1, 9),
+        arrow(5, 60, 2),
+        arrow(60, 30),
+        arrow(3, 20, 5),
+        band(4, 30),
+        band(60, 70),
+        band(50, 160),
+    ],
 )
 def test_every_operation_is_the_dense_one(form, rows, width):
     size, weights, dense = rows.size, RNG.uniform(0.5, 2, ROWS), rows.dense()
@@ -39,6 +50,7 @@ def test_every_operation_is_the_dense_one(form, rows, width):
     assert aliased == 0
     for found, expected in [
         (form.dense(matrix), gram),
+        (form.of_sparse(rows.sparse().T @ rows.scaled(weights).sparse(), width), matrix),
         (form.product(matrix, x), gram @ x),
         (form.minimise(lower, matrix, x, penalty)[0], inverse @ x),
         (form.step(lower, x, penalty, x)[0], inverse @ (x - rough @ x)),

@@ -15,7 +15,7 @@ import numpy as np
 import elm
 from elm import families, search, spaces
 from elm.spaces.dropped import Dropped
-from elm.spaces.factor import ShrunkFactor
+from elm.spaces.random import Random
 from elm.storage.document import VERSION
 
 
@@ -31,8 +31,12 @@ def fits():
     }
     spline, coarse = spaces.BSpline(segments=6), spaces.BSpline(segments=2)
     terms = spaces.Additive({"dose": spline, "age": spaces.Linear(), "day": coarse, "site": None})
-    shrunk = spaces.Additive({"dose": spline, "age": Dropped(), "site": ShrunkFactor()})
+    shrunk = spaces.Additive({"dose": spline, "age": Dropped(), "site": Random()})
     gappy = table | {"age": np.where(z > 0.6, np.nan, table["age"])}
+    formula = "y ~ s(dose, by=site, shape='convex', knots=1) + age:site + re(id)"
+    formula += " + s(age, by=id, shared=True, knots=0)"
+    grouped = table | {"y": y, "id": np.arange(80) % 12}
+    serial = families.Gaussian(correlation="ar1")
     notched = spaces.Triogram([(0, 0), (1, 0), (1, 1.2), (0.5, 1), (0, 1.2)])
     chain = search.RJMCMC(iterations=200, chains=1, keep=4)
 
@@ -63,6 +67,7 @@ def fits():
         "additive": elm.regression(table, y, space=terms, search="adaptive"),
         "anova": elm.regression(gappy, y + z, space="anova", search=chain, nan_policy="keep"),
         "shrunk": elm.regression(table, y, space=shrunk, search="penalty"),
+        "formula": elm.regression(formula, data=grouped, family=serial),
         "triogram": elm.regression(xy, z, space=notched, search="stepwise"),
         "tensor": elm.regression(xy, z, space=spaces.Tensor([coarse, coarse]), search="penalty"),
         "thin-plate": elm.regression(xy, z, space=spaces.ThinPlate(8), search="penalty"),

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.inputs import Data, Sample
-from elm.inputs.columns import numbers
+from elm.inputs.columns import Column, numbers
 from elm.inputs.copies import discounted
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
@@ -61,6 +61,10 @@ class Family(ABC):
     def response(self, y: ArrayLike | None) -> Array | None:
         """y as an array of floats, a row for each observation, with NaN where it is missing."""
         return None if y is None else numbers("y", y)
+
+    def times(self, columns: tuple[Column, ...], x: Array) -> ArrayLike | None:
+        """For each row, its place in the order in which the noise is correlated, if it is."""
+        return None
 
     @abstractmethod
     def prepare(self, data: Data) -> Prepared:

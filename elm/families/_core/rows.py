@@ -20,6 +20,8 @@ from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.spaces._core.design import Design
 
+_SIMULATIONS = 2000  # behind a quantile residual
+
 
 class RowFamily(Family):
     """The base class of a regression family of one's own, in plain NumPy.
@@ -83,7 +85,7 @@ class RowFamily(Family):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         """A new observation for each element of eta. Prediction bands need it."""
         raise InputError(
-            f"kind='prediction' needs a family that can draw y, and {self.describe()} "
+            f"kind='prediction' and check need a family that can draw y, and {self.describe()} "
             "has no draw method"
         )
 
@@ -103,6 +105,30 @@ class RowFamily(Family):
         assert data.y is not None
         kept = data.mass > 0
         return float(data.mass[kept] @ self.loglik(data.y[kept], eta[kept]))
+
+    def quantile_residuals(
+        self, data: Data, eta: Array, dispersion: float, rng: np.random.Generator
+    ) -> Array:
+        """Residuals that are standard normal if the model is right (Dunn and Smyth, 1996).
+
+        Each is the normal quantile of the chance below y, with ties broken at random. By default
+        that chance is simulated with `draw`.
+        """
+        from scipy.special import ndtri
+
+        assert data.y is not None
+        below, up_to = self._chances_around(data.y, eta, dispersion, rng)
+        return np.asarray(ndtri(np.clip(rng.uniform(below, up_to), 1e-15, 1 - 1e-15)))
+
+    def _chances_around(
+        self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Those of less than y, and of no more."""
+        below, up_to, observed = np.zeros(len(y)), np.ones(len(y)), self.observed(y)
+        for _ in range(_SIMULATIONS):
+            drawn = self.draw(eta, dispersion, rng)
+            below, up_to = below + (drawn < observed), up_to + (drawn <= observed)
+        return below / (_SIMULATIONS + 1), up_to / (_SIMULATIONS + 1)
 
     def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         """The range of g beyond which the data could not tell the mean from the end of its own."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from elm.likelihoods.base import Likelihood, State
+from elm.likelihoods.inequalities import projected
 from elm.model.estimate import Component
 from elm.numerics import Array, newton
 from elm.numerics.banded import log_determinant
@@ -98,7 +99,7 @@ def slice_draw(
 
 
 def drawn_component(likelihood: Likelihood, state: State, draw: tuple[Array, float]) -> Component:
-    beta = likelihood.final_beta(state.basis, draw[0])
+    beta = likelihood.final_beta(state.basis, projected(state, draw[0]))
     return replace(likelihood.component(state), beta=beta, dispersion=draw[1], factor=None)
 
 

@@ -7,18 +7,22 @@ those coordinates, C-contiguous and of shape (m, axes); arrays called `x` are in
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from elm.errors import InputError
+from elm.inputs.columns import Column
 from elm.numerics import Array
 from elm.numerics.forms import BAND, Band
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
+
+if TYPE_CHECKING:
+    from elm.spaces._core.term import Term
 
 Knots: TypeAlias = Array | Mapping[str, "Knots"] | None  # a mapping is by axis or by term
 
@@ -28,7 +32,8 @@ MAX_BAND = 5_000**2
 
 def require_solvable(basis: Basis) -> None:
     """Refuse a basis whose normal equations would not fit in memory."""
-    if basis.size > MAX_COEFFICIENTS or basis.size * basis.width > MAX_BAND:
+    is_long = basis.size > MAX_COEFFICIENTS and basis.matrix_form is BAND
+    if is_long or basis.size * basis.width > MAX_BAND:
         raise InputError(
             f"space: {basis.size:,} coefficients are too many to solve for (at most "
             f"{MAX_COEFFICIENTS:,}, or {int(MAX_BAND**0.5):,} in a sum of terms); "
@@ -42,7 +47,9 @@ class Basis(ABC):
     __slots__ = ()
 
     frame: Frame
-    is_diagonal = False  # whether no two functions meet, at a point or in a row of the roughness
+    # Whether the functions belong to the levels of its last axis, and only those of one level meet,
+    # at a point or in a row of the roughness. They run over the levels `depth` times.
+    is_diagonal, depth = False, 1
     penalises_constant = False  # whether its roughness has full rank, as a random effect's has
 
     @property
@@ -95,6 +102,19 @@ class Basis(ABC):
         """A basis with few knots whose roughness has the same null space, if there is one."""
         return self
 
+    def inequalities(self) -> Rows | None:
+        """C, if the fit must have C β ≥ 0. Some β must meet them all strictly."""
+        return None
+
+    def labels(self, columns: Sequence[Column]) -> list[str] | None:
+        """For a parametric term, the name of each reported coefficient after the first."""
+        return None
+
+    def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
+        """What centres the functions over these rows, as a function of the rows to be centred."""
+        sums = sum(self.at(x[own]).project(mass[own]) for own in blocks(len(x), self.entries))
+        return lambda at: np.broadcast_to(sums / mass.sum(), (len(at), self.size))
+
     def covers(self, points: Array) -> Array | bool:
         """Which points lie where the functions are defined."""
         return True
@@ -110,6 +130,12 @@ class Basis(ABC):
     def terms(self) -> dict[str, tuple[Basis, Array]]:
         """For a sum of terms: each one's basis, and where its coefficients are (−1 for zero)."""
         return {}
+
+    def term(self, name: str) -> Term:
+        """One of the `terms`, with its multiplier if it has one."""
+        from elm.spaces._core.term import Term
+
+        return Term(name, self.terms()[name][0])
 
     def effects(
         self, x: Array, margins: Margins, wanted: Columns | None = None

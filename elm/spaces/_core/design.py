@@ -222,6 +222,10 @@ class Space(ABC):
 
     is_searched = False  # whether only a search that moves knots can reach all of it
 
+    def groups(self, sites: Sites) -> list[int]:
+        """The columns, if any, whose values are groups with random effects."""
+        return []
+
     @abstractmethod
     def bind(self, sites: Sites) -> Design:
         """Check the sites, choose a frame, and fill in what the user left open."""

@@ -23,6 +23,7 @@ class Group(NamedTuple):
     name: str = ""
     unit: float = 1.0  # a row of D in the user's units, over the row as it is stored
     power: float = 0.0  # stretching x by a factor divides the row by this power of it
+    is_ordered: bool = True  # whether its places lie along axes, so that λ may vary with them
 
 
 class Prior(NamedTuple):

@@ -53,6 +53,11 @@ class Term:
     def columns(self) -> tuple[int, ...]:
         return self.basis.frame.columns + ((self.multiplier.column,) if self.multiplier else ())
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether its effect is shown less its mean, which the parametric terms then hold."""
+        return bool(self.skipped)
+
     def at(self, x: Array) -> Rows:
         return self.multiplied(self.basis.at(x), x[:, self.columns])
 

@@ -10,7 +10,8 @@ from itertools import accumulate
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.forms import ARROW, BAND, Band
+from elm.numerics.arrow import Arrow
+from elm.numerics.forms import BAND, Band
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
@@ -46,11 +47,13 @@ class AdditiveBasis(Basis):
 
     @property
     def matrix_form(self) -> Band:
-        return ARROW if self.order and self.parts[self.order[-1]].is_block else BAND
+        depth = sum(self.parts[j].basis.depth for j in self.order if self.parts[j].is_block)
+        return Arrow(depth) if depth else BAND
 
     @property
     def width(self) -> int:
-        return self.starts[self.order[-1]] + 1 if self.matrix_form is ARROW else self.size
+        blocks = [self.parts[j] for j in self.order if self.parts[j].is_block]
+        return self.size - sum(term.size - term.basis.depth for term in blocks)
 
     @property
     def entries(self) -> int:
@@ -94,6 +97,14 @@ class AdditiveBasis(Basis):
             index[len(index) - term.size :] = self.starts.get(j, 0) + np.arange(term.size)
             found[term.name] = term.basis, index
         return found
+
+    def term(self, name: str) -> Term:
+        return next(term for term in self.parts if term.name == name)
+
+    def inequalities(self) -> Rows | None:
+        found = [(j, self.parts[j].basis.inequalities()) for j in self.order]
+        placed = [self.placed(j, rows) for j, rows in found if rows is not None]
+        return Rows.stacked(placed) if placed else None
 
     def effects(
         self, x: Array, margins: Margins, wanted: Columns | None = None

@@ -82,8 +82,13 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     def _sum(self, parts: Sequence[Basis]) -> AdditiveBasis:
         pairs = zip(self.multipliers.items(), parts, strict=True)
         terms = tuple(Term(name, part, by) for (name, by), part in pairs)
-        widest = max(terms, key=lambda term: term.size * term.basis.is_diagonal)
-        widest.is_block = widest.basis.is_diagonal and widest.size >= _FEWEST_IN_BLOCK
+        diagonal = [term for term in terms if term.basis.is_diagonal]
+        if (
+            diagonal
+            and (widest := max(diagonal, key=lambda own: own.size)).size >= _FEWEST_IN_BLOCK
+        ):
+            for term in diagonal:  # slopes and curves join the intercepts of their groups
+                term.is_block = _levels(term) == _levels(widest)
         basis = AdditiveBasis(self.frame, terms)
         require_solvable(basis)
         return basis
@@ -220,3 +225,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
             part.log_prior(basis.parts[j].basis, log_size_prior) for j, part in self.movable.items()
         )
         return sum(own) - cost * len(basis.order)
+
+
+def _levels(term: Term) -> tuple[int, float]:
+    return term.basis.frame.columns[-1], term.size / term.basis.depth

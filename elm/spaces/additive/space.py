@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elm.errors import InputError
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Sites
+from elm.spaces._core.term import Multiplier
+from elm.spaces.additive.collinearity import collinearity_doubts
 from elm.spaces.additive.design import AdditiveDesign
+from elm.spaces.by import By
 from elm.spaces.factor import Factor, require_repeated_levels
 from elm.spaces.linear import Linear
+from elm.spaces.random import Random
 from elm.spaces.spline import BSpline, NaturalSpline
 
 MAX_TERMS = 500
@@ -27,8 +32,9 @@ class Additive(Space):
     ----------
     terms : mapping or sequence, optional
         A space for each column name or position, or for a tuple of them; columns not named are
-        left out. A sequence gives a space for each column in turn. None, for one space or for
-        all, chooses: a `Factor` for labels, `Linear` for two distinct values, else a spline.
+        left out. A sequence gives a space for each column in turn, or lists (columns, space) or
+        (columns, space, name), in which a column may come more than once. None, for one space or
+        for all, chooses: a `Factor` for labels, `Linear` for two distinct values, else a spline.
     select : bool
         Whether a search that moves knots may also drop whole terms.
 
@@ -53,36 +59,94 @@ class Additive(Space):
             pairs = tuple(t if isinstance(t, tuple) else (j, t) for j, t in enumerate(self.terms))
         else:
             pairs = ()
-        if not pairs or not all(isinstance(space, Space | None) for _, space in pairs):
+        if not pairs or not all(len(t) in (2, 3) and isinstance(t[1], Space | None) for t in pairs):
             raise InputError("terms must map columns to spaces, as in Additive({'age': BSpline()})")
-        if any(isinstance(space, Additive) for _, space in pairs):
+        if any(isinstance(space, Additive) for _, space, *_ in pairs):
             raise InputError("terms: an Additive cannot be a term; list its terms here instead")
         object.__setattr__(self, "terms", pairs)
+
+    def groups(self, sites: Sites) -> list[int]:
+        terms = self._terms(sites)
+        return [k for term in terms if term.space for k in term.space.groups(term.sites)]
 
     def bind(self, sites: Sites) -> AdditiveDesign:
         if sites.support is not None:
             raise InputError(
                 "space: Additive is for regressions; a density takes a spline, Triogram or Tensor"
             )
-        pairs: Any = self.terms or [(position, None) for position in sites.used]
-        if len(pairs) > MAX_TERMS:
-            raise InputError(f"x has {len(pairs):,} terms and Additive takes at most {MAX_TERMS}")
-        designs, warnings, given = {}, [], set()
-        for key, space in pairs:
-            own = sites.select(*sites.positions("terms", key))
-            name = ", ".join(sites.columns[position].name for position in own.used)
-            if frozenset(own.used) in given:
-                raise InputError(f"terms: {name!r} is given twice; give each term once")
-            given.add(frozenset(own.used))
+        terms, designs, warnings = self._terms(sites), {}, []
+        multipliers: dict[str, Multiplier] = {}
+        if len(terms) > MAX_TERMS:
+            raise InputError(f"x has {len(terms):,} terms and Additive takes at most {MAX_TERMS}")
+        for name, own, space, is_named in terms:
             if all(np.ptp(sites.x[:, position]) == 0 for position in own.used):
                 warnings.append(f"column {name!r} is constant and was dropped")
-            else:
-                designs[name] = (space or default_term(own)).bind(own)
+                continue
+            with _naming(name if is_named or isinstance(space, By) else None):
+                if isinstance(space, By):
+                    has_common = any(t.sites.used == own.used and _is_smooth(t) for t in terms)
+                    designs[name], multiplier = space.bind_term(own, has_common)
+                    multipliers |= {name: multiplier} if multiplier else {}
+                else:
+                    designs[name] = (space or default_term(own)).bind(own)
         if not designs:
             raise InputError("x: every column is constant, so there is nothing to fit")
-        design = AdditiveDesign(designs, sites, self.select)
+        design = AdditiveDesign(designs, sites, self.select, multipliers)
         design.warnings = (*warnings, *(w for part in designs.values() for w in part.warnings))
+        if any(term.is_named for term in terms):
+            design.warnings += collinearity_doubts(design.basis(0.05), sites.x)
         return design
+
+    def _terms(self, sites: Sites) -> list[_Term]:
+        """Those that were given, and then any factor that a `By` needs."""
+        terms: list[_Term] = []
+        kinds = set()
+        given: Any = self.terms or [(position, None) for position in sites.used]
+        for key, space, *named in given:
+            own = sites.select(*sites.positions("terms", key))
+            name = ", ".join(sites.columns[position].name for position in own.used)
+            if isinstance(space, By):
+                name += f" by {sites.columns[space.position(sites)].name}"
+            if isinstance(space, Random) and any(term.name == name for term in terms):
+                name += " (random)"
+            kind = (
+                named[0]
+                if named
+                else (frozenset(own.used), name.partition(" by ")[2], isinstance(space, Random))
+            )
+            if kind in kinds:
+                raise InputError(
+                    f"terms: {(*named, name)[0]!r} is given twice; give each term once"
+                )
+            kinds.add(kind)
+            terms.append(_Term((*named, name)[0], own, space, bool(named)))
+        for _, _, space, _ in tuple(terms):
+            if isinstance(space, By) and space.is_by_level(sites) and not space.shared:
+                by = sites.select(space.position(sites))
+                if not any(t.sites.used == by.used and not isinstance(t.space, By) for t in terms):
+                    terms.append(_Term(sites.columns[by.used[0]].name, by, Factor(), False))
+        return terms
+
+
+class _Term(NamedTuple):
+    name: str
+    sites: Sites
+    space: Space | None
+    is_named: bool  # by the user
+
+
+def _is_smooth(term: _Term) -> bool:
+    return not isinstance(term.space, By | Random)
+
+
+@contextmanager
+def _naming(term: str | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if term is None:
+            raise
+        raise InputError(f"in the term {term}: {error}") from None
 
 
 def default_term(sites: Sites) -> Space:

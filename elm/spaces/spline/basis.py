@@ -17,6 +17,7 @@ from elm.numerics.splines import FREE, NATURAL, PERIODIC
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces.spline import shapes
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
@@ -39,6 +40,7 @@ class SplineBasis(Basis):
     ends: int
     penalty_order: int
     as_powers: bool = False  # report truncated powers, and penalise their coefficients
+    shape: str | None = None  # one of `SHAPES`
     table: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -46,7 +48,13 @@ class SplineBasis(Basis):
 
     def with_breaks(self, breaks: Array) -> SplineBasis:
         return SplineBasis(
-            self.frame, breaks, self.degree, self.ends, self.penalty_order, self.as_powers
+            self.frame,
+            breaks,
+            self.degree,
+            self.ends,
+            self.penalty_order,
+            self.as_powers,
+            self.shape,
         )
 
     @property
@@ -80,13 +88,18 @@ class SplineBasis(Basis):
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        return () if self.ends == PERIODIC else self.frame.columns
+        is_curved = self.shape in ("convex", "concave")  # a tamer slope would break that
+        return () if self.ends == PERIODIC or is_curved else self.frame.columns
+
+    def inequalities(self) -> Rows | None:
+        return shapes.inequalities(self, self.shape) if self.shape else None
 
     def describe(self) -> str:
         shape = {0: "constant", 1: "linear", 2: "quadratic", 3: "cubic"}.get(self.degree)
         ends = {FREE: "", NATURAL: "natural ", PERIODIC: "periodic "}[self.ends]
         warped = "" if self.frame.axes[0].warp is None else " on a warped axis"
-        return f"{ends}{shape or f'degree-{self.degree}'} spline{warped}"
+        shaped = f", {self.shape}" if self.shape else ""
+        return f"{ends}{shape or f'degree-{self.degree}'} spline{warped}{shaped}"
 
     def wrapped(self, points: Array) -> Array:
         if self.ends != PERIODIC:

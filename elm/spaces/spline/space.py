@@ -8,7 +8,7 @@ from numbers import Integral
 
 import numpy as np
 
-from elm.errors import InputError, require_integer
+from elm.errors import InputError, require_choice, require_integer
 from elm.numerics import Array
 from elm.numerics.splines import FREE, NATURAL, PERIODIC
 from elm.spaces._core.design import Space
@@ -18,6 +18,7 @@ from elm.spaces._core.warp import Warp, warp_for
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SplineDesign
 from elm.spaces.spline.placement import MAX_KNOTS, distinct, has_long_gap
+from elm.spaces.spline.shapes import SHAPES
 
 Knots = int | Sequence[float] | Array | None
 MAX_DEGREE = 10
@@ -45,6 +46,8 @@ class BSpline(Space):
         or 3 for a density, and for an adaptive penalty on Gaussian data.
     periodic : bool
         Whether the spline repeats, with the length of `domain` as its period.
+    shape : {"increasing", "decreasing", "convex", "concave"}, optional
+        What it must be everywhere, on the link scale. A concave log-density is log-concave.
 
     Examples
     --------
@@ -58,9 +61,15 @@ class BSpline(Space):
     domain: tuple[float, float] | None = None
     penalty_order: int | None = None
     periodic: bool = False
+    shape: str | None = None
 
     def __post_init__(self) -> None:
         require_integer("degree", self.degree, 0, MAX_DEGREE)
+        if self.shape is not None:
+            require_choice("shape", self.shape, SHAPES)
+            if self.periodic or self.degree < SHAPES[self.shape][0] - 1:
+                kind = "periodic spline" if self.periodic else "step function"
+                raise InputError(f"shape: only a constant {kind} is {self.shape}; leave it out")
         object.__setattr__(self, "knots", _checked_knots(self.knots, 0))
         if self.segments is not None:
             require_integer("segments", self.segments, 1, MAX_KNOTS)
@@ -85,7 +94,8 @@ class BSpline(Space):
     def _bind(self, sites: Sites, as_powers: bool = False) -> SplineDesign:
         values = _distinct_values(sites, "a spline")
         is_fixed = self.knots is not None or self.segments is not None
-        is_free = not (is_fixed or as_powers or self.periodic or self.domain)
+        is_curved = self.shape in ("convex", "concave")  # in x, so the axis must be straight
+        is_free = not (is_fixed or as_powers or self.periodic or self.domain or is_curved)
         axis = _axis(sites, values, self._warp(sites, values) if is_free else None)
         low, high = self._domain(sites, values, axis, is_fixed)
         if self.segments is not None:
@@ -111,7 +121,9 @@ class BSpline(Space):
                 )
             breaks = np.linspace(low, high, degree + 3)
         ends = PERIODIC if self.periodic else FREE
-        template = SplineBasis(Frame((axis,)), breaks, degree, ends, int(order), as_powers)
+        template = SplineBasis(
+            Frame((axis,)), breaks, degree, ends, int(order), as_powers, self.shape
+        )
         return SplineDesign(template, is_fixed, sites)
 
     def _domain(

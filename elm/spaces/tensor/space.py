@@ -38,6 +38,8 @@ class Tensor(Space):
         given = margins[0] if len(margins) == 1 and isinstance(margins[0], Sequence) else margins
         if not all(isinstance(margin, Margin) for margin in given):
             raise InputError("margins must be splines, as in Tensor(BSpline(), NaturalSpline())")
+        if any(getattr(margin, "shape", None) for margin in given):
+            raise InputError("margins cannot have a shape; a shape is for a spline of one column")
         object.__setattr__(self, "margins", tuple(given))
 
     def bind(self, sites: Sites) -> TensorDesign:

@@ -1,6 +1,7 @@
 """The study file: JSON lines, first the settings and then a record for each trial as it ends."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -164,4 +165,6 @@ def _line(content: object) -> bytes:
 def _current_spelling(method: str) -> str:
     """A method's text, however the release that wrote it named or listed the settings."""
     method = method.replace(", caution=", ", variance_factor=")
+    method = re.sub(r"(periodic=\w+), shape=None", r"\1", method)
+    method = method.replace(", correlation=None, order=None, rho=None", "")
     return method.replace(", min_knots=0, max_knots=None, mean_knots=None", "")
