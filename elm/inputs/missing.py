@@ -21,9 +21,9 @@ def with_missing_kept(
     A factor gets a further level. A column of numbers is filled with its median, and gets a factor
     that marks its gaps.
     """
-    has_y = np.ones(len(x), bool)
+    has_y: Array = np.ones(len(x), bool)
     if y is not None and len(y) == len(x):  # if not, that is reported later
-        has_y = ~np.isnan(y).any(axis=tuple(range(1, y.ndim)))
+        has_y = np.asarray(~np.isnan(y).any(axis=tuple(range(1, y.ndim))))
     kept, marks = [], []
     for column, values in zip(columns, x[has_y].T, strict=True):
         gaps, seen = np.isnan(values), values[np.isfinite(values)]

@@ -148,3 +148,8 @@ def test_a_tensor_gains_knots_in_a_small_sample():
     truth = np.sin(12 * x[:, 0])
     y = np.random.default_rng(1).normal(truth, 0.1)
     assert np.std(elm.regression(x, y, space="tensor", search="free-knots").fitted - truth) < 0.15
+
+
+def test_a_tensor_density_refuses_a_knot_search():
+    with pytest.raises(elm.InputError, match="needs a penalty"):
+        elm.density(np.random.default_rng(0).normal(size=(200, 2)), space="tensor", search="rjmcmc")

@@ -10,6 +10,7 @@ from typing import Self, cast
 
 import numpy as np
 
+from elm.errors import InputError
 from elm.numerics import Array
 from elm.numerics.quadrature import legendre, panel_rule
 from elm.numerics.rows import Rows
@@ -73,6 +74,11 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return int(min(max(n / 3, min(0.7 * n, 60)), _LARGEST_SEARCHED))
 
     def start(self, rng: np.random.Generator | None = None) -> TensorBasis:
+        if self.support is not None:  # where there are no data it runs off, past any quadrature
+            raise InputError(
+                "search: a Tensor's density needs a penalty to hold it where there are no data; "
+                "use 'penalty' or 'adaptive', or search for knots in a Triogram"
+            )
         basis = self._with_segments(1)
         if rng is None:
             return basis
