@@ -249,14 +249,18 @@ def regression(
 def _from_formula(
     text: str, data: Table, family: Family | str, offset: ArrayLike | None
 ) -> tuple[Table, ArrayLike, Family | str, Space, ArrayLike | None]:
+    import pandas as pd
+
     formula = Formula.parse(text)
     (x, y, space), table = formula.bind(data), named_columns(data) or {}
     if formula.offset is not None:
         own = numbers("offset", Expression.parse(formula.offset).evaluate(table))
         offset = own if offset is None else own + numbers("offset", offset)
-    if isinstance(family, families.Gaussian) and isinstance(family.order, str):
-        require_column(family.order, table)  # which the formula itself need not name
-        family = replace(family, order=table[family.order])
+    if isinstance(family, families.Gaussian) and family.correlation is not None:
+        order = formula.first_predictor if family.order is None else family.order
+        if isinstance(order, str):  # which the formula may not name, or may compute from
+            require_column(order, table)
+            family = replace(family, order=pd.Series(table[order], name=order))
     return cast(Table, x), cast(ArrayLike, y), family, space, offset
 
 

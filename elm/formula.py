@@ -102,6 +102,10 @@ class Formula:
         parts = [own for text in texts for own in _arguments(Expression.parse(text))]
         return list(dict.fromkeys(name for own in parts for name in own.variables))
 
+    @property
+    def first_predictor(self) -> str:
+        return _arguments(Expression.parse(self.terms[0][0]))[0].variables[0]
+
     def bind(self, data: Table) -> tuple[Computed, object, Additive]:
         """x, y and the space."""
         import pandas as pd
@@ -197,17 +201,31 @@ class _Model:
 
         name = expression.name or str(expression).replace("`", "")
         if is_forced := expression.function in _FACTORS:
+            assert isinstance(call := expression.node, ast.Call)
+            if len(call.args) != 1 or call.keywords:
+                raise InputError(
+                    f"formula: {name} takes just one column; to choose the first level, make the "
+                    "column an ordered categorical"
+                )
             expression = _arguments(expression)[0]
         if not expression.variables:
             raise InputError(f"formula: {name} has no column in it")
         values = expression.evaluate(self.table)
-        if is_forced or (is_factor and np.asarray(values).dtype.kind in "OUS"):
+        array = np.asarray(values)
+        if (is_forced or is_factor) and array.dtype.kind in "iu" and array.max(initial=0) > 2**53:
+            raise InputError(f"formula: {name} has numbers too long to tell apart; make them text")
+        if is_forced or (is_factor and array.dtype.kind in "OUS"):
             values = pd.Series(values).astype("category")
         if is_forced or expression.name is None:
             self.expressions[name] = str(expression)
         if is_factor or name not in self.x:
             self.x[name] = values
         return name
+
+    def _smoothed(self) -> set[str | None]:
+        """The columns that have a smooth of their own."""
+        calls = (Expression.parse(text) for term in self.terms for text in term)
+        return {own.name for call in calls if call.function == "s" for own in _arguments(call)[:1]}
 
     def _has_labels(self, name: str) -> bool:
         return read_columns({name: self.x[name]})[1][0].levels is not None  # type: ignore[dict-item]
@@ -232,6 +250,10 @@ class _Model:
                 "plain term, in re(), or as by="
             )
         space = _space(kind, len(columns), values)
+        if kind == "te" and not self._smoothed().isdisjoint(columns):
+            space = Tensor(
+                [BSpline(penalty_order=1)] * len(columns)
+            )  # which leaves no line to share
         if by is None:
             if shared:
                 raise InputError("shared is for the curves of the groups in by=")

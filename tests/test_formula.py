@@ -67,6 +67,8 @@ def test_each_level_has_its_own_centred_curve(search):
         assert np.std(fit.effect("s(z, by=g)", DATA.assign(g=level)) - curve) < 0.05
     gap, row = curves["q"].mean() - curves["p"].mean(), fit.coefficients.loc["g[q]"]
     assert row.estimate == pytest.approx(gap, abs=3 * row.se)
+    assert np.diff(fit.effect("g", ["p", "q"])) == pytest.approx(row.estimate, abs=0.02)
+    assert np.ptp(fit.fitted - sum(fit.effect(term, DATA) for term in fit.terms)) < 1e-8
 
 
 def test_a_coefficient_may_vary():
@@ -121,6 +123,8 @@ def test_nothing_but_arithmetic_is_evaluated(text):
         ("y ~ s(x, k=5)", "use knots="),
         ("y ~ s(x):g", "cannot be multiplied"),
         ("y ~ x + (1|id)", r"re\(id\)"),
+        ("y ~ C(id, 3)", "takes just one column"),
+        ("y ~ s(u) + s(u, v)", r"term s\(u, v\) is collinear"),
         ("y ~ x - 1", "intercept"),
         ("y ~ s(x, by=rare)", r"term s\(x, by=rare\): the level 'one'"),
     ],
@@ -135,3 +139,10 @@ def test_collinear_terms_are_named():
         fit = fitted("y ~ s(x) + a + I(2 * a)")
     assert any("term I(2 * a) is collinear" in str(own.message) for own in caught)
     assert_allclose(fit.fitted, fitted("y ~ s(x) + a").fitted, atol=0.01)
+
+
+def test_a_slope_that_a_smooth_already_holds_is_dropped():
+    with pytest.warns(elm.FitWarning, match="term t is collinear with the others, and was dropped"):
+        fit = fitted("y ~ t + s(x, by=t)")
+    assert_allclose(fit.predict(DATA), fitted("y ~ s(x, by=t)").fitted)
+    assert np.std(fitted("y ~ s(x) + te(x, u)").fitted - fitted("y ~ s(x)").fitted) < 0.05

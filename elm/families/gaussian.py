@@ -88,7 +88,9 @@ class Gaussian(GLMFamily):
                 "order: two rows have the same time, so their noise would be the same; average "
                 "them, pass another order=, or for several series give each a random effect"
             )
-        return prepared
+        given = self.order if isinstance(self.order, str) else getattr(self.order, "name", None)
+        name = data.columns[0].name if self.order is None else given or "the given times"
+        return prepared._replace(notes={"noise": f"AR(1) in {name}"})
 
     def summary_lines(self) -> dict[str, str]:
         own = {} if self.rho is None else {"noise correlation": f"{self.rho:.3f} over a median gap"}

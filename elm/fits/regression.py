@@ -465,6 +465,8 @@ class RegressionFit(Fit):
         data, generator = self._data, np.random.default_rng(0 if rng is None else rng)
         eta = self._with_further(self._at_data.eta(), data.x)
         residuals = self.family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
+        if self.family.has_normal_errors:  # the fit took this share of their variance
+            residuals /= np.sqrt(max(1 - self.edf / self.n, 0.05))
         used, rows = shares_used(self._estimate), shown_rows(data)
         for name in (name for name, share in used.items() if share > FULL):
             doubt = f"{name} uses {used[name]:.0%} of its basis; give it more knots"

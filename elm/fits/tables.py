@@ -18,23 +18,28 @@ _SHOWN = 30  # rows of a table in a summary
 
 def reference_of(estimate: Estimate, wanted: str) -> tuple[Estimate, str]:
     """The sum of terms that the tables come from, and words that say which it is."""
+    is_robust = (estimate.reference or estimate).components[0].excess is not None
+    errors = ", with errors that allow for uneven noise" * is_robust
     if estimate.reference is not None:
-        return estimate.reference, f"the member {estimate.reference.notes['member']!r} alone"
+        return (
+            estimate.reference,
+            f"the member {estimate.reference.notes['member']!r} alone{errors}",
+        )
     first, *others = (own.basis.terms().keys() for own in estimate.components)
     if not first or any(own != first for own in others):
         raise NotOfThisFit(
             f"{wanted} belongs to a sum of named terms; use a formula such as 'y ~ s(x) + z', or "
             "an Additive space"
         )
-    return estimate, "the average of the models" if others else "the fitted model"
+    return estimate, ("the average of the models" if others else "the fitted model") + errors
 
 
 def coefficient_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
     from pandas import DataFrame
 
-    estimate, source = reference_of(estimate, "coefficients")
+    whole, (estimate, source) = estimate, reference_of(estimate, "coefficients")
     names, values, errors = inference.coefficients(estimate, data)
-    half = multiplier(0.95, dof) * errors
+    half = multiplier(0.95, dof + whole.edf - estimate.edf) * errors
     columns = {"estimate": values, "se": errors, "lower": values - half, "upper": values + half}
     table = DataFrame(columns, index=names)
     table.attrs["model"] = source
@@ -44,13 +49,13 @@ def coefficient_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
 def anova_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
     from pandas import DataFrame
 
-    estimate, source = reference_of(estimate, "anova")
+    whole, (estimate, source) = estimate, reference_of(estimate, "anova")
     if len(estimate.components) > 1:
         raise NotOfThisFit(
             "anova tests the terms of one model, and this fit averages several; use the default "
             "search or 'penalty'"
         )
-    found = inference.tests(estimate, data, dof)
+    found = inference.tests(estimate, data, dof + whole.edf - estimate.edf)
     table = DataFrame(list(found.values()), index=list(found), columns=inference.Test._fields)
     is_selected = "knots" in estimate.trace or "temperature" in estimate.trace
     table.attrs["model"] = source + ", as if its knots had been given" * is_selected

@@ -256,6 +256,8 @@ def _coded(column: Column, values: Values) -> Array:
             if isinstance(level, str) and re.fullmatch(r"-?\d+(\.\d+)?", level):
                 codes.setdefault(float(level), k)
                 codes.setdefault(str(float(level)), k)
+            elif not isinstance(level, str):  # and the number 3 as a code
+                codes.setdefault(column.level(k), k)
         if column.is_group:
             codes = defaultdict(lambda: -1.0, codes)
         try:

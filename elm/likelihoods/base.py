@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol, Self, cast
 import numpy as np
 
 from elm.inputs import Sample
-from elm.likelihoods.inequalities import constrained_maximum
+from elm.likelihoods.inequalities import constrained_maximum, projected
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, newton
 from elm.numerics.banded import Cholesky
@@ -177,6 +177,16 @@ class Likelihood(ABC):
     def typical_information(self) -> float:
         """Roughly, the information about a constant g. It sets the scale of a first λ."""
         return self._total
+
+    def charged(self, state: State) -> State:
+        """The state with its objective raised by what meeting its inequalities would cost."""
+        if (
+            not math.isfinite(state.objective)
+            or (beta := projected(state, state.beta)) is state.beta
+        ):
+            return state
+        rise = state.factor.squared_norm(beta - state.beta)
+        return replace(state, objective=state.objective + rise)
 
     def rao(self, state: State, additions: Additions) -> Array:
         """For each candidate, the fall in deviance that one Newton step would bring.

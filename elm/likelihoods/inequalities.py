@@ -60,7 +60,9 @@ def constrained_maximum(likelihood: Likelihood, state: State) -> Array:
 def projected(state: State, beta: Array) -> Array:
     """The nearest β that meets the inequalities, as the posterior measures distance."""
     rows = state.basis.inequalities()
-    return beta if rows is None else _projection(state, rows.dense())(beta)
+    if rows is None or (rows @ beta >= 0).all():
+        return beta
+    return _projection(state, rows.dense())(beta)
 
 
 def _projection(state: State, matrix: Array) -> Callable[[Array], Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from elm.spaces._core.basis import Basis, Knots, UnpenalisedBasis
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.term import Term
+from elm.spaces.by.basis import LevelCurves
 
 _PAIR = " (pair)"  # after the name of one, if a column has that name
 _ROWS = 1000  # over which a term's variance is taken
@@ -200,7 +201,20 @@ class Effects:
     def _centred(self, frame: Frame, whole: Basis, name: str) -> Basis:
         term, index = whole.term(name), whole.terms()[name][1]
         means = term.basis.means(self._margins.x, self._margins.mass) if term.is_centred else None
-        return _CentredTerm(frame, term, index, means, whole.size, self._margins.x[:1])
+        centred = _CentredTerm(frame, term, index, means, whole.size, self._margins.x[:1])
+        # What centring takes from a curve for each level belongs to the factor's own effect.
+        x, mass = self._margins.x, self._margins.mass
+        for part, own in whole.terms().values():
+            if (
+                isinstance(part, LevelCurves)
+                and term.is_centred
+                and term.columns == part.frame.columns[-1:]
+            ):
+                _, first, levels = np.unique(x[:, term.columns[0]], True, True)
+                taken = part.means(x, mass)
+                mean = np.bincount(levels, mass) @ taken(x[first]) / mass.sum()
+                centred.gained.append((taken, mean, own))
+        return centred
 
 
 def _edf_shares(component: Component) -> Array:
@@ -242,6 +256,8 @@ class _CentredTerm(UnpenalisedBasis):
     centre: Callable[[Array], Array] | None
     whole_size: int
     row: Array  # any one of x
+    # Functions of other terms that join it, each with its means and its coefficients' places.
+    gained: list[tuple[Callable[[Array], Array], Array, Array]] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -263,8 +279,9 @@ class _CentredTerm(UnpenalisedBasis):
         rows = self.own.at(x := self._x(points))
         if self.centre is not None:
             rows = Rows.from_dense(rows.dense() - self.centre(x))
-        columns = self.index[rows.columns]  # a function that was left out becomes a zero
-        first = self.index[self.index >= 0].min(initial=self.size - 1)
-        return Rows(
-            np.maximum(columns, first).astype(np.int32), rows.values * (columns >= 0), self.size
-        )
+        columns, values = self.index[rows.columns], rows.values
+        for function, mean, index in self.gained:
+            columns = np.hstack([columns, np.tile(index, (len(x), 1))])
+            values = np.hstack([values, function(x) - mean])
+        first = self.index[self.index >= 0].min(initial=self.size - 1)  # for one that was left out
+        return Rows.of(np.where(columns < 0, first, columns), values * (columns >= 0), self.size)

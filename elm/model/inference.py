@@ -13,6 +13,8 @@ from elm.numerics import Array
 from elm.spaces._core.basis import Basis
 from elm.spaces.random import RandomBasis
 
+_MOST_EXACT = 600  # random effects, whose test takes the eigenvalues of a dense matrix
+
 
 class Test(NamedTuple):
     edf: float
@@ -137,8 +139,12 @@ def _variance_statistic(
     unseen = _picked(own.reshape(part.depth, -1)[:, -1], len(component.beta))
     prior = component.covariance_of(unseen, known_lam=True)
     effects = component.beta[own].reshape(part.depth, -1)
-    shrinkage = np.clip(component.edf_shares[own].reshape(part.depth, -1), 1e-12, 1 - 1e-9)
-    weights = (shrinkage * (1 - shrinkage)).ravel()
+    shrinkage = component.edf_shares[own]  # which stand for the eigenvalues, among many groups
+    if len(own) <= _MOST_EXACT:
+        root = np.kron(np.linalg.inv(np.linalg.cholesky(prior)), np.eye(effects.shape[1]))
+        contrasts = root @ _picked(own, len(component.beta))
+        shrinkage = 1 - np.linalg.eigvalsh(component.covariance_of(contrasts, known_lam=True))
+    weights = np.maximum(shrinkage * (1 - shrinkage), 1e-12)
     squares = np.sum(effects * np.linalg.solve(prior, effects))
     return float(squares), float(weights.sum()), 2 * float(weights @ weights)
 

@@ -154,7 +154,7 @@ class FreeKnots(Search):
             is_sound = state.converged >= start.converged and state.aliased <= start.aliased
             value = math.inf
             if basis is not None and is_sound:
-                value = self._greedy.score(likelihood, state) + correction
+                value = self._greedy.score(likelihood, likelihood.charged(state)) + correction
                 value += self.repulsion * crowding
             if value < best.criterion:
                 best = _Polished(state, value)

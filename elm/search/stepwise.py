@@ -148,6 +148,7 @@ class Stepwise(Search):
         state = likelihood.fit(design.start(rng), tolerance=ROUGH)
         if not math.isfinite(state.objective):
             state = require_feasible(likelihood.fit(design.start(), tolerance=ROUGH))
+        state = likelihood.charged(state)
         first, steps = likelihood, [("start", state.without_cache())]
         best, since_best = self.score(likelihood, state), 0
         while len(state.beta) < min(self.max_size or math.inf, design.largest_size):
@@ -173,4 +174,4 @@ class Stepwise(Search):
 
 
 def _refit(likelihood: Likelihood, state: State) -> State:
-    return likelihood.fit(state.basis, state, tolerance=ROUGH)
+    return likelihood.charged(likelihood.fit(state.basis, state, tolerance=ROUGH))

@@ -43,6 +43,7 @@ def test_the_default_says_which_model_its_tables_come_from():
         elm.regression(data["x"], data["y"], search="penalty").anova()
 
 
+@pytest.mark.filterwarnings("ignore:the deviance is")
 @pytest.mark.parametrize(
     ("family", "is_right"),
     [("negative-binomial", True), (elm.families.Poisson(tempered=False), False)],

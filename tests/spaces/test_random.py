@@ -21,7 +21,10 @@ def panel(groups, size=6, slopes=0.0, seed=0):
 @pytest.mark.parametrize("groups", [12, 70])  # dense, and with the groups eliminated first
 def test_intercepts_and_slopes_are_those_of_dense_reml(groups):
     data = panel(groups, slopes=1.5)
-    fixed, same = np.vander(data.x, 2, increasing=True), data.id.values == data.id.values[:, None]
+    fixed, same = (
+        np.vander(data.x, 2, increasing=True),
+        np.equal.outer(*[np.arange(len(data)) // 6] * 2),
+    )
 
     def solved(logs):
         parts = same, same * np.outer(data.x, data.x), np.eye(len(data))
@@ -77,3 +80,12 @@ def test_the_default_leaves_out_whole_groups(monkeypatch):
 def test_a_knot_search_is_refused():
     with pytest.raises(elm.InputError, match=r"term re\(id\): search: the variance"):
         elm.regression("y ~ s(x) + re(id)", data=panel(9), search="stepwise")
+
+
+def test_an_idle_effect_does_not_take_a_small_one_with_it():
+    rng, g = np.random.default_rng(4), np.repeat(np.arange(50), 10)
+    data = {"g": g, "a": g % 4, "x": rng.random(500)}
+    data["y"] = data["x"] + rng.normal(size=500) + rng.normal(0, 0.12, 4)[g % 4]
+    found = elm.regression("y ~ x + re(a) + re(g)", data=data).variance_components
+    # gam.vcomp(gam(y ~ x + s(a, bs = "re") + s(g, bs = "re"), method = "REML"))
+    assert found["re(a)"] == pytest.approx(0.0945, abs=0.005)

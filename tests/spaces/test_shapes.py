@@ -46,7 +46,8 @@ def test_a_concave_log_density_is_log_concave_and_integrates_to_one():
     fit, grid = elm.density(x, space=BSpline(shape="concave")), np.linspace(-30, 30, 6001)
     assert np.diff(fit.logpdf(grid), 2).max() < 1e-10
     assert np.trapezoid(fit.pdf(grid), grid) == pytest.approx(1, abs=1e-4)
-    assert np.trapezoid(np.abs(fit.pdf(grid) - np.exp(-np.abs(grid)) / 2), grid) < 0.15
+    free, truth = elm.density(x, search="adaptive"), np.exp(-np.abs(grid)) / 2
+    assert np.abs(fit.pdf(grid) - truth).sum() < 1.05 * np.abs(free.pdf(grid) - truth).sum()
 
 
 def test_each_level_keeps_the_shape_of_a_formula():
@@ -55,6 +56,7 @@ def test_each_level_keeps_the_shape_of_a_formula():
     assert all(np.diff(fit.predict({"x": GRID, "g": [g] * 2001})).min() > -1e-11 for g in "ab")
 
 
+@pytest.mark.filterwarnings("ignore:neighbouring")
 def test_a_shape_that_the_data_contradict_is_reported():
     with pytest.warns(elm.FitWarning, match="contradict the shape"):
         elm.regression(X, -2 * X + NOISE, space=BSpline(shape="increasing"), search="penalty")

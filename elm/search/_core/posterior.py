@@ -110,10 +110,11 @@ class Maximised:
         self.likelihood, self.log_density = likelihood, log_density
 
     def start(self, state: State, rng: np.random.Generator) -> ChainState:
-        return ChainState(state, self.log_density(state))
+        return ChainState(state, self.log_density(self.likelihood.charged(state)))
 
     def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:
         state = self.likelihood.fit(basis, current.state, tolerance=_TOLERANCE)
+        state = self.likelihood.charged(state)
         return ChainState(state, self.log_density(state) if state.converged else -math.inf)
 
     def renewed(self, current: ChainState, rng: np.random.Generator) -> ChainState:
@@ -181,7 +182,7 @@ class Smoothing(Maximised):
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        log_density = laplace_evidence(likelihood, state, log_pdet, nullity)
+        log_density = laplace_evidence(likelihood, likelihood.charged(state), log_pdet, nullity)
         if not self.draws:
             return ChainState(state, log_density, log_lam)
         draw, correction = gaussian_draw(likelihood, state, penalty, nullity, rng)

@@ -28,6 +28,7 @@ _VAGUE = 1 / 25  # a precision that keeps a constant's variance finite where the
 _LONGEST_STEP = 4.0  # in log λ
 _LEVELLING = 0.15  # how much of it a step heeds; all would be safe but slow
 _GRID = np.arange(24.0, -9.0, -4.0)
+_STIFF, _LOWER = 8.0, (12.0, 8.0, 5.0, 2.0, 0.0)  # levels of log λ
 _HOPELESS = 30.0  # a rise in the criterion that ends the scan
 
 
@@ -193,7 +194,22 @@ class Reml:
         return next((t for t in trials if at.merit(t) < at.merit(at.trial) + slack), None)
 
     def maximise(self, trial: Trial, tolerance: float) -> Optimum:
-        """The optimum for the likelihood itself, whose own parameters are refreshed on the way."""
+        """The optimum for the likelihood itself, whose own parameters are refreshed on the way.
+
+        Where one of several λ is very large the criterion is level, and a descent would stay there.
+        So if it slopes down at all, much smaller values are tried.
+        """
+        optimum = self._descend(trial, tolerance)
+        best = optimum.trial
+        if self.log_penalty.variations or len(best.gamma) < 2 or best.gamma.max() < _STIFF:
+            return optimum
+        for k in np.flatnonzero((best.gamma >= _STIFF) & (self.derivatives(best).gradient > 0)):
+            is_own = np.arange(len(best.gamma)) == k
+            lower = (self.run_trial(np.where(is_own, v, best.gamma), best.state) for v in _LOWER)
+            best = min(best, *lower, key=lambda own: own.criterion)
+        return optimum if best is optimum.trial else self._descend(best, tolerance)
+
+    def _descend(self, trial: Trial, tolerance: float) -> Optimum:
         if self.likelihood.is_quadratic:
             return self.optimise(trial, tolerance)
         for _ in range(12):

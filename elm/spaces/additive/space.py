@@ -13,7 +13,7 @@ from elm.errors import InputError
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Sites
 from elm.spaces._core.term import Multiplier
-from elm.spaces.additive.collinearity import collinearity_doubts
+from elm.spaces.additive.collinearity import redundant_terms
 from elm.spaces.additive.design import AdditiveDesign
 from elm.spaces.by import By
 from elm.spaces.factor import Factor, require_repeated_levels
@@ -91,10 +91,18 @@ class Additive(Space):
                     designs[name] = (space or default_term(own)).bind(own)
         if not designs:
             raise InputError("x: every column is constant, so there is nothing to fit")
+        if any(term.is_named for term in terms):
+            small = AdditiveDesign(designs, sites, multipliers=multipliers).basis(0.05)
+            spanned, overlapping = redundant_terms(small, sites.x)
+            designs = {name: own for name, own in designs.items() if name not in spanned}
+            warnings += [
+                f"the term {name} is collinear with the others, and was dropped" for name in spanned
+            ]
+            warnings += [
+                f"the term {name} is partly collinear with earlier ones" for name in overlapping
+            ]
         design = AdditiveDesign(designs, sites, self.select, multipliers)
         design.warnings = (*warnings, *(w for part in designs.values() for w in part.warnings))
-        if any(term.is_named for term in terms):
-            design.warnings += collinearity_doubts(design.basis(0.05), sites.x)
         return design
 
     def _terms(self, sites: Sites) -> list[_Term]:
