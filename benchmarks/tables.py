@@ -29,7 +29,7 @@ _FRESH, _GAP = 20, "{:+.3f}"
 
 def targets(options: Options) -> Iterator[Target]:
     for which in ("listed", "listed binary", "fresh"):
-        for peer in ("boosting", "the better of boosting and EBM"):
+        for peer in ("boosting", "the better of boosting and EBM")[: 1 if which == "fresh" else 2]:
             measure = partial(_gap, which, peer, options.jobs)
             yield Target(f"{which}: clipped mean gap to {peer}", measure, style=_GAP)
     what = "Friedman, 10 columns, n = 500"
@@ -84,6 +84,8 @@ def _losses(which: str, jobs: int) -> pd.DataFrame:
         "boosting": _boosting,
         "ebm": partial(_ebm, outer_bags=1, interactions=10),
     }
+    if which == "fresh":  # EBM is too slow on some of them
+        del learners["ebm"]
     losses = {
         name: Parallel(jobs)(delayed(RealTable.loss)(table, learner) for table in tables)
         for name, learner in learners.items()

@@ -201,7 +201,8 @@ class _Model:
 
         name = expression.name or str(expression).replace("`", "")
         if is_forced := expression.function in _FACTORS:
-            assert isinstance(call := expression.node, ast.Call)
+            call = expression.node
+            assert isinstance(call, ast.Call)
             if len(call.args) != 1 or call.keywords:
                 raise InputError(
                     f"formula: {name} takes just one column; to choose the first level, make the "

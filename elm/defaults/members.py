@@ -22,6 +22,9 @@ from elm.spaces.spline.tame import TAME, LogTimeSpline, NormalisedSpline, Ranked
 
 _FEWEST_ROWS = 20  # for each term; with fewer, moving knots beyond a plain curve finds only noise
 _ROW_STEPS = 3e6  # rows × steps, about a second, for chains whose steps pass over the rows
+# Grouped rows. With more, the adaptive penalty's own evidence can choose between the two members,
+# at a tenth of the cost of folds.
+_MOST_FOLDED = 3000
 _FEWEST_STEPS = 100  # a shorter chain has hardly left its start
 
 
@@ -88,7 +91,8 @@ def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     if (alone := _one_search(family, space, sample)) is not None:
         return Defaults([alone])
     if sample.groups is not None:  # a random effect needs a penalty
-        return Defaults([_GLOBAL, _ADAPTIVE])
+        is_small = len(sample.x) <= _MOST_FOLDED
+        return Defaults([_GLOBAL, _ADAPTIVE] if is_small else [AdaptivePenalty()])
     return Defaults(_for_few_columns(family, space, sample, sites))
 
 
@@ -134,6 +138,15 @@ def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member
         members.append(Member(_SecondOrder(), None, "adaptive, second differences", prior=1.0))
     if isinstance(design, AdaptableDesign) and not isinstance(space, Tensor | ThinPlate):
         members.append(_FREE_KNOTS if design.support is None else _DENSITY[2]._replace(space=None))
+    if (
+        isinstance(space, BSpline)
+        and space.shape
+        and design.support is None
+        and not design.is_fixed
+    ):
+        members.append(
+            _CURVE[2]._replace(space=replace(space, degree=1), prior=0.5)
+        )  # for a level stretch
     return tuple(members)
 
 
