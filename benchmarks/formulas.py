@@ -1,7 +1,8 @@
 """Formulas, tests, shapes and correlated noise, beside mgcv.
 
 The five models are those of mgcv's help pages, on data drawn as its `gamSim` draws them; mgcv has
-its default bases and REML, and ours is `search="penalty"`. The tests are of a smooth term beside
+its default bases and REML, and ours is `search="penalty"`. On two of them those bases are too
+small, so mgcv is also given larger ones. The tests are of a smooth term beside
 two real ones, with n = 200.
 """
 
@@ -71,11 +72,13 @@ def _models() -> dict[str, tuple[Sample, str, str, str]]:
     bumps += 0.8 * np.exp(-((a - 0.7) ** 2) / 0.09 - (b - 0.8) ** 2 / 0.16)
     four, coded = "y ~ s(x1) + s(x2) + s(x3) + s(x4)", np.column_stack([c, levels])
     by_level = np.choose(levels, [2 * np.sin(np.pi * c), np.exp(2 * c) - 3.76, f[2]])
-    by = "y ~ factor(x2) + s(x1, by=factor(x2))"
+    te, by = "y ~ te(x1, x2)", "y ~ factor(x2) + s(x1, by=factor(x2))"
     return {
-        "four terms": (Sample(x, rng.normal(sum(f), 2)), four, four, "gaussian"),
+        "four terms": (normal := Sample(x, rng.normal(sum(f), 2)), four, four, "gaussian"),
+        "the same, with k = 20 in mgcv": (normal, four, four.replace(")", ", k = 20)"), "gaussian"),
         "counts": (Sample(x, rng.poisson(np.exp(sum(f) / 5))), four, four, "poisson"),
-        "a surface": (Sample(x, rng.normal(bumps, 0.2)), *["y ~ te(x1, x2)"] * 2, "gaussian"),
+        "a surface": (surface := Sample(x, rng.normal(bumps, 0.2)), te, te, "gaussian"),
+        "the same, with k = 10 in mgcv": (surface, te, "y ~ te(x1, x2, k = 10)", "gaussian"),
         "by a number": (Sample(x, rng.normal(f[2] * b, 2)), *["y ~ s(x3, by=x2)"] * 2, "gaussian"),
         "by a factor": (Sample(coded, rng.normal(by_level, 2)), by, by, "gaussian"),
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import cast
 
 from elm.defaults import tables
 from elm.defaults.chains import chain
@@ -131,6 +132,12 @@ def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member
     """Every member takes the user's space, or the sum of terms."""
     if isinstance(space, Triogram):
         return _ADAPTIVE, _TRIOGRAM if design.support is None else _BIVARIATE_DENSITY[-1]
+    shape = getattr(space, "shape", None)
+    if shape and space == BSpline(shape=shape) and design.support is None:  # those of any curve
+        own = (cast(BSpline, member.space or space) for member in _CURVE)
+        return tuple(
+            m._replace(space=replace(s, shape=shape)) for m, s in zip(_CURVE, own, strict=True)
+        )
     members = [_GLOBAL, _ADAPTIVE] if isinstance(space, Additive) else [_ADAPTIVE]
     has_parts = isinstance(space, Automatic | Additive | Tensor)
     is_open = has_parts or getattr(space, "penalty_order", 0) is None
@@ -138,15 +145,6 @@ def _for_one_space(family: Family, space: Space, design: Design) -> tuple[Member
         members.append(Member(_SecondOrder(), None, "adaptive, second differences", prior=1.0))
     if isinstance(design, AdaptableDesign) and not isinstance(space, Tensor | ThinPlate):
         members.append(_FREE_KNOTS if design.support is None else _DENSITY[2]._replace(space=None))
-    if (
-        isinstance(space, BSpline)
-        and space.shape
-        and design.support is None
-        and not design.is_fixed
-    ):
-        members.append(
-            _CURVE[2]._replace(space=replace(space, degree=1), prior=0.5)
-        )  # for a level stretch
     return tuple(members)
 
 
