@@ -10,9 +10,9 @@ from elm.likelihoods.base import Likelihood
 from elm.numerics import Array
 
 _NEGLIGIBLE = 0.02
-# A member that loses by this much for each observation owes a small weight to the prior alone, and
-# its misfit would swamp the spread between the models.
-_OUTCLASSED, _NEGLIGIBLE_IF_OUTCLASSED = 0.25, 0.08
+# A member that loses by this much for each observation would swamp the spread between the models.
+# It is dropped if the average loses under `_IDLE` without it: its weight is then the prior's.
+_OUTCLASSED, _IDLE = 0.25, 2.0
 _HOPELESS = 1e3  # loss for each observation, beyond the best member's
 
 
@@ -84,9 +84,11 @@ def stacking_weights(
         gain, weights, (current, prediction, values) = current - trial[0], weights + change, trial
         if gain < max(0.05, 1e-4 * len(mass)) or likelihood.is_quadratic:
             break
-    is_outclassed = risk[kept] - risk.min() > max(_OUTCLASSED * likelihood.n, 100)
-    least = np.where(is_outclassed, _NEGLIGIBLE_IF_OUTCLASSED, _NEGLIGIBLE)
-    weights[weights < np.minimum(least, weights.max())] = 0.0
+    is_idle = weights < _NEGLIGIBLE
+    for k in np.flatnonzero(risk[kept] - risk.min() > max(_OUTCLASSED * likelihood.n, 100)):
+        without = even + spread * ((weights @ members - weights[k] * members[k]) / (1 - weights[k]))
+        is_idle[k] |= mass @ (losses(without) - values) / scale < _IDLE
+    weights[is_idle & (weights < weights.max())] = 0.0
     shares = np.zeros(len(kept))
     shares[kept] = weights / weights.sum()
     return shares, own / scale
