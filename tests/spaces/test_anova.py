@@ -126,3 +126,11 @@ def test_a_penalty_says_that_it_finds_no_interactions():
 def test_bad_settings_are_refused(settings, cause):
     with pytest.raises(elm.InputError, match=cause):
         elm.regression(X, Y, space=ANOVA(**settings), search="stepwise")
+
+
+def test_an_interaction_with_no_twist_is_found():
+    x = np.random.default_rng(1).random((3000, 12))
+    valley = np.abs(x[:, 0] - 0.5)
+    y = np.random.default_rng(2).normal(4 * valley * x[:, 1], 0.1)
+    fit = elm.regression(x, y, space="anova", search="stepwise")
+    assert list(fit.interactions.edges) == [("x1", "x2")]

@@ -129,13 +129,18 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         pairs, alone = np.flatnonzero(is_out & lacks_line), np.flatnonzero(is_out & ~lacks_line)
         chosen = np.r_[np.column_stack([lines[pairs], pairs]).ravel(), alone]
         interactions = list(filter(self._has_support, self.hierarchy.interactions(products)))
+        openings = self.hierarchy.openings(products, interactions)
+        openings = [own for k, own in enumerate(openings) if self._has_support(openings[k | 1])]
+        sizes = np.repeat(
+            [2, 1, 2], [len(pairs), len(alone) + len(interactions), len(openings) // 2]
+        )
+        interactions += openings
         new = np.full((len(chosen), self.order), -1)
         new[:, 0] = rising[chosen]
         new = np.vstack([new, padded(interactions, self.order)])
-        sizes = np.repeat([2, 1], [len(pairs), len(alone) + len(interactions)])
 
         def apply(k: int) -> ProductBasis:
-            own = new[k + min(k, len(pairs)) :][: sizes[k]]
+            own = new[sizes[:k].sum() :][: sizes[k]]
             return basis.with_products(np.vstack([basis.products, own]))
 
         return Additions(

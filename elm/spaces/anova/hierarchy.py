@@ -37,6 +37,22 @@ class Hierarchy:
         unions = self._unions(products)
         return sorted(own for own in unions if own not in present and self.needs(own) <= present)
 
+    def openings(self, products: list[Product], interactions: list[Product]) -> list[Product]:
+        """Products of two lines that may come next, each followed by itself with a knot.
+
+        Two columns may interact with no twist to show for it, so the two are offered together. The
+        knot is the first that its column got.
+        """
+        singles = [own[0] for own in products if len(own) == 1]
+        first = {self.lines[own]: own for own in singles[::-1] if self.lines[own] != own}
+        found: list[Product] = []
+        for own in interactions:
+            if len(own) == 2 and all(self.lines[hinge] == hinge for hinge in own):
+                high, low = own
+                found += [own, (first[high], low)] if high in first else []
+                found += [own, (high, first[low])] if low in first else []
+        return found
+
     def _unions(self, products: list[Product]) -> Iterator[Product]:
         """The unions of two products that differ only in their last hinge."""
         followers: dict[Product, list[int]] = {}

@@ -40,7 +40,9 @@ class ProductSums(Sums):
         self, products: list[Product], hinges: Array, interactions: list[Product]
     ) -> tuple[Array, Array, Array]:
         """As in `Additions.summed`, for some of the rising hinges and then some products."""
-        gram, projection = self._among(products + interactions)
+        positions = {own: k for k, own in enumerate(dict.fromkeys(products + interactions))}
+        gram, projection = self._among(list(positions))
+        later = np.array([positions[own] for own in interactions], int)
         crosses, size = self._crosses, len(products)
         if new := [own for own in products if own not in crosses]:
             vectors = self.design.at_rows(padded(new, self.design.order)) * self.weights
@@ -48,9 +50,9 @@ class ProductSums(Sums):
         cross = np.array([crosses[own] for own in products])[:, hinges]
         totals, squares = self._hinge_totals
         return (
-            np.hstack([cross, gram[:size, size:]]),
-            np.r_[totals[hinges], projection[size:]],
-            np.r_[squares[hinges], gram.diagonal()[size:]],
+            np.hstack([cross, gram[:size, later]]),
+            np.r_[totals[hinges], projection[later]],
+            np.r_[squares[hinges], gram.diagonal()[later]],
         )
 
     def _among(self, products: list[Product]) -> tuple[Array, Array]:
