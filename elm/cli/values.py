@@ -44,9 +44,9 @@ def tabulate(fit: Any, x: pd.DataFrame, level: float, kind: str, **keywords: Any
     """The estimate at each row of x, its band, and the functions that go with it."""
     import pandas as pd
 
-    at = x.iloc[:, 0] if x.shape[1] == 1 else x
+    at = x.iloc[:, 0] if x.shape[1] == 1 and not isinstance(fit, fits.RegressionFit) else x
     if isinstance(fit, fits.RegressionFit):
-        estimate, extras = {"fit": fit.predict(at := x, **keywords)}, {}
+        estimate, extras = {"fit": fit.predict(at, **keywords)}, {}
     elif isinstance(fit, fits.HazardFit):
         estimate = {"hazard": fit.hazard(at)}
         extras = {"cumulative_hazard": fit.cumulative_hazard(at), "sf": fit.sf(at)}

@@ -480,7 +480,7 @@ class RegressionFit(Fit):
         if not self._effects[estimate].named:
             return text
         text = Summary(text + "\n" + tables.as_text("Coefficients", self.coefficients))
-        if estimate.reference or len(estimate.components) == 1:
+        if tables.has_tests(estimate):
             text = Summary(text + "\n" + tables.as_text("Terms", self.anova()))
         return text
 

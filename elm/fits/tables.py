@@ -46,11 +46,17 @@ def coefficient_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
     return table
 
 
+def has_tests(estimate: Estimate) -> bool:
+    """Whether there is one model to make them in, and it is more than a draw."""
+    first, *others = (estimate.reference or estimate).components
+    return not others and first.factor is not None
+
+
 def anova_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
     from pandas import DataFrame
 
     whole, (estimate, source) = estimate, reference_of(estimate, "anova")
-    if len(estimate.components) > 1:
+    if not has_tests(estimate):
         raise NotOfThisFit(
             "anova tests the terms of one model, and this fit averages several; use the default "
             "search or 'penalty'"
