@@ -26,12 +26,11 @@ from elm.fits.base import Fit
 from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
 from elm.fits.tasks import fit_of
-from elm.formula import Computed, Formula
+from elm.formula import Computed, regression_arguments
 from elm.inputs import Data, numbers, read_columns
 from elm.inputs.censored import by_bin, imputed, inside, is_binned, read_limits, survival_rows
-from elm.inputs.columns import Column, Table, named_columns, text_doubts
+from elm.inputs.columns import Column, Table, text_doubts
 from elm.inputs.data import Repeats, order_doubts
-from elm.inputs.expressions import Expression, require_column
 from elm.inputs.missing import with_missing_kept
 from elm.inputs.values import values_of
 from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
@@ -224,7 +223,7 @@ def regression(
         if space is not None or (y is None) == (data is None):
             raise InputError("a formula takes its columns from data=, and needs no y or space")
         table = y if data is None else data
-        x, y, family, space, offset = _from_formula(x, cast(Table, table), family, offset)
+        x, y, family, space, offset = regression_arguments(x, cast(Table, table), family, offset)
     elif data is not None:
         raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
     return cast(
@@ -244,24 +243,6 @@ def regression(
             progress=progress,
         ),
     )
-
-
-def _from_formula(
-    text: str, data: Table, family: Family | str, offset: ArrayLike | None
-) -> tuple[Table, ArrayLike, Family | str, Space, ArrayLike | None]:
-    import pandas as pd
-
-    formula = Formula.parse(text)
-    (x, y, space), table = formula.bind(data), named_columns(data) or {}
-    if formula.offset is not None:
-        own = numbers("offset", Expression.parse(formula.offset).evaluate(table))
-        offset = own if offset is None else own + numbers("offset", offset)
-    if isinstance(family, families.Gaussian) and family.correlation is not None:
-        order = formula.first_predictor if family.order is None else family.order
-        if isinstance(order, str):  # which the formula may not name, or may compute from
-            require_column(order, table)
-            family = replace(family, order=pd.Series(table[order], name=order))
-    return cast(Table, x), cast(ArrayLike, y), family, space, offset
 
 
 def density(

@@ -8,13 +8,18 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
+from elm.families import Gaussian
+from elm.families._core.family import Family
+from elm.inputs import numbers
 from elm.inputs.columns import Table, named_columns, read_columns
-from elm.inputs.expressions import Expression
+from elm.inputs.expressions import Expression, require_column
 from elm.spaces import (
     Additive,
     BSpline,
@@ -123,6 +128,25 @@ class Formula:
         if not isinstance(values, pd.Series):
             values = pd.Series(np.atleast_1d(np.asarray(values)))
         return model.x, values.rename(response.name or self.response), Additive(terms)
+
+
+def regression_arguments(
+    text: str, data: Table, family: Family | str, offset: ArrayLike | None
+) -> tuple[Table, ArrayLike, Family | str, Space, ArrayLike | None]:
+    """The x, y, family, space and offset of the regression that a formula asks for."""
+    import pandas as pd
+
+    formula = Formula.parse(text)
+    (x, y, space), table = formula.bind(data), named_columns(data) or {}
+    if formula.offset is not None:
+        own = numbers("offset", Expression.parse(formula.offset).evaluate(table))
+        offset = own if offset is None else own + numbers("offset", offset)
+    if isinstance(family, Gaussian) and family.correlation is not None:
+        order = formula.first_predictor if family.order is None else family.order
+        if isinstance(order, str):  # which the formula may not name, or may compute from
+            require_column(order, table)
+            family = replace(family, order=pd.Series(table[order], name=order))
+    return cast(Table, x), cast(ArrayLike, y), family, space, offset
 
 
 def _masked(text: str) -> tuple[str, dict[str, str]]:
