@@ -1,5 +1,6 @@
 """The errors and the one warning that the library raises on purpose."""
 
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -36,3 +37,11 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 class NotOfThisFit(InputError, AttributeError):
     """Asked of a fit that has no such thing, such as the coefficients of an average of models."""
+
+
+def caller() -> int:
+    """The stack level, for a warning, of the first frame outside the library."""
+    level = 1
+    while sys._getframe(level).f_globals.get("__name__", "").startswith("elm."):
+        level += 1
+    return level

@@ -149,6 +149,34 @@ def regression_arguments(
     return cast(Table, x), cast(ArrayLike, y), family, space, offset
 
 
+def hazard_arguments(
+    text: str, data: Table
+) -> tuple[ArrayLike, ArrayLike | None, ArrayLike | None, Table, Space]:
+    """The time, event, entry, covariates and space of the hazard that a formula asks for."""
+    formula = Formula.parse(text)
+    response = Expression.parse(formula.response)
+    parts = _arguments(response)
+    if len(parts) > 3 or (len(parts) > 1 and response.function != "Surv") or formula.offset:
+        raise InputError(
+            "formula: a hazard takes Surv(time, event) or Surv(entry, time, event), and no offset"
+        )
+    entry, parts = (parts[0], parts[1:]) if len(parts) == 3 else (None, parts)
+    x, time, space = replace(formula, response=str(parts[0])).bind(data)
+    if computed := [
+        name
+        for name, own in x.expressions.items()
+        if set(Expression.parse(own).variables) & set(parts[0].variables)
+    ]:
+        raise InputError(
+            f"formula: {computed[0]} is computed from the time; for an effect that changes with "
+            f"it, write s({parts[0]}, by=x)"
+        )
+    table = named_columns(data) or {}
+    event = parts[1].evaluate(table) if parts[1:] else None
+    columns = cast(list[ArrayLike], [time, event, entry and entry.evaluate(table)])
+    return columns[0], columns[1], columns[2], cast(Table, x), space
+
+
 def _masked(text: str) -> tuple[str, dict[str, str]]:
     """The text with a plain name for each name and call, and what each stands for."""
     masked, spelled, masks, position = "", dict[str, str](), dict[str, str](), 0
@@ -178,6 +206,7 @@ def _arguments(expression: Expression) -> list[Expression]:
         *_SETTINGS,
         *_FACTORS,
         "cbind",
+        "Surv",
     ):
         return [expression]
     nodes = [*node.args, *(own.value for own in node.keywords if own.arg == "by")]

@@ -6,10 +6,12 @@ import math
 from dataclasses import replace
 from typing import cast
 
-from elm.defaults import tables
+from elm.defaults import classes, hazards, tables
 from elm.defaults.chains import chain
 from elm.families._core.family import Family
+from elm.families.covariate_hazard import CovariateHazard
 from elm.families.log_hazard import LogHazard
+from elm.families.multinomial import Multinomial
 from elm.inputs import Sample
 from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty, Stepwise
 from elm.search._core.search import Defaults, Search
@@ -84,6 +86,10 @@ def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     is_table = len(sites.used) > 1 and sites.support is None and not is_surface(sites)
     if sample.times is not None:  # no row can be left out, to weigh one member against another
         return Defaults([Stepwise() if space.is_searched else GlobalPenalty()])
+    if isinstance(family, Multinomial) and isinstance(space, Automatic | ANOVA):
+        return Defaults(classes.members(family, space, sample))
+    if isinstance(family, CovariateHazard) and isinstance(space, Automatic):
+        return Defaults(hazards.members(family, sample))
     if isinstance(space, ANOVA):
         return Defaults(tables.products(family, space, sample), (Stepwise(), space))
     if isinstance(space, Automatic) and is_table:
@@ -101,7 +107,7 @@ def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
     """For a model with no curve in it, or with a curvature that an average of means would lose."""
     if not isinstance(space, Additive | BSpline):
         return None
-    basis = space.bind(family.sites(sample, _GLOBAL.search.purpose)).basis(0.1)
+    basis = family.design(space, sample, _GLOBAL.search.purpose).basis(0.1)
     if isinstance(space, Additive) and not any(g.is_ordered for g in basis.roughness().groups):
         return GlobalPenalty()
     parts = [part for part, _ in basis.terms().values()] or [basis]
@@ -110,7 +116,7 @@ def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
 
 
 def _for_few_columns(family: Family, space: Space, sample: Sample, sites: Sites) -> list[Member]:
-    design = space.bind(sites)
+    design = family.design(space, sample, Purpose(free_knots=True))
     members: tuple[Member, ...]
     if isinstance(space, Automatic) and is_surface(sites):
         members = _SURFACE if sites.support is None else _BIVARIATE_DENSITY

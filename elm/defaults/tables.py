@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from elm.inputs import Sample
 from elm.search import AdaptivePenalty, GlobalPenalty, Stepwise
 from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, Space, Tensor
+from elm.spaces._core.sites import Purpose, Sites
+from elm.spaces._core.vector import VectorBasis
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.dropped import Dropped
 from elm.spaces.random import Random
@@ -25,6 +28,7 @@ _MOST_TERMS, _MOST_PAIRS = 20, 3  # in a sum
 _WIDE = 10  # levels, of which no one may be enough to show that the factor matters
 
 Terms = dict[tuple[str, ...], Space | None]
+Found = list[tuple[int, ...]]  # the columns of some products
 
 
 class _Settled(Stepwise):
@@ -33,10 +37,15 @@ class _Settled(Stepwise):
     is_smooth_in_data = True
 
 
+def settled(space: ANOVA) -> Member:
+    """In place of chains, where those would take too long."""
+    return Member(_Settled(), space, "products, stepwise", prior=1.0)
+
+
 def products(family: Family, space: ANOVA, sample: Sample) -> list[Member]:
     """A few strong products suit a truth that is simple, and many weak ones most real tables."""
     if len(sample.x) > _MOST_SAMPLED:
-        return [Member(_Settled(), space, "products, stepwise", prior=1.0)]
+        return [settled(space)]
     share = min(math.sqrt(_FULL_LENGTH / len(sample.x)), 1.0)
     few = chain(round(_STEPS * share), keep=round(40 * share))
     many = replace(few, size_prior="poisson", mean_knots=min(_PRODUCTS, sample.n / 2))
@@ -50,17 +59,18 @@ def products(family: Family, space: ANOVA, sample: Sample) -> list[Member]:
 
 def sums(family: Family, sample: Sample) -> list[Member]:
     """A smooth additive fit and a tame one; and a smooth one of what stepwise selection wants."""
-    names, found = [column.name for column in sample.columns], _selected(family, sample)
-    wide = {k for k, column in enumerate(sample.columns) if len(column.levels or ()) > _WIDE}
-    wanted = set(list(dict.fromkeys(k for own in found for k in own))[:_MOST_TERMS]) | wide
-    kept = set(range(len(names))) if len(names) <= min(_MOST_TERMS, sample.n / 10) else wanted
-    smooth = _terms(sample, kept)
+    sites, found = family.sites(sample, Purpose()), selected(family, sample)
+    names, kept = (
+        [column.name for column in sites.columns],
+        affordable(sites, sample.n, lambda: found),
+    )
+    smooth = terms(sites, kept)
     tame = {name: space or TAME for name, space in smooth.items()}
     members = [
         Member(_penalty(smooth), Additive(smooth), "additive", prior=1.0),
         Member(GlobalPenalty(), Additive(tame), "additive, towards a constant"),
     ]
-    chosen, pairs = _terms(sample, wanted), 0
+    chosen, pairs = terms(sites, _wanted(sites, found)), 0
     for own in found:
         keys = [(names[k],) for k in sorted(own)]
         if (
@@ -75,37 +85,50 @@ def sums(family: Family, sample: Sample) -> list[Member]:
     return members
 
 
-def _selected(family: Family, sample: Sample) -> list[tuple[int, ...]]:
+def _wanted(sites: Sites, found: Found) -> set[int]:
+    wide = {k for k, column in enumerate(sites.columns) if len(column.levels or ()) > _WIDE}
+    return set(list(dict.fromkeys(k for own in found for k in own))[:_MOST_TERMS]) | wide
+
+
+def affordable(sites: Sites, n: float, found: Callable[[], Found]) -> set[int]:
+    """The columns of a sum: all, or if they are too many, those of the products that were found."""
+    is_narrow = len(sites.used) <= min(_MOST_TERMS, n / 10)
+    return set(sites.used) if is_narrow else _wanted(sites, found())
+
+
+def selected(family: Family, sample: Sample) -> Found:
     """The columns of each product that stepwise selection keeps, in the order of their entry."""
     nothing_yet = [None] * len(family.spaces(ANOVA()))
     family, some = family.conditional(0, sample.thinned(_MOST_SAMPLED), nothing_yet)
     search = Stepwise(penalty=math.log(max(some.n, 2) * len(some.columns)))
     basis = search.choose(family.likelihood(ANOVA(2), some, search.purpose))[1].basis
+    basis = basis.part if isinstance(basis, VectorBasis) else basis
     assert isinstance(basis, ProductBasis)
     return basis.columns_of_products()
 
 
-def _terms(sample: Sample, kept: set[int]) -> Terms:
+def terms(sites: Sites, kept: set[int]) -> Terms:
     """None for a smooth curve.
 
     Its line is not penalised, so a column that is linear in the earlier ones gets a tame curve.
     """
-    terms: Terms = {}
-    lines = np.ones((len(x := sample.thinned(_FULL_LENGTH).x), 1))
-    for k, column in enumerate(sample.columns):
+    spaces: Terms = {}
+    lines = np.ones((len(x := sites.x[:: 1 + (len(sites.x) - 1) // _FULL_LENGTH]), 1))
+    for k in sites.used:
+        column = sites.columns[k]
         space: Space | None = None
         if k not in kept:
             space = Dropped()
         elif column.levels is not None:
             space = Random()
-        elif len(np.unique(sample.x[:, k])) <= 2:
+        elif len(np.unique(sites.x[:, k])) <= 2:
             space = TAME
         else:
             more = np.column_stack([lines, (x[:, k] - x[:, k].mean()) / (x[:, k].std() or 1.0)])
             is_new = np.linalg.matrix_rank(more, rtol=1e-5) == more.shape[1]
             lines, space = (more, None) if is_new else (lines, TAME)
-        terms[column.name,] = space
-    return terms
+        spaces[column.name,] = space
+    return spaces
 
 
 def _penalty(terms: Terms) -> AdaptivePenalty | GlobalPenalty:

@@ -8,6 +8,7 @@ from elm.families.gamma import Gamma
 from elm.families.gaussian import Gaussian
 from elm.families.heteroscedastic import Heteroscedastic
 from elm.families.log_density import LogDensity
+from elm.families.multinomial import Multinomial
 from elm.families.negative_binomial import NegativeBinomial
 from elm.families.poisson import Poisson
 from elm.families.quantile import Quantile
@@ -22,6 +23,7 @@ NAMED: dict[str, Family] = {
     "negative-binomial": NegativeBinomial(),
     "quantile": Quantile(),
     "student": Student(),
+    "multinomial": Multinomial(),
 }
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "Gaussian",
     "Heteroscedastic",
     "LogDensity",
+    "Multinomial",
     "NegativeBinomial",
     "Poisson",
     "Quantile",

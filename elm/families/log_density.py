@@ -45,6 +45,7 @@ class LogDensity(Temperable, Family):
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
     is_periodic: bool = field(default=False, repr=False, kw_only=True)  # whether the bounds meet
 
+    is_regression = False
     allows_infinite_y = True
     penalty_orders = (3, 3)  # so that the smoothest density is a normal one
 

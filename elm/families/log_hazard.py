@@ -13,6 +13,7 @@ from elm.inputs import Data, Sample, ties
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.hazard import CELLS, HazardLikelihood
 from elm.numerics import Array
+from elm.numerics.points import evenly
 from elm.spaces._core.design import Design
 from elm.spaces._core.sites import Support
 
@@ -23,11 +24,16 @@ _MOST_PARTS = 50  # into which a row of rounded events is split
 
 @dataclass(frozen=True, repr=False)
 class LogHazard(Temperable, Family):
-    """The family behind `elm.hazard`. x is the time; y holds the event flag and the entry time."""
+    """The family behind `elm.hazard`. y holds the event flag and the entry time.
+
+    The time is the first column of x. Any others are only carried along, for `CovariateHazard`.
+    """
 
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
     at_zero: float = field(default=0.0, repr=False, kw_only=True)  # the chance of an event then
+
+    is_regression = False
 
     def prepare(self, data: Data) -> Prepared:
         assert data.y is not None
@@ -63,13 +69,12 @@ class LogHazard(Temperable, Family):
         # Events with no time at risk before them would send the hazard there to infinity.
         early = is_event & (sample.x[:, 0] <= origin)
         started = sample.y[:, 1] <= origin
-        if early.any() and not origin and (started & ~early).any():
+        if early.any() and not origin and (started & ~early).any() and sample.x.shape[1] == 1:
             at_zero = float(sample.mass[early].sum() / sample.mass[started].sum())
             sample = sample.rows(~early).tempered(sample.overdispersion)
         elif early.any():
             soon = origin + max(step / 4, (values[distinct // 2] - origin) / 100)
-            sample = replace(sample, x=np.where(early[:, None], soon, sample.x))
-            sample = sample.rows(np.argsort(sample.x[:, 0], kind="stable"))
+            sample = _at_times(sample, np.where(early, soon, sample.x[:, 0]))
         if step > _COARSE * (values[distinct // 2] - origin):
             notes["rounding"] = f"each event is taken to lie in the {step:.6g} before its time"
             sample = _as_a_life_table(_at_risk_on_entry(sample, step, origin), step)
@@ -116,13 +121,17 @@ def _as_a_life_table(sample: Sample, step: Array | float) -> Sample:
     shares = np.bincount(index, sample.mass * event) / np.maximum(entered - left, 1e-300)
     parts = np.where(event > 0, np.clip(sample.counts, 1, _MOST_PARTS), 1).astype(int)
     rows = np.repeat(np.arange(len(time)), parts)
-    evenly = (np.arange(1, len(rows) + 1) * (math.sqrt(5) - 1) / 2) % 1  # in any run of rows
     share = np.clip(shares, 1e-9, 0.9)[index[rows]]
-    before = (1 - np.log1p(-share * evenly) / np.log1p(-share)) * event[rows]
+    before = (1 - np.log1p(-share * evenly(len(rows))) / np.log1p(-share)) * event[rows]
     spread = time[rows] - before * np.minimum(step, time - entry)[rows]
     counts, mass = (sample.counts / parts)[rows], (sample.mass / parts)[rows]
-    split = replace(sample, x=spread[:, None], y=sample.y[rows], counts=counts, mass=mass)
-    return split.rows(np.argsort(spread, kind="stable"))
+    split = replace(sample, x=sample.x[rows], y=sample.y[rows], counts=counts, mass=mass)
+    return _at_times(split, spread)
+
+
+def _at_times(sample: Sample, times: Array) -> Sample:
+    moved = replace(sample, x=np.column_stack([times, sample.x[:, 1:]]))
+    return moved.rows(np.argsort(times, kind="stable"))
 
 
 def origin_of(data: Data) -> float:

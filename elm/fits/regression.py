@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,17 +14,13 @@ from numpy.typing import ArrayLike
 from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
-from elm.fits import tables
-from elm.fits.base import Fit, Posterior, shaped
+from elm.fits.base import Posterior, shaped
 from elm.fits.checks import FULL, shares_used
-from elm.fits.summary import Summary
+from elm.fits.terms import FitWithTerms
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Column, Table, named_columns
-from elm.model.beyond import far_warning, span_of
 from elm.model.curve import Curve, multiplier
-from elm.model.effects import Effects
 from elm.model.estimate import Estimate
-from elm.model.inference import variance_components
 from elm.model.modes import peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
@@ -33,19 +28,16 @@ from elm.numerics.rows import blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from networkx import Graph
-    from pandas import DataFrame
 
     from elm.plots.page import Page
     from elm.plots.sections import Section
 
 _SIMULATIONS = 4000  # behind a prediction band that has no closed form
-_SUMMARISED = 12  # terms, unless the user named more
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionFit(Fit):
+class RegressionFit(FitWithTerms):
     """The mean of y as a function of x.
 
     Points are given like the x of the fit: a scalar or an array for one column; otherwise an
@@ -86,12 +78,6 @@ class RegressionFit(Fit):
         pairs = zip(named, (self._estimate, *self._further), strict=True)
         return {name: (estimate, LINKS[link]) for (name, link), estimate in pairs}
 
-    def _function(self, predictor: str | None) -> tuple[Estimate, Link]:
-        require_choice(
-            "predictor", name := predictor or next(iter(self._functions)), self._functions
-        )
-        return self._functions[name]
-
     def _parameters(self, wanted: str) -> float:
         return super()._parameters(wanted) + sum(own.edf for own in self._further)
 
@@ -120,10 +106,6 @@ class RegressionFit(Fit):
     def _dof(self) -> float:
         """Of Student's t, where the dispersion is estimated."""
         return self.n - self.edf if self.family.dispersion is None else np.inf
-
-    @cached_property
-    def _span(self) -> Array:
-        return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
 
     def _curves(
         self, x: Table, offset: ArrayLike, scale: str, derivative: int, predictor: str | None
@@ -196,8 +178,7 @@ class RegressionFit(Fit):
             Once, if any point lies more than half a column's range beyond the data.
         """
         curves, shape = self._curves(x, offset, scale, derivative, predictor)
-        if doubt := far_warning(self._data.columns, self._span, curves[0].x):
-            warnings.warn(doubt, FitWarning, stacklevel=2)
+        self._warn_if_far(curves[0].x)
         return self._gathered([c.eta() if scale == "link" else c.mean() for c in curves], shape)
 
     def se(
@@ -355,100 +336,12 @@ class RegressionFit(Fit):
         curve, shape = self._noise(x)
         return LOG.mean(curve.draws(size, np.random.default_rng(rng)) / 2).reshape(size, *shape)
 
-    @cached_property
-    def _effects(self) -> dict[Estimate, Effects]:
-        return {own: Effects(own, self._data) for own, _ in self._functions.values()}
-
-    @property
-    def terms(self) -> dict[str, float]:
-        """The edf of each term, by name.
-
-        They are the terms of an `Additive` space, or for any other fit those of its functional
-        ANOVA: a main effect for each column, and each pair, such as "age, dose", that has at least
-        0.2% of the variance and is larger than its standard error, in root mean square.
-        """
-        return {name: size.edf for name, size in self._effects[self._estimate].sizes.items()}
-
-    @property
-    def importance(self) -> dict[str, float]:
-        """Each term's share of the variance of the fit on the link scale, the largest first.
-
-        What the shares lack of 1 belongs to interactions of three or more columns, and to pairs
-        that are not among the `terms`.
-        """
-        sizes = self._effects[self._estimate].sizes
-        return {name: sizes[name].share for name in sorted(sizes, key=lambda k: -sizes[k].share)}
-
-    @property
-    def interactions(self) -> Graph:
-        """A `networkx.Graph` of the columns, with an edge between any two that share a term.
-
-        An edge's `weight` is that term's `importance`.
-        """
-        from networkx import Graph
-
-        graph, names = Graph(), [column.name for column in self._data.columns]
-        graph.add_nodes_from(names)
-        for columns, _, share in self._effects[self._estimate].sizes.values():
-            graph.add_edges_from(combinations([names[k] for k in columns], 2), weight=share)
-        return graph
-
-    def effect(self, term: str, x: Table, *, predictor: str | None = None) -> Floats:
-        """One term on the link scale, centred to have mean 0 over the data.
-
-        Parameters
-        ----------
-        term : str
-            A key of `terms`.
-        x : array_like or data frame
-            Values of that term's own columns.
-        predictor : str, optional
-            As for `predict`.
-        """
-        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
-        return shaped(curve.mean(), shape)
-
-    def effect_band(
-        self,
-        term: str,
-        x: Table,
-        level: float = 0.95,
-        kind: str = "pointwise",
-        *,
-        predictor: str | None = None,
-    ) -> tuple[Floats, Floats]:
-        """A "pointwise" or "simultaneous" band for `effect`."""
-        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
-        lower, upper = curve.band(level, kind, self._dof)
-        return shaped(lower, shape), shaped(upper, shape)
-
-    @property
-    def coefficients(self) -> DataFrame:
-        """The parametric terms of a formula or an `Additive` space, with smooth terms centred.
-
-        Its columns are `estimate`, `se`, and the `lower` and `upper` limits of a 95% interval. The
-        default search gives those of its first member, and `attrs["model"]` says which that is.
-        """
-        return tables.coefficient_table(self._estimate, self._data, self._dof)
-
-    def anova(self) -> DataFrame:
-        """Test each term, given the others, for having no effect.
-
-        Returns
-        -------
-        DataFrame
-            By term: `edf`, `statistic` (F, or χ² if the dispersion is known) and `p_value`. For a
-            smooth or random term that is approximate (Wood, 2013). As for `coefficients`,
-            `attrs["model"]` says which model they come from.
-        """
-        return tables.anova_table(self._estimate, self._data, self._dof)
-
     @property
     def variance_components(self) -> dict[str, float]:
         """The standard deviation of each random effect, and for normal noise the "residual" one."""
-        estimate = tables.reference_of(self._estimate, "variance_components")[0]
-        found = variance_components(estimate)
+        found = super().variance_components
         if self.family.has_normal_errors and self._noise_variance is None:
+            estimate = self._estimate.reference or self._estimate
             found["residual"] = (estimate.dispersion / self.overdispersion) ** 0.5
         return found
 
@@ -474,16 +367,6 @@ class RegressionFit(Fit):
         page = check_page(residuals[rows], self._fitted[rows], used, FULL)
         return with_fonts(page.draw(self._title, []))
 
-    def summary(self) -> Summary:
-        """The model, the search, the figures, the tables of named terms, and any warnings."""
-        text, estimate = super().summary(), self._estimate
-        if not self._effects[estimate].named:
-            return text
-        text = Summary(text + "\n" + tables.as_text("Coefficients", self.coefficients))
-        if tables.has_tests(estimate):
-            text = Summary(text + "\n" + tables.as_text("Terms", self.anova()))
-        return text
-
     def mode_posterior(self) -> Posterior:
         """The number and the places of a curve's peaks, over the models that are averaged."""
         if len(self.columns) > 1 or self.columns[0].levels is not None:
@@ -508,17 +391,7 @@ class RegressionFit(Fit):
         return replace(whole, dof=self._dof, observed=self._observed, further=tuple(further[1:]))
 
     def _summary_lines(self) -> dict[str, str]:
-        effects = self._effects[self._estimate]
-        sizes = {name: effects.sizes[name] for name in effects.leading(_SUMMARISED)}
-        facts = {
-            f"term {name}": f"edf {size.edf:.2f}, {size.share:.1%} of the variance"
-            for name, size in sizes.items()
-        }
-        if sizes and (rest := 1 - sum(size.share for size in sizes.values())) >= 0.0005:
-            facts["all other terms"] = f"{rest:.1%} of the variance"
-        if any(column.is_group for column in self.columns) and effects.named:
-            deviations = variance_components(tables.reference_of(self._estimate, "summary")[0])
-            facts |= {f"sd of {name}": f"{sd:.4g}" for name, sd in deviations.items()}
+        facts = super()._summary_lines()
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:

@@ -8,13 +8,17 @@ from functools import singledispatch
 from elm.errors import InputError
 from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
+from elm.families.covariate_hazard import CovariateHazard
 from elm.families.log_density import LogDensity
 from elm.families.log_hazard import LogHazard
+from elm.families.multinomial import Multinomial
 from elm.families.whittle import Whittle
 from elm.fits.base import Fit
 from elm.fits.bivariate import BivariateDensityFit
+from elm.fits.classes import ClassFit
 from elm.fits.density import DensityFit
 from elm.fits.hazard import HazardFit
+from elm.fits.hazard_regression import HazardRegressionFit
 from elm.fits.regression import RegressionFit
 from elm.fits.spectrum import SpectrumFit
 from elm.inputs import Data, Sample
@@ -28,6 +32,10 @@ def fit_of(family: Family, estimates: Sequence[Estimate], data: Data, sample: Sa
     match family:
         case Whittle():
             return SpectrumFit(first, data, family.fs)
+        case Multinomial():
+            return ClassFit(first, data, family)
+        case CovariateHazard():
+            return HazardRegressionFit(first, data, family)
         case RowFamily():
             return RegressionFit(first, data, family, _further=tuple(further))
         case LogHazard():

@@ -14,6 +14,7 @@ from elm.inputs.data import Data
 from elm.inputs.values import as_array
 from elm.numerics import Array
 from elm.numerics.links import Function
+from elm.numerics.points import evenly
 
 _MOST_PARTS = 500  # into which a bin is split
 
@@ -84,9 +85,8 @@ def imputed(data: Data, cdf: Function, ppf: Function) -> tuple[Array, Array, Arr
     parts = np.where(is_wide, np.clip(counts, 1, _MOST_PARTS), 1).astype(int)
     order = np.lexsort(data.y.T)
     rows = np.repeat(order, parts[order])
-    evenly = np.arange(1, len(rows) + 1) * (5**0.5 - 1) / 2 % 1  # in any run of rows
     (lower, upper), (start, stop) = data.y[rows].T, cdf(data.y[rows]).T
-    within = np.clip(ppf(start + evenly * (stop - start)), lower, upper)
+    within = np.clip(ppf(start + evenly(len(rows)) * (stop - start)), lower, upper)
     weights = None if data.weights is None else data.weights[rows]
     return np.where(is_wide[rows], within, lower), upper < np.inf, (counts / parts)[rows], weights
 

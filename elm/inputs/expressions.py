@@ -1,7 +1,7 @@
 """Arithmetic on columns, as a formula spells it.
 
 The text may come from a saved file, so it is never run: only names of columns, numbers, the
-arithmetic operators and `FUNCTIONS` are given a meaning.
+operators of arithmetic and comparison, and `FUNCTIONS` are given a meaning.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import keyword
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -47,6 +48,14 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Mod: np.mod,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type, Callable[[Array, Array], Array]] = {
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
 }
 _TOKEN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.])[^\W\d][\w.]*|\^""")
 _LONGEST = 1000  # characters
@@ -108,6 +117,9 @@ class Expression:
                 return None, []
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)], [self.part(left), self.part(right)]
+            case ast.Compare(left, [operator], [right]) if type(operator) in _COMPARISONS:
+                compare = partial(_compared, _COMPARISONS[type(operator)])
+                return compare, [self.part(left), self.part(right)]
             case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)], [self.part(operand)]
             case ast.Call(args=[argument], keywords=[]) if self.function in FUNCTIONS:
@@ -136,6 +148,10 @@ class Expression:
             raise InputError(f"formula: {self} needs numbers, but is given labels")
         with np.errstate(all="ignore"):
             return operation(*(own.array for own in arrays))
+
+
+def _compared(holds: Callable[[Array, Array], Array], left: Array, right: Array) -> Array:
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, holds(left, right))
 
 
 def require_column(name: str, names: Collection[str]) -> None:

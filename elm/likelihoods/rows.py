@@ -59,6 +59,25 @@ def refreshed(family: Own, sample: Sample, eta: Array, edf: float, rounds: int =
     return family
 
 
+def left_out_variance(
+    estimate: Estimate, within: Array, between: Array, stiffness: Array, leave_out: float
+) -> Array:
+    """By how much eta moves, for each unit of its score, when a row of this information leaves.
+
+    Within one model the step is exact. An average may waver between models at a jump, so of the
+    rest only the first order holds.
+    """
+    least_kept = 1e-9 if len(estimate.weights) == 1 else 1e-3  # of 1 − leverage
+    exact = within / np.maximum(1 - within * stiffness, least_kept)
+    rest = leave_out * (within + between) - within
+    return np.asarray(exact + rest / np.maximum(rest * stiffness / 1.5, 1.0))
+
+
+def credit(variance: Array) -> Array:
+    """How much of eta to believe. A separated fit has no score to show it; its variance does."""
+    return np.asarray(1 / np.sqrt(1 + np.maximum(variance - _SEPARATED, 0) / _SEPARATED))
+
+
 class RowLikelihood(NewtonLikelihood):
     """The `cache` of its states is eta at the rows."""
 
@@ -165,19 +184,12 @@ class RowLikelihood(NewtonLikelihood):
         score, information = self.family.derivatives(self.sample.y, eta)
         is_free = self.dispersion is None
         pull = self.sample.unit_mass / estimate.dispersion if is_free else self.sample.influence
-        variance = within + between
-        stiffness = pull * information
-        # Within one model the step is exact. An average may waver between models at a jump, so
-        # of the rest only the first order holds.
-        least_kept = 1e-9 if len(estimate.weights) == 1 else 1e-3  # of 1 − leverage
-        exact = within / np.maximum(1 - within * stiffness, least_kept)
-        rest = leave_out * variance - within
-        eta = eta - pull * score * (exact + rest / np.maximum(rest * stiffness / 1.5, 1.0))
+        eta = eta - pull * score * left_out_variance(
+            estimate, within, between, pull * information, leave_out
+        )
         if self.link.limit < np.inf:
-            # A separated fit has no score, so the step above misses it; its huge variance tells.
             level = np.average(self.family.start(self.sample.y), weights=self.sample.mass)
-            excess = np.maximum(variance - _SEPARATED, 0) / _SEPARATED
-            eta = level + (eta - level) / np.sqrt(1 + excess)
+            eta = level + (eta - level) * credit(within + between)
         return self.link.mean(self.link.bounded(eta))
 
     def losses(self, predicted: Array) -> Array:

@@ -152,7 +152,7 @@ class Curve:
             linearised = part._linearised()
             for weight, (component, value, rows, slope) in zip(weights, linearised, strict=True):
                 values.append(value)
-                if component.factor is not None:
+                if component.factor is not None or component.spread is not None:
                     own, added = component.variances(rows)
                     within += weight * slope**2 * np.maximum(own - component.normaliser_variance, 0)
                     between += weight * slope**2 * added

@@ -147,7 +147,7 @@ class Effects:
                 edf[term] += float(weight * (own / totals) @ shares)
         return edf, values
 
-    def leading(self, most: int) -> list[str]:
+    def leading(self, most: int, sizes: dict[str, TermSize] | None = None) -> list[str]:
         """The terms to show: all that were named, or else so many that matter, the largest first.
 
         A curve or a surface is better shown whole, and has none.
@@ -157,8 +157,9 @@ class Effects:
         columns = self.data.columns
         if len(columns) == 1 or (len(columns) == 2 and not any(own.levels for own in columns)):
             return []
-        largest = sorted(self.sizes, key=lambda name: -self.sizes[name].share)[:most]
-        return [name for name in largest if self.sizes[name].share >= _SHOWN] or largest[:1]
+        shares = {name: size.share for name, size in (sizes or self.sizes).items()}
+        largest = sorted(shares, key=lambda name: -shares[name])[:most]
+        return [name for name in largest if shares[name] >= _SHOWN] or largest[:1]
 
     def columns_of(self, term: str) -> Columns:
         """Any column is a term of a functional ANOVA, and any two, even if `sizes` lacks them."""

@@ -53,35 +53,38 @@ class Component:
 
     def variances(self, rows: Rows) -> tuple[Array, Array | float]:
         """The variance of each element of rows @ β for a known λ, and what an uncertain λ adds."""
+        added = 0.0 if self.spread is None else _squared_lengths(rows, self.spread)
         if self.factor is None:
-            return np.zeros(len(rows.values)), 0.0
+            return np.zeros(len(rows.values)), added
         root = self.sandwich_root
         own = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
-        added = 0.0 if self.spread is None else _squared_lengths(rows, self.spread)
         return self.dispersion * self.inflation * own, added
+
+    def root_of(self, contrasts: Array, known_lam: bool = False) -> Array:
+        """A square root of the covariance of contrasts @ β."""
+        half = contrasts[:, :0]
+        if self.factor is not None:
+            root = self.sandwich_root
+            half = self.factor.whiten(contrasts.T).T if root is None else contrasts @ root
+        half = half * np.sqrt(self.dispersion * (1.0 if known_lam else self.inflation))
+        is_whole = known_lam or self.spread is None
+        return np.asarray(half) if is_whole else np.hstack([half, contrasts @ self.spread])
 
     def covariance_of(self, contrasts: Array, known_lam: bool = False) -> Array:
         """That of contrasts @ β, for a few of them."""
-        if self.factor is None:
-            return np.zeros((len(contrasts),) * 2)
-        root = self.sandwich_root
-        half = self.factor.whiten(contrasts.T).T if root is None else contrasts @ root
-        covariance = self.dispersion * half @ half.T
-        if known_lam:
-            return np.asarray(covariance)
-        added = contrasts[:, :0] if self.spread is None else contrasts @ self.spread
-        return np.asarray(self.inflation * covariance + added @ added.T)
+        root = self.root_of(contrasts, known_lam)
+        return np.asarray(root @ root.T)
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draws of β less its mean, of shape (size, count)."""
-        if self.factor is None:
-            return np.zeros((len(self.beta), count))
-        root, white = self.sandwich_root, rng.standard_normal((len(self.beta), count))
-        noise = self.factor.colour(white) if root is None else root @ white
-        noise *= np.sqrt(self.dispersion * self.inflation)
+        noise = np.zeros((len(self.beta), count))
+        if self.factor is not None:
+            root, white = self.sandwich_root, rng.standard_normal(noise.shape)
+            noise = self.factor.colour(white) if root is None else root @ white
+            noise *= np.sqrt(self.dispersion * self.inflation)
         if self.spread is not None:
             noise += self.spread @ rng.standard_normal((self.spread.shape[1], count))
-        return np.asarray(noise)
+        return noise
 
 
 def _squared_lengths(rows: Rows, root: Array) -> Array:

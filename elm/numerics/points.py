@@ -24,3 +24,8 @@ def space_filling(points: Array, count: int) -> Array:
         to_newest = squared_distances(points, points[chosen[-1:]])[:, 0]
         distances = nearest = np.minimum(nearest, to_newest)
     return points[chosen]
+
+
+def evenly(count: int) -> Array:
+    """Shares between 0 and 1, of which any run is evenly spread: steps of the golden ratio."""
+    return np.arange(1, count + 1) * (5**0.5 - 1) / 2 % 1

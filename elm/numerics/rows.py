@@ -176,6 +176,23 @@ def gram(columns: Array, values: Array, weights: Array, size: int, width: int) -
 
 
 @kernel
+def grams(columns: Array, values: Array, weights: Array, size: int, width: int) -> Array:
+    """`gram` for each column of weights, on a last axis."""
+    bands = np.zeros((size, width, weights.shape[1]))
+    for i in range(columns.shape[0]):
+        for a in range(columns.shape[1]):
+            if values[i, a] == 0.0:
+                continue
+            row = np.uint32(columns[i, a])
+            for b in range(a + 1):
+                below = np.uint32(columns[i, a] - columns[i, b])
+                product = values[i, a] * values[i, b]
+                for k in range(weights.shape[1]):
+                    bands[row, below, k] += product * weights[i, k]
+    return bands
+
+
+@kernel
 def quadratic_forms(columns: Array, values: Array, band: Array) -> Array:
     """bᵀ A b for each row b, with the symmetric A given as a band."""
     result = np.empty(columns.shape[0])

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from elm.model.curve import Curve
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
+from elm.numerics.points import evenly
 from elm.plots import lines, marks
 from elm.plots.page import Page, Panel, Pile
 from elm.plots.sections import Further, Section
@@ -48,7 +49,7 @@ def regression_page(whole: Section, level: float) -> Page:
 def _pile(section: Section, level: float) -> Pile:
     term = section.named_term
     if term is not None and term.multiplier is not None:  # its coefficient is drawn
-        section = section.per_unit(term.multiplier.column)
+        section = section.per_unit(term.multiplier)
     if term is not None and isinstance(term.basis, RandomBasis):
         return [partial(_groups, section, level)]
     if len(section.used) == 2:
@@ -124,7 +125,7 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     codes, column = _levels(section), section.columns[0]
     mean, band = _estimated(section, codes, level)
     x, y = _observed(section)
-    jitter = 0.4 * (np.arange(len(x)) * 0.618034 % 1 - 0.5)  # the golden ratio spreads them evenly
+    jitter = 0.4 * (evenly(len(x)) - 0.5)
     marks.points(ax, np.searchsorted(codes, x) + jitter, y)
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")

@@ -17,7 +17,7 @@ from elm.numerics import Array
 from elm.numerics.links import LOG, Link
 from elm.plots.marks import shown_rows
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.term import Term
+from elm.spaces._core.term import Multiplier, Term
 
 
 class Further(NamedTuple):
@@ -67,9 +67,10 @@ class Section:
             return None
         return self.estimate.components[0].basis.term(self.term)
 
-    def per_unit(self, column: int) -> Section:
+    def per_unit(self, multiplier: Multiplier) -> Section:
+        column = multiplier.column
         row, name = self.curve.x.copy(), f"{self.name} per unit of {self.data.columns[column].name}"
-        row[:, column] = 1.0
+        row[:, column] = multiplier.centre + 1.0
         used = tuple(k for k in self.used if k != column)
         return replace(self, curve=replace(self.curve, x=row), used=used, name=name, unit_of=column)
 

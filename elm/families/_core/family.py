@@ -47,6 +47,7 @@ class Prepared(NamedTuple):
 class Family(ABC):
     """Families are small immutable settings. Most need only be a `RowFamily`."""
 
+    is_regression = True  # whether x holds predictors, and not what is observed
     has_saturated_model = False  # whether a perfect fit has a deviance of zero
     allows_infinite_y = False  # whether y may be infinite
     most_sweeps = 2  # over its functions, if it has several
@@ -61,6 +62,10 @@ class Family(ABC):
     def response(self, y: ArrayLike | None) -> Array | None:
         """y as an array of floats, a row for each observation, with NaN where it is missing."""
         return None if y is None else numbers("y", y)
+
+    def with_response(self, y: ArrayLike | None) -> tuple[Self, Array | None]:
+        """The `response`, and the family with whatever it must remember of how y was spelled."""
+        return self, self.response(y)
 
     def times(self, columns: tuple[Column, ...], x: Array) -> ArrayLike | None:
         """For each row, its place in the order in which the noise is correlated, if it is."""
@@ -126,9 +131,13 @@ class Family(ABC):
             order,
         )
 
+    def design(self, space: Space, sample: Sample, purpose: Purpose) -> Design:
+        """The space bound to the sites, with whatever the family adds to it."""
+        return space.bind(self.sites(sample, purpose))
+
     def likelihood(self, space: Space, sample: Sample, purpose: Purpose) -> Likelihood:
         """Bind the space, then the family."""
-        likelihood = self.bind(space.bind(self.sites(sample, purpose)), sample)
+        likelihood = self.bind(self.design(space, sample, purpose), sample)
         likelihood.space = space
         return likelihood
 

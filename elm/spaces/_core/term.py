@@ -17,9 +17,10 @@ class Multiplier:
 
     column: int
     level: float | None = None
+    centre: float = 0.0  # what is taken from the column first
 
     def __call__(self, values: Array) -> Array:
-        return values if self.level is None else 1.0 * (values == self.level)
+        return values - self.centre if self.level is None else 1.0 * (values == self.level)
 
 
 @dataclass(slots=True, eq=False)

@@ -100,3 +100,15 @@ class _LevelsDesign(Design):
             return SubjectCurves(self.frame, part, self.codes, self.names)
         share = max(richness / max(len(self.codes), 1), min(richness, 0.25))
         return LevelCurves(self.frame, self.part.basis(share), self.codes, self.names)
+
+
+@dataclass(frozen=True)
+class CentredBy(By):
+    """A number multiplies the term less its mean, so that the term leaves the average row alone."""
+
+    def bind_term(self, sites: Sites, are_differences: bool) -> tuple[Design, Multiplier | None]:
+        design, by = super().bind_term(sites, are_differences)
+        if by is None:
+            return design, None
+        mean = np.average(sites.x[:, by.column], weights=sites.counts + 1e-300)
+        return design, replace(by, centre=float(mean))

@@ -60,8 +60,7 @@ class LogTimeSpline(BSpline):
     """
 
     def _warp(self, sites: Sites, values: Array) -> Warp | None:
-        assert sites.support is not None
-        start = sites.support.bounds[0][0]
+        start = 0.0 if sites.support is None else sites.support.bounds[0][0]
         scale = np.quantile(values[values > start], [0.02]) - start
         return Warp(np.array([start, values[-1]]), np.array([start]), scale, np.zeros(1))
 

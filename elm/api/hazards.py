@@ -1,0 +1,195 @@
+"""The entry function for hazards."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elm import families
+from elm.api.fitting import Run, fit, read, reported, space_of
+from elm.errors import InputError
+from elm.families.covariate_hazard import CovariateHazard
+from elm.families.log_hazard import LogHazard
+from elm.fits import (
+    HazardFit,
+    HazardRegressionFit,
+)
+from elm.fits.density import DensityFit
+from elm.formula import Computed, hazard_arguments
+from elm.inputs import read_columns
+from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_rows
+from elm.inputs.columns import Column, Table, named_columns
+from elm.inputs.covariates import as_covariates
+from elm.inputs.data import order_doubts
+from elm.inputs.values import as_array, values_of
+from elm.numerics import Array, Seed
+from elm.search import Search
+from elm.spaces import Space
+
+if TYPE_CHECKING:
+    from scipy.stats import CensoredData
+
+
+def hazard(
+    time: ArrayLike | CensoredData | str,
+    event: ArrayLike | None = None,
+    *,
+    entry: ArrayLike | None = None,
+    covariates: Table | None = None,
+    proportional: bool = False,
+    data: Table | None = None,
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> HazardFit | HazardRegressionFit:
+    """Estimate the hazard of right-censored and left-truncated times.
+
+    Parameters
+    ----------
+    time : array_like of shape (n,), limits in any form that `density` takes, or a formula
+        A formula is such as "Surv(time, status) ~ s(age) + sex", or has Surv(entry, time, status).
+        An event that is known only to lie in an interval is spread over it as a censored density
+        of all the rows says.
+    event : array_like of shape (n,), optional
+        1 or True for an event, and 0 or False for a censored time. By default all are events.
+    entry : array_like of shape (n,), optional
+        When each subject came under observation; by default at time 0. If all came late, the fit
+        starts at the first entry, and survival is conditional on reaching it.
+    covariates : array_like of shape (n,) or (n, columns), or a data frame, optional
+        With `entry`, a subject whose covariates change has a row for each stretch of time.
+    proportional : bool
+        Whether to forbid effects of covariates that change with time.
+    data : data frame or dict
+        The columns that a formula names.
+    space, search, counts, weights, nan_policy, rng, n_jobs, progress
+        As for `fit`. With covariates, a space describes their effects, and a baseline in the time
+        is added unless it has one.
+
+    Returns
+    -------
+    HazardFit
+        Or with covariates, a `HazardRegressionFit`.
+
+    Examples
+    --------
+    >>> time = np.random.default_rng(0).exponential(2, size=2000)
+    >>> round(float(hazard(np.minimum(time, 3), time < 3).hazard(1)), 1)
+    0.5
+    """
+    if isinstance(time, str):
+        if data is None or any(own is not None for own in (event, entry, covariates, space)):
+            raise InputError("a formula takes its columns from data=, and needs no others or space")
+        time, event, entry, covariates, space = hazard_arguments(time, data)
+    elif data is not None:
+        raise InputError("data is for a formula, such as hazard('Surv(t, died) ~ age', data=frame)")
+    if covariates is not None:
+        run, per_row = Run.of(search, rng, n_jobs, progress), {"counts": counts, "weights": weights}
+        family, space = CovariateHazard(bool(proportional)), space_of(space)
+        x, y = _with_time(covariates, time, event, entry, nan_policy)
+        with as_covariates():
+            _, rows, doubts = read(family, x, y, space, nan_policy, **per_row)
+            doubts += tuple(
+                order_doubts(covariates, time=time, event=event, entry=entry, **per_row)
+            )
+            return cast(HazardRegressionFit, reported(run.solve(family, space, rows, doubts)))
+    counts, weights = by_bin(time, counts), by_bin(time, weights)
+    title = str(getattr(time, "name", None) or "time")
+    if (
+        limits := read_limits(time, any(own is not None for own in (counts, weights, entry)))
+    ) is not None:
+        if event is not None:
+            raise InputError(
+                "event: the limits in time already say which are censored; leave it out"
+            )
+        time, event, counts, weights = _events_within(limits, entry, counts, weights, nan_policy)
+    times, y = survival_rows(time, event, entry, nan_policy)
+    x = {title: time if values_of("time", time).kind == "duration" else times}
+    return cast(
+        HazardFit,
+        fit(
+            LogHazard(),
+            x,
+            y,
+            space=space,
+            search=search,
+            counts=counts,
+            weights=weights,
+            nan_policy=nan_policy,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )
+
+
+def _with_time(
+    covariates: Table,
+    time: ArrayLike,
+    event: ArrayLike | None,
+    entry: ArrayLike | None,
+    nan_policy: str,
+) -> tuple[Table, Array]:
+    """x, with the time as its last column, and y."""
+    if read_limits(time, has_rows=True) is not None:
+        raise InputError(
+            "time: with covariates, give exact or right-censored times, and event; for intervals, "
+            "use regression with family='censored' on the logs of their limits"
+        )
+    times, y = survival_rows(time, event, entry, nan_policy)
+    y[~np.isfinite(times)] = np.nan
+    title = str(getattr(time, "name", None) or "time")
+    with as_covariates():
+        points, columns = read_columns(covariates)
+    if len(points) != len(times):
+        raise InputError(
+            f"covariates has {len(points):,} rows but time has {len(times):,}; they must be equal"
+        )
+    x = Computed(named_columns(covariates) or _by_name(covariates, columns))
+    x.expressions = covariates.expressions if isinstance(covariates, Computed) else {}
+    if isinstance(covariates, Computed):
+        x.pop(title, None)
+    if taken := sorted({title, str(getattr(event, "name", None))} & x.keys()):
+        raise InputError(f"covariates must not hold the time or the event; leave out {taken[0]!r}")
+    x[title] = time if values_of("time", time).kind == "duration" else times
+    return cast(Table, x), y
+
+
+def _by_name(given: Table, columns: tuple[Column, ...]) -> dict[str, object]:
+    if (array := as_array("covariates", given)).ndim == 1:
+        return {columns[0].name: given}
+    return {column.name: own for column, own in zip(columns, array.T, strict=True)}
+
+
+def _events_within(
+    limits: Array,
+    entry: ArrayLike | None,
+    counts: ArrayLike | None,
+    weights: ArrayLike | None,
+    nan_policy: str,
+) -> tuple[Array, Array, ArrayLike | None, ArrayLike | None]:
+    """Times, events, counts and weights, with each wide interval's events spread over it."""
+    limits = np.where(limits == -np.inf, 0.0, limits)
+    is_event = limits[:, 1] != np.inf
+    if not (is_event & (limits[:, 0] < limits[:, 1])).any():
+        return limits[:, 0], is_event, counts, weights
+    if entry is not None:
+        raise InputError("entry needs exact or right-censored times; leave it out")
+    family = families.LogDensity((0, None))
+    pilot = fit(
+        family,
+        inside(limits),
+        limits,
+        search="adaptive",
+        counts=counts,
+        weights=weights,
+        nan_policy=nan_policy,
+    )
+    assert isinstance(pilot, DensityFit)
+    return imputed(pilot._data, pilot.cdf, pilot.ppf)

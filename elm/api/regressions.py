@@ -1,0 +1,105 @@
+"""The entry function for regressions."""
+
+from __future__ import annotations
+
+from typing import cast
+
+from numpy.typing import ArrayLike
+
+from elm.api.fitting import fit
+from elm.errors import InputError
+from elm.families._core.family import Family
+from elm.fits import (
+    RegressionFit,
+)
+from elm.formula import regression_arguments
+from elm.inputs.columns import Table
+from elm.inputs.labels import words_of
+from elm.numerics import Seed
+from elm.search import Search
+from elm.spaces import Space
+
+
+class _Unnamed(str):
+    """The name of the default family, when the user did not give it."""
+
+
+_GAUSSIAN = _Unnamed("gaussian")
+
+
+def regression(
+    x: Table | str,
+    y: ArrayLike | None = None,
+    *,
+    data: Table | None = None,
+    family: Family | str = _GAUSSIAN,
+    space: Space | str | None = None,
+    search: Search | str = "auto",
+    offset: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    n_jobs: int | None = 1,
+    progress: bool | None = None,
+) -> RegressionFit:
+    """Estimate the mean of y, or a quantile of it, as a function of x.
+
+    Parameters
+    ----------
+    x : array_like of shape (n,) or (n, columns), a data frame, or a formula
+        A formula is such as "y ~ s(age, by=sex) + region + re(subject)".
+    y : array_like of shape (n,)
+        For the binomial family, 0 and 1, or two columns: the successes and the failures. For the
+        censored one, two columns of limits.
+    data : data frame or dict
+        The columns that a formula names.
+    family : str or family
+        "gaussian", "heteroscedastic", "student", "poisson", "binomial", "gamma",
+        "negative-binomial", "multinomial", "censored", "tweedie", "beta", or an object from
+        `elm.families`, such as `Quantile(0.9)`. If none is named and y is text, it is "binomial"
+        for two labels and "multinomial" for more.
+    space, search, offset, counts, weights, nan_policy, rng, n_jobs, progress
+        As for `fit`.
+
+    Returns
+    -------
+    RegressionFit
+        Or for the multinomial family, a `ClassFit`.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 200)
+    >>> y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.1, 200)
+    >>> round(float(regression(x, y).predict(0.26)), 1)
+    1.0
+    >>> fit = regression("y ~ s(x) + z", data={"x": x, "z": x > 0.5, "y": y})
+    >>> list(fit.anova().index)
+    ['s(x)', 'z']
+    """
+    if isinstance(x, str):
+        if space is not None or (y is None) == (data is None):
+            raise InputError("a formula takes its columns from data=, and needs no y or space")
+        table = y if data is None else data
+        x, y, family, space, offset = regression_arguments(x, cast(Table, table), family, offset)
+    elif data is not None:
+        raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
+    if isinstance(family, _Unnamed) and (labels := words_of(y)):
+        family = "binomial" if len(labels) == 2 else "multinomial"
+    return cast(
+        RegressionFit,
+        fit(
+            family,
+            x,
+            y,
+            space=space,
+            search=search,
+            offset=offset,
+            counts=counts,
+            weights=weights,
+            nan_policy=nan_policy,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        ),
+    )

@@ -1,0 +1,261 @@
+"""The fit of a hazard that depends on covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elm.errors import require_choice
+from elm.families.covariate_hazard import CovariateHazard, time_column
+from elm.fits.base import shaped
+from elm.fits.terms import FitWithTerms
+from elm.inputs import numbers
+from elm.inputs.columns import Table
+from elm.inputs.covariates import against_rows, covariate_rows, values_as_given
+from elm.inputs.data import weighted_quantiles
+from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
+from elm.model.hazard_ratios import HazardRatio, hazard_ratios
+from elm.model.rates import Rates
+from elm.numerics import Array, Floats
+from elm.numerics.links import LOG
+from elm.numerics.rows import blocks
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from elm.plots.page import Page
+
+_MOST_RATIOS = 20  # in a summary
+_MOST_COMPARED = 1000  # points of a simultaneous band
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HazardRegressionFit(FitWithTerms):
+    """The distribution of a time to an event, given covariates that stay as they are given.
+
+    Methods take `covariates` like those of the fit, and broadcast a time against their rows: one
+    time for all rows, one for each, many for one row, or `times[:, None]` for every pair.
+
+    Examples
+    --------
+    >>> import elm, numpy as np
+    >>> dose = np.arange(2000) % 2
+    >>> time = np.random.default_rng(0).exponential(1 / (1 + dose))
+    >>> fit = elm.hazard(time, covariates={"dose": dose}, proportional=True, search="penalty")
+    >>> fit.sf(0.5, covariates={"dose": [0, 1]}).round(1)
+    array([0.6, 0.4])
+    """
+
+    family: CovariateHazard
+
+    @property
+    def _title(self) -> str:
+        *covariates, time = (column.name for column in self.columns)
+        return f"Hazard of {time}, given {', '.join(covariates)}"
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.array(self.family.edges)
+
+    @property
+    def _middles(self) -> Array:
+        return (self._edges[1:] + self._edges[:-1]) / 2
+
+    @property
+    def _time(self) -> int:
+        return time_column(self._data.columns)
+
+    def _in_bins(self, rows: Array) -> Curve:
+        """The hazard of each row of covariates in each bin in turn."""
+        x = np.repeat(rows, len(self._middles), axis=0)
+        x = np.insert(x, self._time, np.tile(self._middles, len(rows)), axis=1)
+        return Curve(self._estimate, x, LOG)
+
+    def _rates(self, rows: Array) -> Rates:
+        bins = len(self._middles)
+        means = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
+        return Rates(self._edges, np.concatenate(means).reshape(-1, bins))
+
+    def _points(
+        self, values: Array, covariates: Table | None
+    ) -> tuple[Array, Array, Array, tuple[int, ...]]:
+        rows, numbered = covariate_rows(covariates, self.columns[:-1])
+        self._warn_if_far(np.insert(rows, self._time, self._middles[-1], axis=1))
+        return rows, *against_rows(values, numbered)
+
+    def _at(
+        self,
+        function: Callable[[Rates, Array, Array], Array],
+        time: object,
+        covariates: Table | None,
+    ) -> Floats:
+        times = values_as_given(time, self.columns[-1])
+        rows, times, row, shape = self._points(times, covariates)
+        return shaped(function(self._rates(rows), times, row), shape)
+
+    def hazard(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """The rate of events among those who have had none yet; zero before the start."""
+        return self._at(Rates.hazard, time, covariates)
+
+    def cumulative_hazard(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """The integral of the hazard from the start: time 0, or a late first entry."""
+        return self._at(Rates.cumulative, time, covariates)
+
+    def sf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """The survival function, P(T > time)."""
+        return np.exp(-self.cumulative_hazard(time, covariates=covariates))
+
+    def cdf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """P(T ≤ time)."""
+        return -np.expm1(-self.cumulative_hazard(time, covariates=covariates))
+
+    def pdf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """The density of the time."""
+        return self._at(
+            lambda rates, *at: rates.hazard(*at) * np.exp(-rates.cumulative(*at)), time, covariates
+        )
+
+    def ppf(self, q: ArrayLike, *, covariates: Table | None = None) -> Floats:
+        """The time by which this share has had the event.
+
+        Beyond the last time in the data, the hazard is taken to stay as it ended.
+        """
+        rows, shares, row, shape = self._points(numbers("q", q), covariates)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            totals = np.where(shares < 0, np.nan, -np.log1p(-shares))
+        return shaped(self._rates(rows).inverse(totals, row), shape)
+
+    def median(self, *, covariates: Table | None = None) -> Floats:
+        """For each row, the time by which half have had the event."""
+        return self.ppf(0.5, covariates=covariates)
+
+    def band(
+        self,
+        x: Table,
+        level: float = 0.95,
+        kind: str = "pointwise",
+        *,
+        of: str = "hazard",
+        covariates: Table | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Lower and upper limits at the times x.
+
+        Parameters
+        ----------
+        level : float
+        kind : {"pointwise", "simultaneous"}
+        of : {"hazard", "cumulative_hazard", "sf"}
+        covariates : array_like or data frame
+        """
+        require_choice("of", of, ("hazard", "cumulative_hazard", "sf"))
+        require_choice("kind", kind, ("pointwise", "simultaneous"))
+        rows, times, row, shape = self._points(values_as_given(x, self.columns[-1]), covariates)
+        lower, upper = self._band(rows, times, row, level, kind, of)
+        return shaped(lower, shape), shaped(upper, shape)
+
+    def _band(
+        self, rows: Array, times: Array, row: Array, level: float, kind: str, of: str
+    ) -> tuple[Array, Array]:
+        """Symmetric in logs."""
+        reach, rates, is_total = multiplier(level), self._rates(rows), of != "hazard"
+        if kind == "simultaneous":
+            some = np.flatnonzero(np.isfinite(times))[:: 1 + len(times) // _MOST_COMPARED]
+            used, index = np.unique(row[some], return_inverse=True)
+            bins = np.searchsorted(self._edges[1:-1], times[some])
+            draws = self._relative_draws(rows[used], is_total, DRAWS)
+            reach = simultaneous_multiplier(draws[:, index, bins], level)
+        errors = self._relative_errors(rows, times, row, is_total)
+        centre = (rates.cumulative if is_total else rates.hazard)(times, row)
+        factor = LOG.mean(np.minimum(reach * errors, 50))
+        lower, upper = centre / factor, centre * factor
+        return (np.exp(-upper), np.exp(-lower)) if of == "sf" else (lower, upper)
+
+    def _relative_errors(self, rows: Array, times: Array, row: Array, is_total: bool) -> Array:
+        """The standard error of the log of the hazard, or of its integral."""
+        places = self._edges[1:] if is_total else self._middles
+        if is_total:
+            parts = blocks(len(rows), len(places) * DRAWS // 8)
+            table = np.vstack(
+                [self._relative_draws(rows[k], True, DRAWS // 2).std(0) for k in parts]
+            )
+        else:
+            table = np.sqrt(self._in_bins(rows).link_moments()[1]).reshape(-1, len(places))
+        position = np.interp(np.nan_to_num(times), places, np.arange(len(places)))
+        before = np.minimum(position.astype(int), len(places) - 2)
+        return np.asarray(table[row, before] + (position - before) * np.diff(table)[row, before])
+
+    def _relative_draws(self, rows: Array, is_total: bool, count: int) -> Array:
+        """Of shape (count, rows, bins), over their mean. Every call draws the same models."""
+        curve, shape = self._in_bins(rows), (len(rows), len(self._middles))
+        draws = curve.draws(count, np.random.default_rng(0), linearised=True).reshape(-1, *shape)
+        mean = np.maximum(curve.mean().reshape(shape), 1e-130)
+        if not is_total:
+            return np.asarray(draws / mean)
+        widths = np.diff(self._edges)
+        return np.asarray((draws * widths).cumsum(axis=-1) / (mean * widths).cumsum(axis=-1))
+
+    @cached_property
+    def _ratios(self) -> dict[str, HazardRatio]:
+        assert self._data.y is not None
+        times, events = self._data.x[:, self._time], self._data.mass * self._data.y[:, 0]
+        during = weighted_quantiles(times, events, np.linspace(0.1, 0.9, 5))
+        during = np.clip(during, *self._middles[[0, -1]])
+        return hazard_ratios(self._estimate, self._data, self._time, during)
+
+    @property
+    def hazard_ratios(self) -> DataFrame:
+        """For each covariate, averaged over the others and over the middle 80% of the events.
+
+        A level is compared with the first. For a number the ratio is for each unit, between its
+        quartiles. The columns are `ratio`, the `lower` and `upper` limits of a 95% interval, the
+        ratio `early` and `late`, and `is_constant`: whether it changes by less than its own
+        standard error, or by less than that of the change.
+        """
+        from pandas import DataFrame
+
+        ratios = self._ratios
+        return DataFrame(list(ratios.values()), index=list(ratios), columns=HazardRatio._fields)
+
+    def _log_likelihood(self) -> float:
+        assert self._data.y is not None
+        time, (event, entry) = self._data.x[:, self._time], self._data.y.T
+        rows, row = np.unique(np.delete(self._data.x, self._time, 1), axis=0, return_inverse=True)
+        rates, row = self._rates(rows), row.ravel()
+        logs = np.log(rates.hazard(np.maximum(time, self._edges[0]), row))
+        exposure = rates.cumulative(time, row) - rates.cumulative(entry, row)
+        return float(self._data.mass @ (event * logs - exposure))
+
+    def _page(self, level: float) -> Page:
+        from elm.plots.hazards import covariate_hazard_page
+        from elm.plots.sections import Section
+
+        def survival(row: Array, times: Array) -> tuple[Array, tuple[Array, Array]]:
+            at = row[None], times, np.zeros(len(times), int)
+            sf = np.exp(-self._rates(at[0]).cumulative(*at[1:]))
+            return sf, self._band(*at, level, "pointwise", "sf")
+
+        whole = Section.of(self._estimate, self._data, "hazard")
+        whole = replace(whole, effects=self._effects[self._estimate])
+        return covariate_hazard_page(whole, self._time, survival, level)
+
+    def _summary_lines(self) -> dict[str, str]:
+        assert self._data.y is not None
+        counts = 1.0 if self._data.counts is None else self._data.counts
+        ratios = [
+            f"{name}: {own.ratio:.4g} ({own.lower:.4g} to {own.upper:.4g})"
+            if own.is_constant
+            else f"{name}: not constant; {own.early:.4g} early and {own.late:.4g} late"
+            for name, own in self._ratios.items()
+        ]
+        if len(ratios) > _MOST_RATIOS:
+            ratios[_MOST_RATIOS:] = [f"and {len(ratios) - _MOST_RATIOS} more in hazard_ratios"]
+        return {
+            "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
+            "hazard ratios": "\n".join(ratios),
+            **super()._summary_lines(),
+        }

@@ -1,0 +1,187 @@
+"""What the fits of functions of several columns share: their terms, and tables of those."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from elm.errors import FitWarning, caller, require_choice
+from elm.fits import tables
+from elm.fits.base import Fit, shaped
+from elm.fits.summary import Summary
+from elm.inputs.columns import Table
+from elm.model.beyond import far_warning, span_of
+from elm.model.effects import Effects, TermSize
+from elm.model.estimate import Estimate
+from elm.model.inference import variance_components
+from elm.numerics import Array, Floats
+from elm.numerics.links import LOG, Link
+
+if TYPE_CHECKING:
+    from networkx import Graph
+    from pandas import DataFrame
+
+_SUMMARISED = 12  # terms, unless the user named more
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitWithTerms(Fit):
+    """The base of the fits of regressions, classes and hazard regressions."""
+
+    @cached_property
+    def _functions(self) -> dict[str, tuple[Estimate, Link]]:
+        """Each predictor by name."""
+        return {"hazard": (self._estimate, LOG)}
+
+    def _function(self, predictor: str | None) -> tuple[Estimate, Link]:
+        predictor = None if predictor is None else str(predictor)
+        require_choice(
+            "predictor", name := predictor or next(iter(self._functions)), self._functions
+        )
+        return self._functions[name]
+
+    @property
+    def _first(self) -> Estimate:
+        return self._function(None)[0]
+
+    @property
+    def _dof(self) -> float:
+        """Of Student's t, in a band."""
+        return np.inf
+
+    @cached_property
+    def _span(self) -> Array:
+        return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
+
+    def _warn_if_far(self, x: Array) -> None:
+        if doubt := far_warning(self._data.columns, self._span, x):
+            warnings.warn(doubt, FitWarning, stacklevel=caller())
+
+    @cached_property
+    def _effects(self) -> dict[Estimate, Effects]:
+        return {own: Effects(own, self._data) for own, _ in self._functions.values()}
+
+    @property
+    def _sizes(self) -> dict[str, TermSize]:
+        return self._effects[self._first].sizes
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """The edf of each term, by name.
+
+        They are the terms of an `Additive` space, or for any other fit those of its functional
+        ANOVA: a main effect for each column, and each pair, such as "age, dose", that has at least
+        0.2% of the variance and is larger than its standard error, in root mean square.
+        """
+        return {name: size.edf for name, size in self._sizes.items()}
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """Each term's share of the variance of the fit on the link scale, the largest first.
+
+        What the shares lack of 1 belongs to interactions of three or more columns, and to pairs
+        that are not among the `terms`.
+        """
+        sizes = self._sizes
+        return {name: sizes[name].share for name in sorted(sizes, key=lambda k: -sizes[k].share)}
+
+    @property
+    def interactions(self) -> Graph:
+        """A `networkx.Graph` of the columns, with an edge between any two that share a term.
+
+        An edge's `weight` is that term's `importance`.
+        """
+        from networkx import Graph
+
+        graph, names = Graph(), [column.name for column in self._data.columns]
+        graph.add_nodes_from(names)
+        for columns, _, share in self._sizes.values():
+            graph.add_edges_from(combinations([names[k] for k in columns], 2), weight=share)
+        return graph
+
+    def effect(self, term: str, x: Table, *, predictor: str | None = None) -> Floats:
+        """One term on the link scale, centred to have mean 0 over the data.
+
+        Parameters
+        ----------
+        term : str
+            A key of `terms`.
+        x : array_like or data frame
+            Values of that term's own columns.
+        predictor : str, optional
+            Which function, if the fit has several. By default the first.
+        """
+        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
+        return shaped(curve.mean(), shape)
+
+    def effect_band(
+        self,
+        term: str,
+        x: Table,
+        level: float = 0.95,
+        kind: str = "pointwise",
+        *,
+        predictor: str | None = None,
+    ) -> tuple[Floats, Floats]:
+        """A "pointwise" or "simultaneous" band for `effect`."""
+        curve, shape = self._effects[self._function(predictor)[0]].curve(term, x)
+        lower, upper = curve.band(level, kind, self._dof)
+        return shaped(lower, shape), shaped(upper, shape)
+
+    @property
+    def coefficients(self) -> DataFrame:
+        """The parametric terms of a formula or an `Additive` space, with smooth terms centred.
+
+        Its columns are `estimate`, `se`, and the `lower` and `upper` limits of a 95% interval. The
+        default search gives those of its first member, and `attrs["model"]` says which that is.
+        """
+        return tables.coefficient_table(self._first, self._data, self._dof)
+
+    def anova(self) -> DataFrame:
+        """Test each term, given the others, for having no effect.
+
+        Returns
+        -------
+        DataFrame
+            By term: `edf`, `statistic` (F, or χ² if the dispersion is known) and `p_value`. For a
+            smooth or random term that is approximate (Wood, 2013). As for `coefficients`,
+            `attrs["model"]` says which model they come from.
+        """
+        return tables.anova_table(self._first, self._data, self._dof)
+
+    @property
+    def variance_components(self) -> dict[str, float]:
+        """The standard deviation of each random effect."""
+        return variance_components(tables.reference_of(self._first, "variance_components")[0])
+
+    def summary(self) -> Summary:
+        """The model, the search, the figures, the tables of named terms, and any warnings."""
+        text, estimate = super().summary(), self._first
+        if not self._effects[estimate].named:
+            return text
+        text = Summary(text + "\n" + tables.as_text("Coefficients", self.coefficients))
+        if tables.has_tests(estimate):
+            text = Summary(text + "\n" + tables.as_text("Terms", self.anova()))
+        return text
+
+    def _summary_lines(self) -> dict[str, str]:
+        effects = self._effects[self._first]
+        sizes = {name: self._sizes[name] for name in self._leading(_SUMMARISED)}
+        facts = {
+            f"term {name}": f"edf {size.edf:.2f}, {size.share:.1%} of the variance"
+            for name, size in sizes.items()
+        }
+        if sizes and (rest := 1 - sum(size.share for size in sizes.values())) >= 0.0005:
+            facts["all other terms"] = f"{rest:.1%} of the variance"
+        if any(column.is_group for column in self.columns) and effects.named:
+            deviations = variance_components(tables.reference_of(self._first, "summary")[0])
+            facts |= {f"sd of {name}": f"{sd:.4g}" for name, sd in deviations.items()}
+        return facts
+
+    def _leading(self, most: int) -> list[str]:
+        return self._effects[self._first].leading(most)

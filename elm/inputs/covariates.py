@@ -1,0 +1,61 @@
+"""The covariates of a hazard or a density, and values that are broadcast against their rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.inputs.columns import Column, Table, encode
+from elm.numerics import Array
+
+
+@contextmanager
+def as_covariates() -> Iterator[None]:
+    """Name that argument in any error about x."""
+    try:
+        yield
+    except InputError as error:
+        if not re.match(r"x\b", text := str(error)):
+            raise
+        named = re.sub(
+            r"^x(?: (?=has|lacks))?", lambda x: "covariates" + ": it " * (x[0] != "x"), text
+        )
+        raise InputError(named) from None
+
+
+def covariate_rows(covariates: Table | None, columns: tuple[Column, ...]) -> tuple[Array, Array]:
+    """New rows as the fit has them, and the number of each, in the shape in which they came."""
+    if covariates is None:
+        names = ", ".join(dict.fromkeys(name for column in columns for name in column.sources))
+        raise InputError(f"covariates are missing: this fit depends on {names}; pass covariates=")
+    with as_covariates():
+        rows, shape = encode(covariates, columns)
+    if len(gaps := np.argwhere(~np.isfinite(rows))):
+        raise InputError(
+            f"covariates: {columns[gaps[0, 1]].name!r} is missing or infinite in row {gaps[0, 0]}; "
+            "fill it in, or fit with nan_policy='keep'"
+        )
+    return rows, np.arange(len(rows)).reshape(shape)
+
+
+def against_rows(values: Array, rows: Array) -> tuple[Array, Array, tuple[int, ...]]:
+    """A value and the number of a row for each point, and the shape of the points."""
+    try:
+        values, rows = np.broadcast_arrays(values, rows)
+    except ValueError:
+        raise InputError(
+            f"covariates: {rows.size:,} rows cannot be matched with values of shape "
+            f"{values.shape}; give one value, or one for each row, or a column of them, "
+            "values[:, None], for every pair"
+        ) from None
+    return values.ravel(), rows.ravel(), values.shape
+
+
+def values_as_given(values: object, column: Column) -> Array:
+    """Numbers, dates or durations as the column has them, in their own shape."""
+    points, _ = encode({column.name: values}, (column,))  # type: ignore[dict-item]
+    return points[:, 0].reshape(np.shape(values))  # type: ignore[arg-type]

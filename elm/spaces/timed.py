@@ -1,0 +1,104 @@
+"""From a space for the covariates to one for the covariates and the time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.spaces._core.design import Design, OneBasisDesign, Space
+from elm.spaces._core.sites import Key, Sites
+from elm.spaces.additive.space import Additive
+from elm.spaces.anova import ANOVA
+from elm.spaces.automatic import Automatic
+from elm.spaces.by.space import By, CentredBy
+from elm.spaces.factor import Factor
+from elm.spaces.interaction import Interaction
+from elm.spaces.linear import Linear
+from elm.spaces.spline.tame import TAME, LogTimeSpline
+from elm.spaces.tensor import Tensor
+from elm.spaces.thin_plate import ThinPlate
+from elm.spaces.triogram import Triogram
+
+BASELINE = LogTimeSpline(penalty_order=2)
+_MOST_DRIFTING = 6  # levels of a factor, each of which then has a curve in time
+
+Terms = list[tuple[Key, Space | None]]
+
+
+def in_time(space: Space, sites: Sites, time: int, proportional: bool) -> Space:
+    """A sum gains a baseline in the time. Any other space is one for the covariates."""
+    covariates = tuple(k for k in sites.used if k != time)
+    if isinstance(space, Automatic) and sites.free_knots:
+        space = ANOVA()
+    if isinstance(space, ANOVA):
+        return replace(space, forbid=(*space.forbid, time)) if proportional else space
+    if isinstance(space, Tensor | ThinPlate | Triogram) and len(covariates) == 1:
+        space = Additive([((*covariates, time), space)])
+    elif isinstance(space, Automatic) and sites.penalty_order and not proportional:
+        space = Additive(_drifting(sites, time, covariates))
+    elif not isinstance(space, Additive) or space.terms is None:
+        select = isinstance(space, Additive) and space.select
+        space = Additive(_each(space, sites, covariates), select=select)
+    terms, has_baseline = list(cast(Terms, space.terms)), False
+    for key, own, *_ in terms:
+        used = sites.positions("terms", key)
+        has_baseline |= time in used and not isinstance(own, By)
+        used += [own.position(sites)] if isinstance(own, By) else []
+        if proportional and time in used and len(used) > 1:
+            names = " and ".join(sites.columns[k].name for k in used)
+            raise InputError(f"proportional=True forbids a term in {names}; leave out one of them")
+    baseline: Space | None = BASELINE if sites.penalty_order else None
+    if all(_is_parametric(own, sites, key) for key, own, *_ in terms):
+        baseline = _Unsmoothed()
+    return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
+
+
+@dataclass(frozen=True)
+class _Unsmoothed(Space):
+    """A baseline for a model whose coefficients are what is wanted, which smoothing would bias.
+
+    It is a broken line in the log of the time, with no penalty, and they come close to Cox's.
+    """
+
+    def bind(self, sites: Sites) -> Design:
+        design = LogTimeSpline(1).bind(sites)
+        count = min(round(2.7 * sites.counts.sum() ** 0.25), len(design.sites) * 2 // 3 + 1)
+        line = design.template.with_breaks(np.quantile(design.sites, np.linspace(0, 1, count)))
+        return OneBasisDesign(replace(line, penalty_order=count), sites)
+
+
+def _is_parametric(space: Space | None, sites: Sites, key: Key) -> bool:
+    if space is None:
+        return _values(sites, sites.positions("terms", key)[0]) <= 2
+    return isinstance(space, Linear | Factor | Interaction)
+
+
+def _each(space: Space, sites: Sites, covariates: tuple[int, ...]) -> Terms:
+    """A surface takes all of the covariates, and a line or a spline each that it can."""
+    if isinstance(space, Tensor | ThinPlate | Triogram):
+        return [(covariates, space)]
+    is_open = isinstance(space, Automatic | Additive)
+    least = 2 if isinstance(space, Linear) else 3
+    return [(k, None if is_open or _values(sites, k) < least else space) for k in covariates]
+
+
+def _drifting(sites: Sites, time: int, covariates: tuple[int, ...]) -> Terms:
+    """The slope in each covariate is a curve in time, beside a bend that is the same at all."""
+    terms: Terms = []
+    for k in covariates:
+        if sites.columns[k].levels is None:
+            terms += [(k, TAME)] * (_values(sites, k) != 2)
+            terms += [(time, CentredBy(TAME, k))] * (_values(sites, k) > 1)
+            continue
+        rows = np.unique(sites.x[:, k], return_counts=True)[1]
+        can_drift = 1 < len(rows) <= _MOST_DRIFTING and rows.min() > len(sites.x) / 50
+        terms += [(k, None), (time, By(TAME, k))] if can_drift else [(k, None)]
+    return terms
+
+
+def _values(sites: Sites, column: int) -> int:
+    """How many distinct numbers a column holds."""
+    return 0 if sites.columns[column].levels else len(np.unique(sites.x[:, column]))
