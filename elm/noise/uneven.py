@@ -49,14 +49,16 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     some = sample.thinned(_MOST_ROWS)
     if (variances := _noise_pattern(family, some, estimate)) is None:
         return estimate
-    weights = some.mass * (sample.n / some.n) * (family.dispersion or 1.0)
+    weights = some.mass * (sample.n / some.n)
     surplus = weights * family.score_and_information(some, estimate)[1] * (variances(some) - 1)
 
     def widened(model: Component) -> Component:
         basis = model.basis
         if model.factor is None or basis.size > _MOST_COEFFICIENTS:
             return model
-        return replace(model, excess=basis.gram_at(some.x, surplus))
+        # A dispersion that is one of the family's parameters was estimated anew for each model.
+        unit = 1.0 if family.dispersion is None else model.dispersion / sample.overdispersion
+        return replace(model, excess=basis.gram_at(some.x, unit * surplus))
 
     reference = estimate.reference and replace(
         estimate.reference, components=tuple(map(widened, estimate.reference.components))
