@@ -93,6 +93,10 @@ class RowFamily(Family):
         """y on the scale of the mean, for residuals and plots."""
         return y if y.ndim == 1 else y[:, 0]
 
+    def completed(self, y: Array, mean: Array) -> Array:
+        """`observed`, with whatever was not seen at its expectation under this mean."""
+        return self.observed(y)
+
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
         """`loglik` without its terms that are free of eta, if that is faster."""
         return self.loglik(y, eta)
