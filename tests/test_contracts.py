@@ -22,6 +22,8 @@ X = XY[:, 0]
 MEAN = np.exp(1 + np.sin(5 * X))
 NORMAL, COUNTS = RNG.normal(MEAN, 0.5), RNG.poisson(MEAN)
 POSITIVE, SUCCESSES = RNG.gamma(4, MEAN / 4), RNG.binomial(5, MEAN / 10)
+LIMITS = np.where(np.c_[NORMAL < 2], [-np.inf, 2], np.c_[NORMAL, NORMAL])
+LIMITS[NORMAL > 4], LIMITS[NORMAL > 7] = (4, 7), (7, np.inf)
 
 
 def shortened(given):
@@ -53,6 +55,10 @@ TOO_STIFF = {"uniform-medium", "uniform-heavy"}  # their fixed λ cannot follow 
         (families.NegativeBinomial(), X, RNG.poisson(POSITIVE)),
         (families.Quantile(0.8), X, NORMAL),
         (families.Student(), X, MEAN + 0.3 * np.random.default_rng(1).standard_t(3, 300)),
+        (families.Censored(), X, LIMITS),
+        (families.Tweedie(), X, np.random.default_rng(1).gamma(COUNTS)),
+        (families.Tweedie(1.3), X, np.random.default_rng(1).gamma(COUNTS)),
+        (families.Beta(), X, np.random.default_rng(1).beta(MEAN, 8 - MEAN)),
         (families.Heteroscedastic(), X, RNG.normal(MEAN, 0.2 + X)),
         (families.LogDensity(), NORMAL, None),
         (families.LogDensity((0, None)), POSITIVE, None),

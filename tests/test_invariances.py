@@ -20,6 +20,9 @@ TASKS = [
     "density",
     "hazard",
     "student",
+    "censored",
+    "tweedie",
+    "beta",
 ]
 PAIRINGS = [
     *((task, search) for task in TASKS for search in ("stepwise", "adaptive")),
@@ -37,6 +40,13 @@ def rows(task):
     x = rng.beta(1.5, 1.5, 200)
     x[:6] = x[6:12]
     signal = np.sin(6 * x)
+    if task == "censored":
+        y = rng.normal(signal, 0.4)
+        return x, np.c_[np.where(y > -0.5, y, -np.inf), np.maximum(y, -0.5)]
+    if task == "tweedie":
+        return x, rng.gamma(rng.poisson(2 * np.exp(signal)))
+    if task == "beta":
+        return x, rng.beta(4 * np.exp(signal), 4)
     return x, {
         "poisson": rng.poisson(np.exp(1 + signal)),
         "binomial": rng.random(200) < 0.5 + 0.3 * signal,
@@ -82,9 +92,9 @@ def test_row_order(task, search):
 def test_units(task, search, origin, unit, y_unit):
     (x, y), y_origin = rows(task), 0
     origin *= task != "hazard"
-    if task in ("gaussian", "quantile", "heteroscedastic"):
+    if task in ("gaussian", "quantile", "heteroscedastic", "censored"):
         y_origin = 0.7
-    elif task != "gamma":
+    elif task not in ("gamma", "tweedie"):
         y_unit = 1
     fit = fit_of(task, search, origin + unit * x, y_origin + y_unit * y)
     # A quantile's bandwidth is settled only to a tenth, so the path to it shows a little.
@@ -110,7 +120,7 @@ def test_scaled_weights(task, search):
 
 def test_counts_are_copies(task, search):
     counts = np.random.default_rng(0).choice(3, 200, p=[0.15, 0.7, 0.15])
-    copies = (np.repeat(values, counts) for values in rows(task))
+    copies = (np.repeat(values, counts, axis=0) for values in rows(task))
     repeated = fit_of(task, search, *copies, counts=1)
     assert_same(fit_of(task, search, *rows(task), counts=counts), repeated, 1e-6)
 
