@@ -14,6 +14,7 @@ nav:
       - Regression: regression.md
       - Formulas, groups, shapes and tests: formulas.md
       - Tables and interactions: tables.md
+      - Classes: classes.md
       - Surfaces: surfaces.md
       - Triograms: triograms.md
       - Survival: survival.md

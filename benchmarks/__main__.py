@@ -20,6 +20,8 @@ PARTS = (
     "tournament",
     "tables",
     "formulas",
+    "amounts",
+    "covariates",
     "default",
     "hazards",
     "coverage",

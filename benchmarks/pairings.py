@@ -9,12 +9,15 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import expit, softmax
 
 import elm
 from elm import search
@@ -64,12 +67,14 @@ class Task(NamedTuple):
     method: str
     x: np.ndarray
     truth: np.ndarray
+    given: Mapping[str, np.ndarray] = MappingProxyType({})
 
 
 def regressions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, Task]]:
     x = rng.random((ROWS, columns))
     g = 1.5 * np.sin(5 * x[:, 0]) + 2 * (x[:, -1] - 0.5)
     noise, mean, chance = rng.normal(0, 0.5, ROWS), np.exp(g), 1 / (1 + np.exp(-2 * g))
+    seen, chances = g + noise, softmax(np.c_[g, -g, 0 * g], axis=1)
     responses = {
         "gaussian": (g + noise, g),
         "heteroscedastic": (g + noise * np.exp(2 * x[:, 0] - 1), g),
@@ -79,10 +84,19 @@ def regressions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, T
         "negative-binomial": (rng.poisson(rng.gamma(4, mean / 4)), mean),
         "quantile": (g + noise, g),
         "student": (g + noise / np.abs(noise[::-1]) ** 0.3, g),
+        "censored": (np.c_[np.where(seen > -1, seen, -np.inf), np.maximum(seen, -1)], g),
+        "tweedie": (rng.gamma(rng.poisson(mean)), mean),
+        "beta": (rng.beta(40 * expit(g), 40 * expit(-g)), expit(g)),
+        "multinomial": ((chances.cumsum(axis=1) < rng.random((ROWS, 1))).sum(axis=1), chances),
     }
     for family, (y, truth) in responses.items():
         fit = lambda family=family, y=y, **parts: elm.fit(family, x, y, **parts)  # noqa: E731
         yield family, Task(fit, "predict", x, truth)
+    times, at = rng.exponential(1 / mean), np.full(ROWS, 0.3)
+    fit = partial(elm.hazard, times, covariates=x)
+    yield "hazard with covariates", Task(fit, "hazard", at, mean, {"covariates": x})
+    fit, truth = partial(elm.density, seen, covariates=x), stats.norm(g, 0.5).pdf(at)
+    yield "conditional density", Task(fit, "pdf", at, truth, {"covariates": x})
 
 
 def distributions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, Task]]:
@@ -111,7 +125,8 @@ def attempt(task: Task, space: str, name: str) -> str | None:
         fit = task.fit(space=space, search=SHORT.get(name, name))
     except elm.InputError as refusal:
         return str(refusal)
-    values, (lower, upper) = getattr(fit, task.method)(task.x), fit.band(task.x)
+    values = getattr(fit, task.method)(task.x, **task.given)
+    lower, upper = fit.band(task.x, **task.given)
     error = np.abs(values - task.truth).mean() / np.abs(task.truth - np.median(task.truth)).mean()
     if not error < 1:
         raise ArithmeticError(f"its error is {error:.3g} times that of a constant")

@@ -13,7 +13,7 @@ from elm.numerics import Seed
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, DensityMixin, RegressorMixin
-    from sklearn.utils import Tags, check_array, check_consistent_length
+    from sklearn.utils import check_array, check_consistent_length
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -24,6 +24,7 @@ except ImportError as error:
 from elm import api
 from elm.errors import InputError
 from elm.families import Family
+from elm.fits import ClassFit
 from elm.inputs.data import Repeats
 from elm.numerics import Array
 from elm.search import Search
@@ -116,9 +117,7 @@ class ELMRegressor(RegressorMixin, _Estimator):
 
 
 class ELMClassifier(ClassifierMixin, _Estimator):
-    """Logistic `elm.regression` as a scikit-learn classifier of two classes.
-
-    For more classes, wrap it in `sklearn.multiclass.OneVsRestClassifier`.
+    """Logistic `elm.regression` as a scikit-learn classifier of any number of classes.
 
     Parameters
     ----------
@@ -127,9 +126,9 @@ class ELMClassifier(ClassifierMixin, _Estimator):
 
     Attributes
     ----------
-    classes_ : array of shape (2,)
-    fit_ : RegressionFit
-        Of the probability of `classes_[1]`.
+    classes_ : array of shape (classes,)
+    fit_ : RegressionFit or ClassFit
+        For two classes, of the probability of `classes_[1]`. For more, of their positions.
 
     Examples
     --------
@@ -150,30 +149,29 @@ class ELMClassifier(ClassifierMixin, _Estimator):
         self.space, self.search = space, search
         self.random_state, self.n_jobs = random_state, n_jobs
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit X of shape (n, columns) and labels of shape (n,). `sample_weight` weighs each row."""
         x, y = validate_data(self, X, y, ensure_min_samples=2)
         check_classification_targets(y)
         classes, codes = np.unique(y, return_inverse=True)
-        if len(classes) != 2:  # scikit-learn's checks look for the first sentence
-            raise InputError(
-                f"Only binary classification is supported. y has {len(classes)} "
-                + ("class" if len(classes) == 1 else "classes; use OneVsRestClassifier for them")
-            )
-        self.fit_ = api.fit("binomial", self._named(x), codes, **self._keywords(x, sample_weight))
+        if len(classes) < 2:
+            raise InputError("y has 1 class, and a classifier needs at least 2")
+        family = "binomial" if len(classes) == 2 else "multinomial"
+        self.fit_ = api.regression(
+            self._named(x), codes, family=family, **self._keywords(x, sample_weight)
+        )
         self.classes_ = classes
         return self
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """The probability of each class, of shape (n, 2)."""
+        """The probability of each class, of shape (n, classes)."""
         x = self._points(X)
-        chance = self.fit_.predict(x)
-        return np.column_stack([1 - chance, chance])
+        chances = self.fit_.predict(x)
+        if chances.ndim == 1:
+            return np.column_stack([1 - chances, chances])
+        every = np.zeros((len(x), len(self.classes_)))  # a class may have had no weight
+        every[:, cast(ClassFit, self.fit_).classes] = chances
+        return every
 
     def predict(self, X: ArrayLike) -> Array:
         """The more probable class, of shape (n,)."""

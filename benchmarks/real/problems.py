@@ -46,15 +46,15 @@ class RealProblem:
         """For each fold, which rows it holds out."""
         return [np.arange(len(self.rows[1])) % FOLDS == fold for fold in range(FOLDS)]
 
-    @cached_property
+    @property
     def asked(self) -> np.ndarray:
-        """Where each row is predicted: at its x, or for a density, between two limits.
+        """Where each row is predicted: at its x, or for a density, between two limits."""
+        return self.rows[0] if self.x else self.cells
 
-        A density is scored on the chance of a small cell, so a spike gains nothing unless the
-        value really repeats.
-        """
-        x, y = self.rows
-        return x if self.x else y[:, None] + self._cell * np.array([-0.5, 0.5])
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """A density is scored on their chances, so a spike gains nothing unless a value repeats."""
+        return self.rows[1][:, None] + self._cell * np.array([-0.5, 0.5])
 
     @cached_property
     def _cell(self) -> float:
@@ -64,14 +64,22 @@ class RealProblem:
 
     def loss(self, by_fold: list[np.ndarray]) -> float:
         """In nats a row. For a mean that is half the log of the squared error."""
-        y = self.rows[1]
-        predicted = np.empty(len(y))
-        for out, values in zip(self.held_out, by_fold, strict=True):
-            predicted[out] = values
-        if self.x:
-            return float(np.log(np.mean((y - predicted) ** 2)) / 2)
+        if not self.x:
+            return self.cell_loss(by_fold)
+        return float(np.log(np.mean((self.rows[1] - in_order(by_fold)) ** 2)) / 2)
+
+    def cell_loss(self, by_fold: list[np.ndarray]) -> float:
+        y, predicted = self.rows[1], in_order(by_fold)
         one_stray_row = self._cell / (np.ptp(y) * len(y))  # so that no one row decides the score
         return float(-np.log(np.maximum(predicted, 0) + one_stray_row).mean())
+
+
+def in_order(by_fold: list[np.ndarray]) -> np.ndarray:
+    """What each fold predicted, in the order of the rows."""
+    predicted = np.empty((sum(map(len, by_fold)), *by_fold[0].shape[1:]))
+    for fold, values in enumerate(by_fold):
+        predicted[fold::FOLDS] = values
+    return predicted
 
 
 def listed(kind: str) -> list[RealProblem]:

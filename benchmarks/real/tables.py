@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.real.problems import FOLDS, is_measured, package, read
 
-_MOST_ROWS, _RARE = 4000, 12  # a label with fewer rows is pooled, so that every fold knows it
+MOST_ROWS, _RARE = 4000, 12  # a label with fewer rows is pooled, so that every fold knows it
 
 Learner = Callable[[pd.DataFrame, np.ndarray, bool], Callable[[pd.DataFrame], np.ndarray]]
 
@@ -33,14 +33,10 @@ class RealTable:
         table = (
             read(self.source).drop(columns=["rownames", *self.left_out], errors="ignore").dropna()
         )
-        table = table.sample(min(len(table), _MOST_ROWS), random_state=crc32(self.name.encode()))
+        table = table.sample(min(len(table), MOST_ROWS), random_state=crc32(self.name.encode()))
         y = table.pop(self.y).to_numpy()
-        for name in table.select_dtypes(exclude="number"):
-            labels = table[name].astype(str)
-            is_common = labels.map(labels.value_counts()) >= _RARE
-            table[name] = labels.where(is_common, labels.mode()[0]).astype("category")
         y = y == max(y) if len(set(y)) == 2 else np.log(y) if self.logged else y.astype(float)
-        return table.loc[:, table.nunique() > 1], y
+        return with_common_labels(table), y
 
     def loss(self, learner: Learner) -> float:
         """In nats a row."""
@@ -52,6 +48,16 @@ class RealTable:
         if is_binary:
             return float(-np.log(np.where(y, predicted, 1 - predicted).clip(1e-6)).mean())
         return float(np.log(np.mean((y - predicted) ** 2)) / 2)
+
+
+def with_common_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """With rare labels pooled, and without the columns that are then constant."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude="number"):
+        labels = table[name].astype(str)
+        is_common = labels.map(labels.value_counts()) >= _RARE
+        table[name] = labels.where(is_common, labels.mode()[0]).astype("category")
+    return table.loc[:, table.nunique() > 1]
 
 
 # Among those on which the default was designed.

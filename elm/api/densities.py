@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families, spaces
-from elm.api.fitting import fit
+from elm.api.conditional import conditional_density
+from elm.api.fitting import Run, fit, read, reported, space_of
+from elm.errors import InputError
 from elm.families.log_density import Bounds
+from elm.fits import ConditionalDensityFit
 from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
+from elm.formula import regression_arguments
 from elm.inputs.censored import by_bin, inside, is_binned, read_limits
-from elm.inputs.columns import Table
+from elm.inputs.columns import Column, Table, read_columns
+from elm.inputs.covariates import as_covariates, require_apart, unused
 from elm.numerics import Array, Seed
 from elm.search import Search
 from elm.spaces import Space
@@ -23,8 +29,10 @@ if TYPE_CHECKING:
 
 
 def density(
-    x: Table | CensoredData,
+    x: Table | CensoredData | str,
     *,
+    covariates: Table | None = None,
+    data: Table | None = None,
     bounds: Bounds | None = None,
     atoms: str | ArrayLike = "auto",
     space: Space | str | None = None,
@@ -35,14 +43,19 @@ def density(
     rng: Seed = None,
     n_jobs: int | None = 1,
     progress: bool | None = None,
-) -> DensityFit | BivariateDensityFit:
-    """Estimate the density of one variable, or of two.
+) -> DensityFit | BivariateDensityFit | ConditionalDensityFit:
+    """Estimate the density of one variable, or of two, or of one given covariates.
 
     Parameters
     ----------
-    x : array_like of shape (n,) or (n, 2), pandas intervals, or scipy.stats.CensoredData
+    x : array_like of shape (n,) or (n, 2), pandas intervals, CensoredData, or a formula
         Intervals are bins or censored values, in any order. Two columns are lower and upper limits
         if some are infinite or they are bins that do not overlap, and otherwise two variables.
+    covariates : array_like of shape (n,) or (n, columns), or a data frame, optional
+        What the density of one variable depends on. A `space`, or a formula such as
+        "y ~ s(age) + sex", describes how its location does.
+    data : data frame or dict
+        The columns that a formula names.
     bounds : (float or None, float or None), optional
         The support, with None for an open end; for two variables, such a pair for each.
     atoms : "auto" or sequence of float
@@ -53,7 +66,7 @@ def density(
 
     Returns
     -------
-    DensityFit or BivariateDensityFit
+    DensityFit, BivariateDensityFit or ConditionalDensityFit
 
     Examples
     --------
@@ -61,6 +74,25 @@ def density(
     >>> round(density(x, bounds=(0, None)).mean(), 1)
     1.0
     """
+    if isinstance(x, str):
+        if data is None or covariates is not None or space is not None:
+            raise InputError("a formula takes its columns from data=, and needs no others or space")
+        covariates, x, _, space, offset = regression_arguments(x, data, "gaussian", None)
+        if offset is not None:
+            raise InputError("formula: a density takes no offset")
+    elif data is not None:
+        raise InputError("data is for a formula, such as density('y ~ s(x)', data=frame)")
+    if covariates is not None:
+        run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
+        y, variable = _one_variable(x)
+        with as_covariates():
+            per_row = {"counts": counts, "weights": weights}
+            _, rows, doubts = read(families.Gaussian(), covariates, y, space, nan_policy, **per_row)
+        given = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
+        require_apart(given, {variable.name: np.asarray(rows.y)})
+        variable = replace(variable, name=unused(variable.name, given))
+        family = families.LogDensity(bounds, atoms=atoms)
+        return reported(conditional_density(run, family, space, rows, variable, doubts))
     if (
         counts is None
         and is_binned(bins := getattr(x, "index", None))
@@ -81,7 +113,7 @@ def density(
         DensityFit,
         fit(
             family,
-            x,
+            cast(Table, x),
             limits,
             space=space,
             search=search,
@@ -93,3 +125,15 @@ def density(
             progress=progress,
         ),
     )
+
+
+def _one_variable(given: Table | CensoredData) -> tuple[ArrayLike, Column]:
+    is_censored = read_limits(given, has_rows=False, may_be_pairs=True) is not None
+    values, columns = (np.zeros(0), ()) if is_censored else read_columns(given, "y")
+    if len(columns) != 1 or columns[0].levels is not None:
+        raise InputError(
+            "with covariates, a density takes one column of exact numbers; for limits or labels, "
+            "use regression with family='censored' or 'multinomial'"
+        )
+    is_plain = np.ndim(cast(ArrayLike, given)) == 1 and not columns[0].was_text
+    return cast(ArrayLike, given) if is_plain else values[:, 0], columns[0]

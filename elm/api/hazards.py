@@ -21,7 +21,7 @@ from elm.formula import Computed, hazard_arguments
 from elm.inputs import read_columns
 from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_rows
 from elm.inputs.columns import Column, Table, named_columns
-from elm.inputs.covariates import as_covariates
+from elm.inputs.covariates import as_covariates, require_apart, unused
 from elm.inputs.data import order_doubts
 from elm.inputs.values import as_array, values_of
 from elm.numerics import Array, Seed
@@ -155,8 +155,8 @@ def _with_time(
     x.expressions = covariates.expressions if isinstance(covariates, Computed) else {}
     if isinstance(covariates, Computed):
         x.pop(title, None)
-    if taken := sorted({title, str(getattr(event, "name", None))} & x.keys()):
-        raise InputError(f"covariates must not hold the time or the event; leave out {taken[0]!r}")
+    require_apart(x, {title: times, str(getattr(event, "name", None)): y[:, 0]})
+    title = unused(title, x)
     x[title] = time if values_of("time", time).kind == "duration" else times
     return cast(Table, x), y
 

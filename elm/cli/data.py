@@ -44,6 +44,9 @@ class Request:
                 raise InputError("a column is given twice to one option; give each once")
             wanted = list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
             found = table.columns(wanted + rest)
+        if "upper" in others:
+            roles = [len(wanted) + list(others).index(role) for role in ("y", "upper")]
+            found[roles[0]], found[roles[1]] = _opened(found[roles[0]], found[roles[1]])
         needed = found[len(wanted) :] if self.keeps_missing_x else found
         if complete and not (keep := complete_rows(needed, file, "Dropped")).all():
             found = [column.loc[keep] for column in found]
@@ -55,6 +58,11 @@ class Request:
         x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
         arguments["x"] = pd.concat(x, axis=1)
         return _combined(arguments, file)
+
+
+def _opened(lower: pd.Series, upper: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Limits, of which one may be blank for an open end."""
+    return lower.mask(lower.isna() & upper.notna(), -np.inf), upper.fillna(np.inf)
 
 
 def variables(columns: list[str] | None) -> list[tuple[str, Kind]]:
@@ -83,10 +91,10 @@ def complete_rows(columns: list[pd.Series], file: str, fate: str) -> pd.Series:
 
 
 def _combined(arguments: dict[str, Any], file: str) -> dict[str, Any]:
-    """Fold an exposure into the offset and a number of trials into y; say how labels count."""
+    """Fold an exposure into the offset and trials or upper limits into y; say how labels count."""
     import pandas as pd
 
-    if "y" in arguments and arguments["y"].dtype.kind not in "fm":
+    if "y" in arguments and arguments["y"].dtype.kind not in "fm" and arguments["y"].nunique() == 2:
         success = arguments["y"].sort_values().iloc[-1]
         report(f"Took {success!r}, the later label in sorted order, for a success.")
     if (exposure := arguments.pop("exposure", None)) is not None:
@@ -96,6 +104,9 @@ def _combined(arguments: dict[str, Any], file: str) -> dict[str, Any]:
         successes = arguments["y"]
         _refuse_any(trials < successes, trials, file, "there are fewer trials than successes")
         arguments["y"] = pd.concat([successes, (trials - successes).rename("failures")], axis=1)
+    if (upper := arguments.pop("upper", None)) is not None:
+        _refuse_any(upper < arguments["y"], upper, file, "an upper limit is below the lower one")
+        arguments["y"] = pd.concat([arguments["y"], upper.rename("upper limit")], axis=1)
     return arguments
 
 

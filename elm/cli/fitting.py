@@ -13,7 +13,7 @@ import typer
 from elm import api, spaces
 from elm.cli import output, values
 from elm.cli.data import Request, variables
-from elm.cli.options import Bounds, File, Fitting, Model, Outputs, Reading, Searching, option
+from elm.cli.options import Bounds, File, Fitting, Given, Model, Outputs, Reading, Searching, option
 from elm.errors import FitWarning, InputError
 from elm.fits.base import Fit
 from elm.formula import Formula
@@ -34,6 +34,7 @@ def density(
     file: File,
     *,
     column: Annotated[list[str] | None, option("COLUMN", "The sample; twice for a plane.")] = None,
+    given: Given,
     bounds: Bounds = None,
     atoms: Annotated[
         str, option("VALUES", "Values with mass of their own, as 0,100; or auto or none.")
@@ -43,12 +44,16 @@ def density(
     outputs: Outputs,
     dialect: Reading,
 ) -> None:
-    """Estimate the density of a column, or of two."""
+    """Estimate the density of a column, of two, or of one given covariates."""
     output.check_destinations([file, domain], **outputs.paths())
-    data = Request(variables(column), fitting.columns()).read(file, dialect)
-    space = _space(fitting.space, domain, data["x"], dialect)
-    fit = _fit(api.density, fitting, space=space, bounds=bounds, atoms=_atoms(atoms), **data)
-    _present(fit, data["x"], outputs)
+    if given.columns() and len(column or ()) != 1:
+        raise InputError("--covariate is for the density of one --column")
+    data = Request(given.columns() + variables(column), fitting.columns()).read(file, dialect)
+    table = data.pop("x")
+    x, covariates = _split(table, given, file) if given.columns() else (table, None)
+    space = _space(fitting.space, domain, table if covariates is None else covariates, dialect)
+    model = {"covariates": covariates, "space": space, "bounds": bounds, "atoms": _atoms(atoms)}
+    _present(_fit(api.density, fitting, x=x, **model, **data), table, outputs)
 
 
 def regression(
@@ -72,22 +77,27 @@ def regression(
     family = model.chosen_family()
     keeping = {"nan_policy": "keep" if keep_missing else "raise"}
     if formula is not None:
-        if y or domain or fitting.space or replace(model, family=None, tau=None) != Model():
+        if (
+            y
+            or domain
+            or fitting.space
+            or replace(model, family=None, tau=None, power=None) != Model()
+        ):
             raise InputError(
-                "--formula says what the model is; give only --family or --tau with it"
+                "--formula says what the model is; give only --family, --tau or --power with it"
             )
         parsed = Formula.parse(formula)
         request = Request([(name, Kind.ANY) for name in parsed.variables], fitting.columns())
         data = request.read(file, dialect, complete=not keep_missing)
         table = data.pop("x").set_axis(parsed.variables, axis=1)
-        fit = _fit(api.regression, fitting, x=formula, data=table, family=family, **data, **keeping)
+        fit = _fit(api.regression, fitting, x=formula, data=table, **family, **data, **keeping)
         return _present(fit, table[list(values.sources(fit))], outputs)
     if y is None:
         raise typer.BadParameter("name the response, or give --formula", param_hint="'--y'")
     request = replace(model.request(y, **fitting.columns()), keeps_missing_x=keep_missing)
     data = request.read(file, dialect) | keeping
     space = _space(fitting.space, domain, data["x"], dialect)
-    fit = _fit(api.regression, fitting, space=space, family=family, **data)
+    fit = _fit(api.regression, fitting, space=space, **family, **data)
     return _present(fit, data["x"], outputs)
 
 
@@ -97,6 +107,10 @@ def hazard(
     time: Annotated[str, option("COLUMN", "The time of the event, or of censoring.")],
     event: Annotated[str, option("COLUMN", "1 for an event, 0 for a censored time.")],
     entry: Annotated[str | None, option("COLUMN", "When observation began, if late.")] = None,
+    given: Given,
+    proportional: Annotated[
+        bool, typer.Option("--proportional", help="Forbid effects that change with time.")
+    ] = False,
     fitting: Fitting,
     outputs: Outputs,
     dialect: Reading,
@@ -104,10 +118,11 @@ def hazard(
     """Estimate a hazard and its survival curve from censored times."""
     output.check_destinations([file], **outputs.paths())
     others = {"event": event, "entry": entry, **fitting.columns()}
-    data = Request([(time, Kind.NUMBER)], others).read(file, dialect)
-    times = data.pop("x")
-    fit = _fit(api.hazard, fitting, space=fitting.space, time=times.iloc[:, 0], **data)
-    _present(fit, times, outputs)
+    data = Request([*given.columns(), (time, Kind.NUMBER)], others).read(file, dialect)
+    table = data.pop("x")
+    times, covariates = _split(table, given, file)
+    model = {"covariates": covariates, "proportional": proportional, "space": fitting.space}
+    _present(_fit(api.hazard, fitting, time=times, **model, **data), table, outputs)
 
 
 def spectrum(
@@ -129,6 +144,15 @@ def spectrum(
         output.report("Lines that hold no data were passed over; the series was closed up.")
     fit = _fit(api.spectrum, searching, space=searching.space, series=series, fs=fs)
     _present(fit, pd.DataFrame({"frequency": [0, fs / 2]}), outputs)
+
+
+def _split(
+    table: "pd.DataFrame", given: Given, file: str
+) -> tuple["pd.Series", "pd.DataFrame | None"]:
+    """The last column, and the covariates before it."""
+    if table.shape[1] <= len({name for name, _ in given.columns()}):
+        raise InputError(f"{file}: a column is given both as a covariate and as what is fitted")
+    return table.iloc[:, -1], table.iloc[:, :-1] if given.columns() else None
 
 
 def _atoms(text: str) -> str | list[float]:

@@ -45,6 +45,7 @@ Exposure = Annotated[str | None, option("COLUMN", "Its logarithm is added to the
 
 
 _READING = "Reading the file"
+_IMPLIED = {"tau": "quantile", "trials": "binomial", "upper": "censored", "power": "tweedie"}
 
 
 @dataclass(frozen=True)
@@ -110,33 +111,58 @@ class Model:
     offset: Offset = None
     exposure: Exposure = None
     trials: Annotated[str | None, option("COLUMN", "Binomial trials; --y is successes.")] = None
+    upper: Annotated[
+        str | None, option("COLUMN", "Upper limits; --y is the lower. A blank is an open end.")
+    ] = None
     family: Annotated[
         str | None,
         option("NAME", "gaussian (the default), poisson, binomial, student...", "Fitting"),
     ] = None
     tau: Annotated[float | None, option("P", "The quantile to fit.", "Fitting")] = None
+    power: Annotated[float | None, option("P", "Tweedie's, if it is known.", "Fitting")] = None
 
-    def chosen_family(self) -> families.Family | str | None:
-        """The family, as the library takes it. `--tau` and `--trials` each imply theirs."""
+    def chosen_family(self) -> dict[str, families.Family | str]:
+        """The library's keyword, unless y is left to choose. Some options imply their family."""
         name = self.family
-        for flag, implied in {"tau": "quantile", "trials": "binomial"}.items():
+        for flag, implied in _IMPLIED.items():
             if getattr(self, flag) is not None:
                 if name not in (None, implied):
                     raise InputError(f"--{flag} is for --family {implied}, not {name}")
                 name = implied
         if name == "quantile":
-            return families.Quantile(0.5 if self.tau is None else self.tau)
-        require_choice("--family", name or "gaussian", {**families.NAMED, "quantile": None})
-        return name or "gaussian"
+            return {"family": families.Quantile(0.5 if self.tau is None else self.tau)}
+        if self.power is not None:
+            return {"family": families.Tweedie(power=self.power)}
+        if name is None:
+            return {}
+        require_choice("--family", name, families.NAMED)
+        return {"family": name}
 
     def request(self, y: str, **others: str | None) -> Request:
         """The columns to read."""
         if not self.x and not self.factor:
             raise InputError("--x is missing; name the column of each predictor: --x A --x B")
-        x = [(name, Kind.ANY) for name in self.x or ()]
-        x += [(name, Kind.LABEL) for name in self.factor or ()]
+        x = _predictors(self.x, self.factor)
         others |= {"y": y, "offset": self.offset, "exposure": self.exposure, "trials": self.trials}
-        return Request(x, others, labelled_y=self.family == "binomial" and self.trials is None)
+        if self.family == "censored" and self.upper is None:
+            raise InputError("--family censored needs --upper, the column of upper limits")
+        may_be_labels = self.chosen_family().get("family") in (None, "binomial", "multinomial")
+        return Request(x, others | {"upper": self.upper}, may_be_labels and self.trials is None)
+
+
+@dataclass(frozen=True)
+class Given:
+    """The covariates of a density or a hazard."""
+
+    covariate: Annotated[list[str] | None, option("COLUMN", "A covariate; repeat for more.")] = None
+    factor: Annotated[list[str] | None, option("COLUMN", "A covariate of labels.")] = None
+
+    def columns(self) -> list[tuple[str, Kind]]:
+        return _predictors(self.covariate, self.factor)
+
+
+def _predictors(any_kind: list[str] | None, labels: list[str] | None) -> list[tuple[str, Kind]]:
+    return [(own, Kind.ANY) for own in any_kind or ()] + [(own, Kind.LABEL) for own in labels or ()]
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ _PICTURES = (".png", ".pdf", ".svg")
 _OPTIONS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"^(space|search|family|bounds|atoms|weights|counts|offset|event|entry|tau|fs)\b": r"--\1",
     r"^(y|x|time)(?=:| must| has)": r"--\1",
+    r"^covariates\b": "--covariate",
+    r"proportional=True": "--proportional",
     r"^series\b": "--column",
     r"\b(in|see|but|first:) row (\d+)": lambda own: f"{own[1]} data row {int(own[2]) + 1}",
     r"give two columns: successes and failures": "give successes as --y, with --trials",

@@ -44,7 +44,7 @@ def predict(
     sources = values.sources(fit)
     own = list(sources)
     kinds = [
-        Kind.NUMBER if k is None else _kind(fit.columns[k], fit._data.x[:, k])
+        Kind.NUMBER if k is None else _kind(fit.columns[k], _values(fit, k))
         for k in sources.values()
     ]
     request = Request(
@@ -69,6 +69,12 @@ def predict(
         output.write({out: output.as_table(table, out)})
     else:
         print(output.as_csv(table), end="", flush=True)
+
+
+def _values(fit: fits.Fit, position: int) -> Array:
+    """Those of one of the fit's columns. A conditional density keeps its last as y."""
+    data = fit._data
+    return data.x[:, position] if position < len(data.given_columns) else np.asarray(data.y)
 
 
 def _kind(column: Column, values: Array) -> Kind:

@@ -44,15 +44,27 @@ def tabulate(fit: Any, x: pd.DataFrame, level: float, kind: str, **keywords: Any
     """The estimate at each row of x, its band, and the functions that go with it."""
     import pandas as pd
 
+    if isinstance(fit, fits.ClassFit):
+        parts = {"chance": fit.predict(x)}
+        parts["lower"], parts["upper"] = fit.band(x, level, kind)
+        named = {
+            f"{name} {label}": values[:, k]
+            for k, label in enumerate(fit.classes)
+            for name, values in parts.items()
+        }
+        return pd.DataFrame({"likeliest": fit.classes[parts["chance"].argmax(1)], **named}, x.index)
     at = x.iloc[:, 0] if x.shape[1] == 1 and not isinstance(fit, fits.RegressionFit) else x
+    if isinstance(fit, fits.HazardRegressionFit | fits.ConditionalDensityFit):
+        at, keywords = x[fit.columns[-1].name], {"covariates": x}
     if isinstance(fit, fits.RegressionFit):
         estimate, extras = {"fit": fit.predict(at, **keywords)}, {}
-    elif isinstance(fit, fits.HazardFit):
-        estimate = {"hazard": fit.hazard(at)}
-        extras = {"cumulative_hazard": fit.cumulative_hazard(at), "sf": fit.sf(at)}
+    elif isinstance(fit, fits.HazardFit | fits.HazardRegressionFit):
+        estimate = {"hazard": fit.hazard(at, **keywords)}
+        extras = {name: getattr(fit, name)(at, **keywords) for name in ("cumulative_hazard", "sf")}
     elif isinstance(fit, fits.SpectrumFit):
         estimate, extras = {"psd": fit.psd(at)}, {}
     else:
-        estimate, extras = {"pdf": fit.pdf(at)}, {"cdf": fit.cdf(at)} if at.ndim == 1 else {}
+        estimate = {"pdf": fit.pdf(at, **keywords)}
+        extras = {"cdf": fit.cdf(at, **keywords)} if at.ndim == 1 else {}
     lower, upper = fit.band(at, level=level, kind=kind, **keywords)
     return pd.DataFrame({**estimate, "lower": lower, "upper": upper, **extras}, index=x.index)

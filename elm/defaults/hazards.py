@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from elm.defaults import tables
 from elm.families.covariate_hazard import CovariateHazard, time_column
 from elm.inputs import Sample
-from elm.search import GlobalPenalty
+from elm.search import RJMCMC, GlobalPenalty
 from elm.search.stack import Member
-from elm.spaces import ANOVA, Additive, Linear
+from elm.spaces import ANOVA, Additive, Linear, Tensor
 from elm.spaces._core.sites import Purpose
 from elm.spaces.spline.tame import TAME
 from elm.spaces.timed import BASELINE
+
+_PRODUCTS = 15  # for each covariate, the prior mean in the chain that has many
 
 
 def members(family: CovariateHazard, sample: Sample) -> list[Member]:
@@ -21,11 +25,25 @@ def members(family: CovariateHazard, sample: Sample) -> list[Member]:
     smooth = {(sites.columns[time].name,): BASELINE, **tables.terms(sites, kept)}
     lines = {name: space or Linear() for name, space in smooth.items()}
     tame = {name: space or TAME for name, space in smooth.items()}
+    # A row is left out of one bin at a time, which flatters a member that can follow its others.
     found = [
-        Member(GlobalPenalty(), Additive(smooth), "proportional"),
+        Member(GlobalPenalty(), Additive(smooth), "proportional", 1.3),
         Member(GlobalPenalty(), Additive(lines), "proportional, linear", prior=0.5),
         Member(GlobalPenalty(), Additive(tame), "proportional, towards no effect", prior=0.5),
     ]
     if not family.proportional and len(kept) == len(sites.used):
-        found.append(Member(GlobalPenalty(), None, "effects that drift"))
-    return found + tables.products(family, ANOVA(), sample)
+        found.append(Member(GlobalPenalty(), None, "effects that drift", 1.3))
+    if not family.proportional and len(sites.used) == 1 and None in smooth.values():
+        found.append(Member(GlobalPenalty(), Tensor(TAME, TAME), "tensor", 1.3, prior=0.5))
+    return found + _products(family, sample, len(sites.used))
+
+
+def _products(family: CovariateHazard, sample: Sample, covariates: int) -> list[Member]:
+    """The chains of a table, but shorter, since every row has become several."""
+    found = []
+    for member in tables.products(family, ANOVA(), sample)[: 1 + (covariates > 1)]:
+        if isinstance(search := member.search, RJMCMC):
+            mean = search.mean_knots and min(search.mean_knots, _PRODUCTS * covariates)
+            search = replace(search, iterations=search.iterations // 2, mean_knots=mean)
+        found.append(member._replace(search=search, variance_factor=1.15, prior=1.0))
+    return found

@@ -3,7 +3,9 @@
 from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
+from elm.families.beta import Beta
 from elm.families.binomial import Binomial
+from elm.families.censored import Censored
 from elm.families.gamma import Gamma
 from elm.families.gaussian import Gaussian
 from elm.families.heteroscedastic import Heteroscedastic
@@ -13,6 +15,7 @@ from elm.families.negative_binomial import NegativeBinomial
 from elm.families.poisson import Poisson
 from elm.families.quantile import Quantile
 from elm.families.student import Student
+from elm.families.tweedie import Tweedie
 
 NAMED: dict[str, Family] = {
     "gaussian": Gaussian(),
@@ -24,10 +27,15 @@ NAMED: dict[str, Family] = {
     "quantile": Quantile(),
     "student": Student(),
     "multinomial": Multinomial(),
+    "censored": Censored(),
+    "tweedie": Tweedie(),
+    "beta": Beta(),
 }
 
 __all__ = [
+    "Beta",
     "Binomial",
+    "Censored",
     "Family",
     "Gamma",
     "Gaussian",
@@ -39,5 +47,6 @@ __all__ = [
     "Quantile",
     "RowFamily",
     "Student",
+    "Tweedie",
     "VectorFamily",
 ]

@@ -42,7 +42,7 @@ class CovariateHazard(Temperable, RowFamily):
     proportional: bool = False
     edges: tuple[float, ...] = field(default=(), repr=False, kw_only=True)  # of the bins
 
-    link = "log"
+    link = "identity"  # models are averaged as log-hazards, which keeps proportional ones so
 
     def describe(self) -> str:
         return "Hazard"

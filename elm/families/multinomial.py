@@ -73,7 +73,7 @@ class Multinomial(Temperable, Family):
         places = [np.sort(data.x[codes == k], axis=0).mean(axis=0) for k in range(len(seen))]
         ranks = np.argsort(np.lexsort([*np.transpose(places), -sizes.round(9)]))
         columns, x = (*data.columns, Column(data.response)), np.c_[data.x, ranks[codes]]
-        rows = np.bincount(codes, data.counts)
+        rows = np.bincount(codes, data.counts).tolist()
         doubts = tuple(
             f"the class {label!r} has only {count:g} row{'s' * (count != 1)}, so its chances are "
             "little more than a guess; merge it with another"

@@ -6,6 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -284,7 +285,7 @@ class Fit(ABC):
         if self.overdispersion != 1:
             lines["overdispersion"] = f"{self.overdispersion:.3g}; the likelihood is divided by it"
         lines |= {"edf": f"{self.edf:.2f}", "log-likelihood": f"{self.loglik:,.2f}"}
-        if len(components) == 1:
+        with suppress(NotOfThisFit):
             lines |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}
         return summarise(self._title, lines | self._summary_lines(), self.warnings)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -124,7 +124,7 @@ class ClassFit(FitWithTerms):
     @property
     def _observed(self) -> Array:
         assert self._data.y is not None
-        return np.eye(len(self.classes))[self._data.y.astype(int)]
+        return np.asarray(np.eye(len(self.classes))[self._data.y.astype(int)])
 
     @property
     def residuals(self) -> Array:
@@ -142,7 +142,7 @@ class ClassFit(FitWithTerms):
         return np.stack([basis.design_matrix(curve.x) for curve in curves], axis=1)
 
     @cached_property
-    def _sizes(self) -> dict[str, TermSize]:  # type: ignore[override]
+    def _sizes(self) -> dict[str, TermSize]:
         """A term's share is that of its variance in all of the predictors."""
         x, mass = self._effects[self._first].some_rows
         eta = np.tensordot(self._estimate.weights, logits(self._estimate, x), 1)
@@ -177,18 +177,13 @@ class ClassFit(FitWithTerms):
 
     def _page(self, level: float) -> Page:
         from elm.plots.classes import class_page
-        from elm.plots.sections import Section
 
         def drawn(points: Array) -> tuple[Array, tuple[Array, Array]]:
             bands = [curve.band(level, "pointwise") for curve in self._curves(points)]
             lower, upper = np.transpose(bands, (1, 2, 0))
             return self._chances(points), (lower, upper)
 
-        shares = np.zeros(len(self._data.columns))
-        for columns, _, share in self._sizes.values() if len(shares) > 1 else ():
-            shares[list(columns)] += share
-        whole = replace(Section.of(self._estimate, self._data, "chance"), observed=self._observed)
-        return class_page(whole, list(map(str, self.classes)), drawn, shares[: len(self.columns)])
+        return class_page(self._data, list(map(str, self.classes)), drawn, self._column_shares)
 
     def _summary_lines(self) -> dict[str, str]:
         shares = self._data.mass @ self._observed / self._data.mass.sum()

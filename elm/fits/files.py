@@ -13,8 +13,11 @@ from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
 from elm.fits.base import Fit
 from elm.fits.bivariate import BivariateDensityFit
+from elm.fits.classes import ClassFit
+from elm.fits.conditional import ConditionalDensityFit, shaping_columns
 from elm.fits.density import DensityFit
 from elm.fits.hazard import HazardFit
+from elm.fits.hazard_regression import HazardRegressionFit
 from elm.fits.regression import RegressionFit
 from elm.fits.spectrum import SpectrumFit
 from elm.model.estimate import Estimate
@@ -96,6 +99,34 @@ def _regression(own: SimpleNamespace) -> bool:
     )
 
 
+def _classes(own: SimpleNamespace) -> bool:
+    count, codes = len(own.family.classes), own._data.y
+    return bool(
+        codes.ndim == 1
+        and np.isin(codes, range(count)).all()
+        and _reads_columns(own._estimate, len(own._data.columns) + 1)
+        and all(getattr(part.basis, "copies", 0) == count - 1 for part in own._estimate.components)
+    )
+
+
+def _conditional(own: SimpleNamespace) -> bool:
+    columns, shaping = len(own._data.columns), len(shaping_columns(own._data.columns))
+    parts = own._location, own._scale, own._shape, own._chances or own._scale
+    return (
+        _fit(own, columns, ())
+        and [len(part._data.columns) for part in parts] == [columns, shaping, shaping + 1, shaping]
+        and own._bounds[0] < own._bounds[1]
+        and len(own._atoms) == (len(own._chances.classes) - 1 if own._chances else 0)
+    )
+
+
+storage.register_own("class-fit", ClassFit, _classes)
+storage.register_own("conditional-density-fit", ConditionalDensityFit, _conditional)
+storage.register_own(
+    "hazard-regression-fit",
+    HazardRegressionFit,
+    lambda own: _fit(own, len(own._data.columns), (2,)),
+)
 storage.register_own("regression-fit", RegressionFit, _regression)
 storage.register_own("density-fit", DensityFit, _density)
 storage.register_own("bivariate-density-fit", BivariateDensityFit, lambda own: _fit(own, 2, None))

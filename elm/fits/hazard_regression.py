@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,22 +64,22 @@ class HazardRegressionFit(FitWithTerms):
 
     @property
     def _middles(self) -> Array:
-        return (self._edges[1:] + self._edges[:-1]) / 2
+        return np.asarray((self._edges[1:] + self._edges[:-1]) / 2)
 
     @property
     def _time(self) -> int:
         return time_column(self._data.columns)
 
     def _in_bins(self, rows: Array) -> Curve:
-        """The hazard of each row of covariates in each bin in turn."""
+        """The log-hazard of each row of covariates in each bin in turn."""
         x = np.repeat(rows, len(self._middles), axis=0)
         x = np.insert(x, self._time, np.tile(self._middles, len(rows)), axis=1)
-        return Curve(self._estimate, x, LOG)
+        return Curve(self._estimate, x)
 
     def _rates(self, rows: Array) -> Rates:
         bins = len(self._middles)
-        means = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
-        return Rates(self._edges, np.concatenate(means).reshape(-1, bins))
+        logs = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
+        return Rates(self._edges, np.concatenate(logs).reshape(-1, bins))
 
     def _points(
         self, values: Array, covariates: Table | None
@@ -91,7 +91,7 @@ class HazardRegressionFit(FitWithTerms):
     def _at(
         self,
         function: Callable[[Rates, Array, Array], Array],
-        time: object,
+        time: ArrayLike,
         covariates: Table | None,
     ) -> Floats:
         times = values_as_given(time, self.columns[-1])
@@ -154,7 +154,9 @@ class HazardRegressionFit(FitWithTerms):
         """
         require_choice("of", of, ("hazard", "cumulative_hazard", "sf"))
         require_choice("kind", kind, ("pointwise", "simultaneous"))
-        rows, times, row, shape = self._points(values_as_given(x, self.columns[-1]), covariates)
+        rows, times, row, shape = self._points(
+            values_as_given(cast(ArrayLike, x), self.columns[-1]), covariates
+        )
         lower, upper = self._band(rows, times, row, level, kind, of)
         return shaped(lower, shape), shaped(upper, shape)
 
@@ -167,37 +169,34 @@ class HazardRegressionFit(FitWithTerms):
             some = np.flatnonzero(np.isfinite(times))[:: 1 + len(times) // _MOST_COMPARED]
             used, index = np.unique(row[some], return_inverse=True)
             bins = np.searchsorted(self._edges[1:-1], times[some])
-            draws = self._relative_draws(rows[used], is_total, DRAWS)
+            draws = self._log_draws(rows[used], is_total, DRAWS)
             reach = simultaneous_multiplier(draws[:, index, bins], level)
-        errors = self._relative_errors(rows, times, row, is_total)
+        errors = self._log_errors(rows, times, row, is_total)
         centre = (rates.cumulative if is_total else rates.hazard)(times, row)
         factor = LOG.mean(np.minimum(reach * errors, 50))
         lower, upper = centre / factor, centre * factor
         return (np.exp(-upper), np.exp(-lower)) if of == "sf" else (lower, upper)
 
-    def _relative_errors(self, rows: Array, times: Array, row: Array, is_total: bool) -> Array:
+    def _log_errors(self, rows: Array, times: Array, row: Array, is_total: bool) -> Array:
         """The standard error of the log of the hazard, or of its integral."""
         places = self._edges[1:] if is_total else self._middles
         if is_total:
             parts = blocks(len(rows), len(places) * DRAWS // 8)
-            table = np.vstack(
-                [self._relative_draws(rows[k], True, DRAWS // 2).std(0) for k in parts]
-            )
+            table = np.vstack([self._log_draws(rows[k], True, DRAWS // 2).std(0) for k in parts])
         else:
-            table = np.sqrt(self._in_bins(rows).link_moments()[1]).reshape(-1, len(places))
+            table = np.sqrt(self._in_bins(rows).moments[1]).reshape(-1, len(places))
         position = np.interp(np.nan_to_num(times), places, np.arange(len(places)))
         before = np.minimum(position.astype(int), len(places) - 2)
         return np.asarray(table[row, before] + (position - before) * np.diff(table)[row, before])
 
-    def _relative_draws(self, rows: Array, is_total: bool, count: int) -> Array:
-        """Of shape (count, rows, bins), over their mean. Every call draws the same models."""
+    def _log_draws(self, rows: Array, is_total: bool, count: int) -> Array:
+        """Of the log, to first order, of shape (count, rows, bins). Each call draws alike."""
         curve, shape = self._in_bins(rows), (len(rows), len(self._middles))
-        draws = curve.draws(count, np.random.default_rng(0), linearised=True).reshape(-1, *shape)
-        mean = np.maximum(curve.mean().reshape(shape), 1e-130)
+        draws = curve.draws(count, np.random.default_rng(0)).reshape(-1, *shape)
         if not is_total:
-            return np.asarray(draws / mean)
-        widths = np.diff(self._edges)
-        return np.asarray((draws * widths).cumsum(axis=-1) / (mean * widths).cumsum(axis=-1))
+            return draws
+        areas = np.exp(np.clip(curve.mean(), -300, 300)).reshape(shape) * np.diff(self._edges)
+        return np.asarray((draws * areas).cumsum(axis=-1) / areas.cumsum(axis=-1))
 
     @cached_property
     def _ratios(self) -> dict[str, HazardRatio]:
@@ -241,7 +240,9 @@ class HazardRegressionFit(FitWithTerms):
 
         whole = Section.of(self._estimate, self._data, "hazard")
         whole = replace(whole, effects=self._effects[self._estimate])
-        return covariate_hazard_page(whole, self._time, survival, level)
+        return covariate_hazard_page(
+            whole, self._time, lambda row: partial(survival, row), self._column_shares, level
+        )
 
     def _summary_lines(self) -> dict[str, str]:
         assert self._data.y is not None

@@ -91,6 +91,11 @@ class RegressionFit(FitWithTerms):
         assert self._data.y is not None
         return self.family.observed(self._data.y)
 
+    @property
+    def _completed(self) -> Array:
+        assert self._data.y is not None
+        return self.family.completed(self._data.y, self._fitted)
+
     def _with_further(self, eta: Array, x: Array) -> Array:
         """eta as the family takes it: with the other predictors at x on a last axis, if any."""
         if not isinstance(self.family, VectorFamily):
@@ -291,7 +296,7 @@ class RegressionFit(FitWithTerms):
     @property
     def residuals(self) -> Array:
         """y less `fitted`; for a binomial, as proportions."""
-        return self._observed - self._fitted
+        return self._completed - self._fitted
 
     def _log_likelihood(self) -> float:
         eta = self._fitted if self._link is IDENTITY else self._at_data.eta()
@@ -387,8 +392,9 @@ class RegressionFit(FitWithTerms):
         if self._noise_variance is not None:
             further[1] = Further("noise sd", self._noise_variance, lambda eta: LOG.mean(eta / 2))
         whole = Section.of(self._estimate, self._data, self._data.response, self._link)
+        observed = self._observed if len(self.columns) == 1 else self._completed
         whole = replace(whole, effects=self._effects[self._estimate])
-        return replace(whole, dof=self._dof, observed=self._observed, further=tuple(further[1:]))
+        return replace(whole, dof=self._dof, observed=observed, further=tuple(further[1:]))
 
     def _summary_lines(self) -> dict[str, str]:
         facts = super()._summary_lines()

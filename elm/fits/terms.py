@@ -71,6 +71,14 @@ class FitWithTerms(Fit):
         return self._effects[self._first].sizes
 
     @property
+    def _column_shares(self) -> Array:
+        """For each of the user's columns, the importance of all the terms that it is in."""
+        shares = np.zeros(len(self._data.columns))
+        for columns, _, share in self._sizes.values() if len(shares) > 1 else ():
+            shares[list(columns)] += share
+        return shares[: len(self._data.given_columns)]
+
+    @property
     def terms(self) -> dict[str, float]:
         """The edf of each term, by name.
 

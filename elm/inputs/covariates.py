@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.inputs.columns import Column, Table, encode
+from elm.inputs.values import values_of
 from elm.numerics import Array
 
 
@@ -55,7 +58,19 @@ def against_rows(values: Array, rows: Array) -> tuple[Array, Array, tuple[int, .
     return values.ravel(), rows.ravel(), values.shape
 
 
-def values_as_given(values: object, column: Column) -> Array:
+def values_as_given(values: ArrayLike, column: Column) -> Array:
     """Numbers, dates or durations as the column has them, in their own shape."""
-    points, _ = encode({column.name: values}, (column,))  # type: ignore[dict-item]
-    return points[:, 0].reshape(np.shape(values))  # type: ignore[arg-type]
+    points, _ = encode({column.name: values}, (replace(column, fill=None),))
+    return points[:, 0].reshape(np.shape(values))
+
+
+def require_apart(covariates: Mapping[str, object], outcomes: Mapping[str, Array]) -> None:
+    """Refuse a table that still holds what is to be fitted."""
+    for name in outcomes.keys() & covariates.keys():
+        own = values_of(name, covariates[name])
+        if own.kind != "label" and np.array_equal(own.array, outcomes[name], equal_nan=True):
+            raise InputError(f"covariates must not hold what is fitted; leave out {name!r}")
+
+
+def unused(name: str, names: Collection[str]) -> str:
+    return unused(name + "'", names) if name in names else name

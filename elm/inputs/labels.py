@@ -17,8 +17,8 @@ def read_labels(y: ArrayLike | None) -> tuple[tuple[Label, ...], Array]:
     """The labels, sorted unless they have an order; and the position of each row's, or NaN."""
     import pandas as pd
 
-    if np.ndim(y) == 2 and np.shape(y)[1] == 1:  # type: ignore[arg-type]
-        y = np.ravel(y)  # type: ignore[arg-type]
+    if y is not None and np.shape(y)[1:] == (1,):
+        y = np.ravel(y)
     if y is None or np.ndim(y) != 1:
         raise InputError(
             "y must be a vector of labels; for a table of counts, give a row for each class, "

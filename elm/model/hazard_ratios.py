@@ -40,7 +40,7 @@ def hazard_ratios(
         points = np.stack([rows, rows])
         points[:, :, column] = np.array(values)[:, None]
         weights = np.kron([-1, 1], np.kron(np.eye(len(times)), np.ones(_ROWS))) / (_ROWS * units)
-        found[name] = _ratio(*_moments(estimate, np.vstack(points), weights))
+        found[name] = _ratio(*_moments(estimate, points.reshape(-1, x.shape[1]), weights))
     return found
 
 

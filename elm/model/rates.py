@@ -16,9 +16,9 @@ class Rates:
     Methods take a time and the number of a row for each point.
     """
 
-    def __init__(self, edges: Array, means: Array) -> None:
-        """`means` has shape (rows, bins)."""
-        middles, logs = (edges[1:] + edges[:-1]) / 2, np.log(np.maximum(means, 1e-300))
+    def __init__(self, edges: Array, logs: Array) -> None:
+        """`logs` are those of the means, of shape (rows, bins)."""
+        middles, logs = (edges[1:] + edges[:-1]) / 2, np.clip(logs, -500, 500)
         left = np.clip(np.arange(len(edges)) - 1, 0, len(middles) - 2)
         share = (edges - middles[left]) / np.diff(middles)[left]
         padded = np.pad(logs, ((0, 0), (1, 1)), "edge")
@@ -26,7 +26,7 @@ class Rates:
         on_line = logs[:, left] + share * np.diff(logs)[:, left] - least
         ends = np.exp(least + np.clip(on_line, -np.log(_STEEPEST), np.log(_STEEPEST)))
         self.corners = np.sort(np.r_[edges, middles])
-        self.heights = np.empty((len(means), len(self.corners)))
+        self.heights = np.empty((len(logs), len(self.corners)))
         self.heights[:, ::2] = ends
         self.heights[:, 1::2] = 2 * np.exp(logs) - (ends[:, 1:] + ends[:, :-1]) / 2
         areas = (self.heights[:, 1:] + self.heights[:, :-1]) * np.diff(self.corners) / 2

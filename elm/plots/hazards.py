@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 
 from elm.inputs import Data
 from elm.numerics import Array
-from elm.plots import lines, marks
+from elm.plots import lines, marks, slices
 from elm.plots.page import Page, Pile
+from elm.plots.regressions import pile_of
 from elm.plots.sections import Section
 
 Drawn = Callable[[Array], tuple[Array, tuple[Array, Array]]]  # a function at times, with its band
+
+_MOST_TERMS = 7
 
 
 def hazard_page(section: Section, hazard: Drawn, survival: Drawn, level: float) -> Page:
@@ -22,6 +25,35 @@ def hazard_page(section: Section, hazard: Drawn, survival: Drawn, level: float) 
     grid = marks.grid_over(times, 0.0, marks.window(times, 4.0)[1])
     pile: Pile = [partial(_hazard, section, hazard, grid), *lines.strips(section, level)]
     return Page([pile], [[partial(_survival, section, survival, grid)]], size=(4.8, 3.6))
+
+
+def covariate_hazard_page(
+    whole: Section, time: int, survival: Callable[[Array], Drawn], importance: Array, level: float
+) -> Page:
+    """Survival at a few values of the leading covariates, and then the terms."""
+    assert whole.effects is not None
+    leading = np.argsort(-importance[:time], kind="stable")[:2].tolist()
+    piles: list[Pile] = [[partial(_survival_by, whole.data, time, k, survival)] for k in leading]
+    sizes, terms = whole.effects.sizes, whole.effects.leading(_MOST_TERMS)
+    terms = sorted(terms or sizes, key=lambda term: -sizes[term].share)[:_MOST_TERMS]
+    sections = (whole.of_term(term) for term in terms if len(sizes[term].columns) <= 2)
+    return Page(piles + [pile_of(section, level)[:1] for section in sections], size=(3.9, 2.9))
+
+
+def _survival_by(
+    data: Data, time: int, column: int, survival: Callable[[Array], Drawn], ax: Axes
+) -> None:
+    chosen, times = slices.slices(data, column), data.x[:, time]
+    rows = np.delete(slices.along(data, column, np.array(list(chosen.values()))), time, axis=1)
+    grid = np.linspace(0, marks.window(times, 4.0)[1], 200)
+    for name, row, colour in zip(chosen, rows, slices.colours(len(chosen)), strict=True):
+        sf, band = survival(row)(grid)
+        ax.fill_between(grid, *band, color=colour, alpha=0.13, linewidth=0, gid="band")
+        ax.plot(grid, sf, color=colour, linewidth=1.6, label=name, gid="fit")
+    ax.set(xlim=marks.padded(0, grid[-1]), ylim=(0, 1.04))
+    marks.label(ax.xaxis, data.columns[time])
+    marks.label(ax.yaxis, "survival" + ", others typical" * (len(data.columns) > 2))
+    slices.legend(ax, data.columns[column].name)
 
 
 def kaplan_meier(data: Data) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from elm.inputs.data import weighted_quantiles
 from elm.inputs.values import clock
 from elm.model.modes import search_grid
 from elm.numerics import Array
+from elm.numerics.points import evenly
 
 BLUE, ORANGE, GREEN, GREY, PALE = "#1f5fa8", "#d9661f", "#2a8a6b", "#6f7780", "#d9dde2"
 
@@ -134,6 +135,11 @@ def points(ax: Axes, x: Array, y: Array, colour: str = GREY) -> None:
     crowding = float(np.clip(np.log10(max(len(x), 1) / 100) / 1.7, 0, 1))
     size, alpha = 14 - 10 * crowding, 0.65 - 0.4 * crowding
     ax.scatter(x, y, size, colour, alpha=alpha, linewidths=0, zorder=1.5, gid="data")
+
+
+def jitter(count: int) -> Array:
+    """What spreads the points of one level sideways."""
+    return 0.4 * (evenly(count) - 0.5)
 
 
 def rug(ax: Axes, x: Array) -> None:

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from elm.model.curve import Curve
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
-from elm.numerics.points import evenly
-from elm.plots import lines, marks
+from elm.plots import lines, marks, slices
 from elm.plots.page import Page, Panel, Pile
 from elm.plots.sections import Further, Section
 from elm.plots.surfaces import contours, surface_page
@@ -27,7 +26,7 @@ _SLACK = 8.0  # skewed data are drawn whole; only what would flatten the picture
 def regression_page(whole: Section, level: float) -> Page:
     columns = whole.columns
     if len(columns) == 1:
-        first, *strips = _pile(whole, level)
+        first, *strips = pile_of(whole, level)
         further = () if _levels(whole).size else whole.further
         return Page([[first, *(partial(_further, whole, own, level) for own in further), *strips]])
     assert whole.effects is not None
@@ -43,10 +42,10 @@ def regression_page(whole: Section, level: float) -> Page:
             return surface_page(whole)
         name = f"{whole.name}, others at medians"
         sections = [replace(whole, used=(k,), name=name) for k in whole.used[:MAX_PANELS]]
-    return Page([_pile(section, level) for section in sections], size=(3.9, 2.9))
+    return Page([pile_of(section, level) for section in sections], size=(3.9, 2.9))
 
 
-def _pile(section: Section, level: float) -> Pile:
+def pile_of(section: Section, level: float) -> Pile:
     term = section.named_term
     if term is not None and term.multiplier is not None:  # its coefficient is drawn
         section = section.per_unit(term.multiplier)
@@ -79,7 +78,8 @@ def _levels(section: Section) -> Array:
 def _observed(section: Section) -> tuple[Array, Array]:
     """The x and y to draw behind a section: the data, partial residuals, or nothing."""
     data, link = section.data, section.whole.link
-    assert section.observed is not None
+    if section.observed is None:
+        return np.zeros(0), np.zeros(0)
     rows = marks.shown_rows(data)
     x, y = data.x[rows, section.used[0]], section.observed[rows]
     if data.offset is not None:
@@ -125,8 +125,7 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     codes, column = _levels(section), section.columns[0]
     mean, band = _estimated(section, codes, level)
     x, y = _observed(section)
-    jitter = 0.4 * (evenly(len(x)) - 0.5)
-    marks.points(ax, np.searchsorted(codes, x) + jitter, y)
+    marks.points(ax, np.searchsorted(codes, x) + marks.jitter(len(x)), y)
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
     marks.limit_y(ax, np.r_[mean, marks.window(y, _SLACK) if len(y) else ()], band)
@@ -161,9 +160,7 @@ def _by_level(section: Section, level: float, ax: Axes) -> None:
         shade(grid, *band, color=line.get_color(), alpha=0.2, linewidth=2 * bool(along.levels))
     if along.levels:
         marks.name_ticks(ax, [along.level(code) for code in range(len(along.levels))])
-    legend = ax.legend(title=section.columns[by].name, fontsize=7, title_fontsize=8, framealpha=0.6)
-    for text in (legend.get_title(), *legend.get_texts()):
-        text.set_parse_math(False)
+    slices.legend(ax, section.columns[by].name)
     marks.label(ax.xaxis, along)
     marks.label(ax.yaxis, section.label)
 

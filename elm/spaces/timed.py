@@ -12,6 +12,7 @@ from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.sites import Key, Sites
 from elm.spaces.additive.space import Additive
 from elm.spaces.anova import ANOVA
+from elm.spaces.anova.design import ProductDesign
 from elm.spaces.automatic import Automatic
 from elm.spaces.by.space import By, CentredBy
 from elm.spaces.factor import Factor
@@ -34,7 +35,9 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool) -> Space:
     if isinstance(space, Automatic) and sites.free_knots:
         space = ANOVA()
     if isinstance(space, ANOVA):
-        return replace(space, forbid=(*space.forbid, time)) if proportional else space
+        if proportional:
+            return replace(space, forbid=(*space.forbid, time))
+        return _FromLines(space.max_order, allow=space.allow, forbid=space.forbid)
     if isinstance(space, Tensor | ThinPlate | Triogram) and len(covariates) == 1:
         space = Additive([((*covariates, time), space)])
     elif isinstance(space, Automatic) and sites.penalty_order and not proportional:
@@ -54,6 +57,15 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool) -> Space:
     if all(_is_parametric(own, sites, key) for key, own, *_ in terms):
         baseline = _Unsmoothed()
     return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
+
+
+class _FromLines(ANOVA):
+    """Hazards that cross may show no main effect, which a greedy search would wait for."""
+
+    def bind(self, sites: Sites) -> Design:
+        if isinstance(design := super().bind(sites), ProductDesign):
+            design.starts_with_lines = True
+        return design
 
 
 @dataclass(frozen=True)

@@ -229,6 +229,11 @@ _RULES: dict[str, Rule] = {
     "level-curves-basis": _by_level,
     "subject-curves-basis": _by_level,
     "interaction-basis": _interaction,
+    "vector-basis": lambda own: (
+        own.copies > 0 and len(own.frame.axes) == len(own.part.frame.axes) + 1
+    ),
+    "multinomial": lambda own: sorted(own.ranks) == list(range(len(own.classes))),
+    "covariate-hazard": lambda own: len(own.edges) > 2 and _rises(np.array(own.edges, float)),
     "ranking": _ranking,
     "hinges": _hinges,
     "product-basis": _products,

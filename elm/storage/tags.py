@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from elm import families
 from elm.errors import InputError
+from elm.families.covariate_hazard import CovariateHazard
 from elm.families.gamma import FixedGamma
 from elm.inputs import Data
 from elm.inputs.columns import Column
@@ -18,6 +19,7 @@ from elm.spaces._core.domain import Domain
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.ranking import Ranking
 from elm.spaces._core.term import Multiplier, Term
+from elm.spaces._core.vector import VectorBasis
 from elm.spaces._core.warp import Warp
 from elm.spaces.additive.basis import AdditiveBasis
 from elm.spaces.anova.basis import ProductBasis
@@ -62,6 +64,7 @@ CLASSES: dict[str, type] = {
     "constant-basis": ConstantBasis,
     "product-basis": ProductBasis,
     "hinges": Hinges,
+    "vector-basis": VectorBasis,
     "gaussian": families.Gaussian,
     "heteroscedastic": families.Heteroscedastic,
     "poisson": families.Poisson,
@@ -71,6 +74,11 @@ CLASSES: dict[str, type] = {
     "negative-binomial": families.NegativeBinomial,
     "quantile": families.Quantile,
     "student": families.Student,
+    "censored": families.Censored,
+    "tweedie": families.Tweedie,
+    "beta": families.Beta,
+    "multinomial": families.Multinomial,
+    "covariate-hazard": CovariateHazard,
 }
 
 TAGS = {kind: tag for tag, kind in CLASSES.items()}

@@ -71,19 +71,30 @@ def fits():
         "triogram": elm.regression(xy, z, space=notched, search="stepwise"),
         "tensor": elm.regression(xy, z, space=spaces.Tensor([coarse, coarse]), search="penalty"),
         "thin-plate": elm.regression(xy, z, space=spaces.ThinPlate(8), search="penalty"),
+        "tweedie": curve(np.exp(y) * (y + 3 * noise > 0), "tweedie"),
+        "beta": curve(1 / (1 + np.exp(-y)), "beta"),
+        "censored": curve(np.c_[y, np.where(y > 0.8, np.inf, y)], "censored"),
+        "classes": curve(table["site"], "multinomial"),
+        "hazard-regression": elm.hazard(np.exp(y), covariates=table["site"], search="penalty"),
+        "conditional-density": elm.density(y.clip(-0.8), covariates=x, search="stepwise"),
     }
 
 
 def values(fit):
     """What a fit gives at the first rows of its own data."""
-    rows = fit._data.x[:4, : len(fit.columns)].T
+    is_conditional = isinstance(fit, elm.fits.ConditionalDensityFit)
+    rows = (np.c_[fit._data.x, fit._data.y] if is_conditional else fit._data.x)[:4]
+    rows = rows[:, : len(fit.columns)].T
     x = {
         column.name: [column.levels[int(code)] for code in own] if column.levels else own
         for column, own in zip(fit.columns, rows, strict=True)
     }
     methods = [name for name in ("predict", "pdf", "sf", "psd") if hasattr(fit, name)]
-    found = {name: getattr(fit, name)(x) for name in methods}
-    found |= {"band": fit.band(x), "loglik": fit.loglik, "edf": fit.edf}
+    given = {}
+    if is_conditional or isinstance(fit, elm.fits.HazardRegressionFit):
+        x, given = rows[-1], {"covariates": x}
+    found = {name: getattr(fit, name)(x, **given) for name in methods}
+    found |= {"band": fit.band(x, **given), "loglik": fit.loglik, "edf": fit.edf}
     return {name: np.ravel(own).tolist() for name, own in found.items()}
 
 

@@ -203,7 +203,10 @@ class Reml:
         best = optimum.trial
         if self.log_penalty.variations or len(best.gamma) < 2 or best.gamma.max() < _STIFF:
             return optimum
-        for k in np.flatnonzero((best.gamma >= _STIFF) & (self.derivatives(best).gradient > 0)):
+        probe = best  # further out, the sign of the slope is that of its rounding
+        if best.gamma.max() > _LOWER[0]:
+            probe = self.run_trial(np.minimum(best.gamma, _LOWER[0]), best.state)
+        for k in np.flatnonzero((best.gamma >= _STIFF) & (self.derivatives(probe).gradient > 0)):
             is_own = np.arange(len(best.gamma)) == k
             lower = (self.run_trial(np.where(is_own, v, best.gamma), best.state) for v in _LOWER)
             best = min(best, *lower, key=lambda own: own.criterion)

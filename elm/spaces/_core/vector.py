@@ -60,7 +60,7 @@ class VectorBasis(Basis):
         return self.part.knots
 
     def knots_with_jumps(self, active: Array) -> Knots:
-        return self.part.knots_with_jumps(active.reshape(-1, self.copies).any(axis=1))
+        return self.part.knots_with_jumps(active.reshape(-1, self.copies).max(axis=1))
 
     def coarsened(self) -> VectorBasis:
         return replace(self, part=self.part.coarsened())
@@ -83,7 +83,8 @@ class VectorBasis(Basis):
 
     def _spread(self, positions: Array) -> Array:
         """Those of each copy of some of the part's functions, on a further axis."""
-        return positions[..., None] * self.copies + np.arange(self.copies, dtype=positions.dtype)
+        each = np.arange(self.copies, dtype=positions.dtype)
+        return np.asarray(positions[..., None] * self.copies + each)
 
     def combined(self, rows: Rows, weights: Array) -> Rows:
         """The part's rows, each times its own weights on the contrasts."""

@@ -30,6 +30,8 @@ _FEWEST_ROWS = 5  # under a product
 
 
 class ProductDesign(SweepingDesign[ProductBasis]):
+    starts_with_lines = False  # then a column can come to interact even if it has no main effect
+
     def __init__(self, constant: ProductBasis, may_meet: Array, sites: Sites) -> None:
         super().__init__(constant.frame, sites)
         self._constant, self.hinges = constant, constant.hinges
@@ -110,6 +112,12 @@ class ProductDesign(SweepingDesign[ProductBasis]):
 
     def start(self, rng: np.random.Generator | None = None) -> ProductBasis:
         basis = self._constant
+        if self.starts_with_lines:
+            rising, firsts = self.hinges.rising, self.hinges.starts[:-1]
+            lines = np.setdiff1d(self.hinges.lines[rising], firsts[self.hinges.has_levels])
+            products = list(filter(self._has_support, ((own,) for own in lines.tolist())))
+            if len(products) < self.largest_size // 2:
+                basis = basis.with_products(padded([(), *products], self.order))
         while rng and basis.size < self.usual_size // 4 and (offer := self.additions(basis)).count:
             basis = cast(ProductBasis, offer.apply(int(rng.integers(offer.count))))
         return basis

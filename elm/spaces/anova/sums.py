@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -40,20 +41,33 @@ class ProductSums(Sums):
         self, products: list[Product], hinges: Array, interactions: list[Product]
     ) -> tuple[Array, Array, Array]:
         """As in `Additions.summed`, for some of the rising hinges and then some products."""
-        positions = {own: k for k, own in enumerate(dict.fromkeys(products + interactions))}
-        gram, projection = self._among(list(positions))
-        later = np.array([positions[own] for own in interactions], int)
-        crosses, size = self._crosses, len(products)
+        crosses = self._crosses
+        later = (self._remembered if self._known.positions else self._once)(products, interactions)
         if new := [own for own in products if own not in crosses]:
-            vectors = self.design.at_rows(padded(new, self.design.order)) * self.weights
-            crosses.update(zip(new, self._with_hinges(vectors)[0], strict=True))
+            blocks = self.design.in_blocks(padded(new, self.design.order))
+            moments = sum(self._moments(own * self.weights[part], part, 2) for part, own in blocks)
+            crosses.update(zip(new, self._with_hinges(np.asarray(moments)).T, strict=True))
         cross = np.array([crosses[own] for own in products])[:, hinges]
         totals, squares = self._hinge_totals
-        return (
-            np.hstack([cross, gram[:size, later]]),
-            np.r_[totals[hinges], projection[later]],
-            np.r_[squares[hinges], gram.diagonal()[later]],
-        )
+        singles = cross, totals[hinges], squares[hinges]
+        cross, projection, own = map(np.hstack, zip(singles, later, strict=True))
+        return cross, projection, own
+
+    def _remembered(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
+        positions = {own: k for k, own in enumerate(dict.fromkeys(products + others))}
+        gram, projection = self._among(list(positions))
+        later = np.array([positions[own] for own in others], int)
+        return gram[: len(products), later], projection[later], gram.diagonal()[later]
+
+    def _once(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
+        """The same for sums that serve no basis, whose weights the next step will change."""
+        size = len(products)
+        cross, totals = np.zeros((size, len(others))), np.zeros((2, len(others)))
+        for part, values in self.design.in_blocks(padded(products + others, self.design.order)):
+            new, weights = values[size:], self.weights[part]
+            cross += values[:size] * weights @ new.T
+            totals += new @ self.values[part], new**2 @ weights
+        return cross, *totals
 
     def _among(self, products: list[Product]) -> tuple[Array, Array]:
         """The Gram matrix and the projection. Only the products that are new pass over the rows."""
@@ -80,44 +94,43 @@ class ProductSums(Sums):
 
     @cached_property
     def _hinge_totals(self) -> tuple[Array, Array]:
-        sums, squares = self._with_hinges(np.array([self.values, self.weights]))
-        return sums[0], squares[1]
+        """The sum of the values with each rising hinge, and of the weights with its square."""
+        moments = self._moments(np.array([self.values, self.weights]), slice(None), 3)
+        return self._with_hinges(moments[:, :2])[:, 0], self._with_hinges(moments)[:, 1]
 
-    def _with_hinges(self, vectors: Array) -> Array:
-        """Of each vector, the sums with each rising hinge and with its square."""
-        hinges = self.design.hinges
-        _, places, slopes, is_level = (own[hinges.rising] for own in hinges.table)
-        starts, design = hinges.rising_starts, self.design
-        return _hinge_sums(vectors, design.columns, design.bins, starts, places, slopes, is_level)
+    def _moments(self, vectors: Array, part: slice, powers: int) -> Array:
+        """Between each two knots, the sum of each vector times each power of the coordinate."""
+        design = self.design
+        columns, bins = (
+            np.ascontiguousarray(own[:, part]) for own in (design.columns, design.bins)
+        )
+        moments = np.zeros((len(design.hinges.rising), powers, len(vectors)))
+        _add_moments(np.ascontiguousarray(vectors.T), columns, bins, moments)
+        return moments
+
+    def _with_hinges(self, moments: Array) -> Array:
+        """From two moments, the sums with each rising hinge; from three, those with its square."""
+        hinges, power = self.design.hinges, moments.shape[1] - 1
+        _, places, slopes, is_level = (own[hinges.rising, None] for own in hinges.table)
+        by_axis = np.split(moments, hinges.rising_starts[1:-1])
+        beyond = np.concatenate([own[::-1].cumsum(axis=0)[::-1] for own in by_axis])
+        sums = sum(
+            math.comb(power, k) * (-places) ** (power - k) * beyond[:, k] for k in range(power + 1)
+        )
+        return np.where(is_level, moments[:, 0], slopes**power * sums)
 
 
 @kernel
-def _hinge_sums(
-    vectors: Array,
-    columns: Array,
-    bins: Array,
-    starts: Array,
-    places: Array,
-    slopes: Array,
-    is_level: Array,
-) -> Array:
-    """One pass gives three moments between each two knots, which are added up from the right."""
-    sums, moments = np.empty((2, len(vectors), len(places))), np.empty((len(places), 3))
-    for k in range(len(vectors)):
-        moments[:] = 0.0
-        for axis in range(len(columns)):
-            for i in range(columns.shape[1]):
-                own, value, height = np.uint32(bins[axis, i]), vectors[k, i], columns[axis, i]
-                moments[own, 0] += value
-                moments[own, 1] += value * height
-                moments[own, 2] += value * height * height
-            total = first = second = 0.0
-            for j in range(starts[axis + 1] - 1, starts[axis] - 1, -1):
-                place, slope = places[j], slopes[j]
-                total, first = total + moments[j, 0], first + moments[j, 1]
-                second += moments[j, 2]
-                sums[0, k, j] = slope * (first - place * total)
-                sums[1, k, j] = slope**2 * (second - 2 * place * first + place**2 * total)
-                if is_level[j]:
-                    sums[0, k, j] = sums[1, k, j] = moments[j, 0]
-    return sums
+def _add_moments(vectors: Array, columns: Array, bins: Array, moments: Array) -> None:
+    for axis in range(len(columns)):
+        for i in range(len(vectors)):
+            own, height = np.uint32(bins[axis, i]), columns[axis, i]
+            if vectors.shape[1] == 1 and moments.shape[1] == 2:  # the usual step of least squares
+                moments[own, 0, 0] += vectors[i, 0]
+                moments[own, 1, 0] += vectors[i, 0] * height
+                continue
+            factor = 1.0
+            for power in range(moments.shape[1]):
+                for k in range(vectors.shape[1]):
+                    moments[own, power, k] += factor * vectors[i, k]
+                factor *= height

@@ -1,0 +1,128 @@
+"""A conditional density, as a chain of fits, each of which takes what the last one left."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from elm.api.fitting import Run
+from elm.errors import InputError
+from elm.families import Gamma, Gaussian, LogDensity, Multinomial
+from elm.families.covariate_hazard import CovariateHazard
+from elm.fits import ClassFit, ConditionalDensityFit, DensityFit, HazardRegressionFit, RegressionFit
+from elm.fits.conditional import shaping_columns
+from elm.inputs import Data, Sample
+from elm.inputs.columns import Column
+from elm.inputs.covariates import unused
+from elm.numerics import Array
+from elm.numerics.points import evenly
+from elm.search import GlobalPenalty, Stepwise
+from elm.spaces import Space
+from elm.spaces._core.warp import Warp, normalising_warp
+from elm.spaces.automatic import Automatic
+
+_FEWEST = 10  # rows that are not at an atom
+_MOST_PARTS = 20  # into which a row of rounded values is split
+
+
+def conditional_density(
+    run: Run,
+    family: LogDensity,
+    space: Space,
+    data: Data,
+    variable: Column,
+    doubts: tuple[str, ...],
+) -> ConditionalDensityFit:
+    """`data` holds the covariates as x, and the `variable` as y."""
+    assert data.y is not None
+    alone = replace(data, columns=(variable,), x=data.y[:, None], y=None)
+    family = cast(LogDensity, family.prepare(alone).family)  # with its atoms, bounds and rounding
+    *_, sample, _, copies = Gaussian().prepare(data)
+    atoms = tuple(value for value, _ in family.found)
+    kinds = np.where(np.isin(sample.y, atoms), np.searchsorted(atoms, sample.y), len(atoms))
+    smooth = _unrounded(sample.rows(kinds == len(atoms)), family)
+    if smooth.counts.sum() < _FEWEST:
+        raise InputError(
+            f"a conditional density needs {_FEWEST} rows that are not at an atom, and there are "
+            f"{smooth.counts.sum():g}"
+        )
+    if not (shaping := shaping_columns(data.columns)):
+        raise InputError("covariates: a conditional density needs one that is not a random effect")
+
+    def rows(of: Sample, y: Array, used: list[int] = shaping) -> Data:
+        weights = of.mass / of.counts * (of.counts.sum() / of.mass.sum())
+        columns = tuple(data.columns[k] for k in used)
+        own = Data(columns, of.x[:, used], y, None, of.counts, weights, variable.name)
+        return own if np.ptp(weights) else replace(own, weights=None)
+
+    chances = None
+    if atoms:
+        classes = Multinomial(classes=tuple(range(len(atoms) + 1)))
+        chances = cast(ClassFit, run.solve(classes, Automatic(), rows(sample, 1.0 * kinds)))
+    located = rows(smooth, smooth.y, list(range(len(data.columns))))
+    warp = _warp(run, space, located, family.step)
+    y = smooth.y if warp is None else warp(smooth.y)
+    location = cast(RegressionFit, run.solve(Gaussian(), space, replace(located, y=y)))
+    sizes = np.abs(residuals := location.residuals)
+    if not sizes.mean() > 1e-9 * y.std():
+        raise InputError("the covariates determine y exactly, so it has no density; use regression")
+    spread = rows(smooth, sizes + 0.02 * np.median(sizes) + 1e-4 * sizes.mean())
+    scale = cast(RegressionFit, run.solve(Gamma(), Automatic(), spread))
+    z = residuals / scale.fitted
+    pooled = replace(spread, columns=(Column("residual"),), x=z[:, None], y=None)
+    residual = cast(DensityFit, run.solve(LogDensity(atoms=()), Automatic(), pooled))
+    waits = _as_times(spread, np.clip(-residual.logsf(z), 1e-9, 50))
+    shape = cast(HazardRegressionFit, run.solve(CovariateHazard(), Automatic(), waits))
+
+    found = {"the spread": scale, "the residuals": residual, "the shape": shape}
+    doubts += copies + tuple(
+        f"for {name}, {doubt}"
+        for name, part in found.items()
+        for doubt in part.warnings
+        if doubt not in location.warnings and "are correlated" not in doubt
+    )
+    estimate = location._estimate.annotated(warnings=doubts)
+    parts = location, scale, residual, shape, chances
+    return ConditionalDensityFit(estimate, data, variable, family.limits[0], warp, atoms, *parts)
+
+
+def _unrounded(sample: Sample, family: LogDensity) -> Sample:
+    """The sample with each value of y spread over the cell that was rounded to it."""
+    if not family.step:
+        return sample
+    parts = np.clip(sample.counts, 1, _MOST_PARTS).astype(int)
+    split = replace(sample, counts=sample.counts / parts, mass=sample.mass / parts)
+    split = split.rows(np.repeat(np.arange(len(parts)), parts))
+    low, high = (np.clip(split.y + side * family.step, *family.limits[0]) for side in (-0.5, 0.5))
+    return replace(split, y=low + (high - low) * evenly(len(low)))
+
+
+def _warp(run: Run, space: Space, data: Data, step: float) -> Warp | None:
+    """The axis on which y alone looks most normal, if its residuals are likelier there too."""
+    assert data.y is not None
+    some = data.sample().thinned(5000)
+    order = np.argsort(some.y)
+    if (warp := normalising_warp(some.y[order], some.counts[order], step)) is None:
+        return None
+    warp = replace(warp, breaks=np.array([data.y.min(), data.y.max()]))
+    is_table = isinstance(space, Automatic) and len(data.columns) > 2
+    quick = replace(run, search=Stepwise() if is_table or space.is_searched else GlobalPenalty())
+
+    def loss(y: Array) -> float:
+        fit = quick.solve(Gaussian(), space, Data(data.columns, some.x, y, counts=some.counts))
+        assert isinstance(fit, RegressionFit)
+        return float(np.log(np.average(np.abs(fit.residuals), weights=some.mass) + 1e-300))
+
+    stretch = np.average(np.log(warp.derivative(some.y, 1)), weights=some.mass)
+    return warp if loss(warp(some.y)) - stretch < loss(some.y) else None
+
+
+def _as_times(data: Data, times: Array) -> Data:
+    """The rows, each with an event at its time."""
+    place = len(data.given_columns)
+    name = unused("residual", [column.name for column in data.columns])
+    columns = (*data.columns[:place], Column(name), *data.columns[place:])
+    y = np.tile([1.0, 0.0], (len(times), 1))
+    return replace(data, columns=columns, x=np.insert(data.x, place, times, axis=1), y=y)
