@@ -20,6 +20,7 @@ from elm.families._core.family import Family
 from elm.inputs import numbers
 from elm.inputs.columns import Table, named_columns, read_columns
 from elm.inputs.expressions import Expression, require_column
+from elm.numerics import Array
 from elm.spaces import (
     Additive,
     BSpline,
@@ -113,21 +114,39 @@ class Formula:
 
     def bind(self, data: Table) -> tuple[Computed, object, Additive]:
         """x, y and the space."""
-        import pandas as pd
-
         if (table := named_columns(data)) is None:
             raise InputError("data must be a data frame or a dict of columns, for a formula")
         model = _Model(table, {frozenset(term) for term in self.terms})
         terms = [(*model.term(own), ":".join(own)) for own in self.terms]
         model.x.expressions, model.x.offset_expression = model.expressions, self.offset
-        response = Expression.parse(self.response)
+        return model.x, self.response_in(data), Additive(terms)
+
+    def columns_in(self, data: Table) -> Table:
+        """Only those that it reads, so that no others are loaded."""
+        table = named_columns(data) or {}
+        for name in self.variables:
+            require_column(name, table)
+        if isinstance(data, Mapping):
+            return {name: table[name] for name in self.variables}
+        return cast(Mapping[object, Table], data)[self.variables]
+
+    def response_in(self, data: Table) -> object:
+        import pandas as pd
+
+        response, table = Expression.parse(self.response), named_columns(data) or {}
         if response.function == "cbind":
-            y = np.column_stack([np.asarray(own.evaluate(table)) for own in _arguments(response)])
-            return model.x, y, Additive(terms)
+            return np.column_stack(
+                [np.asarray(own.evaluate(table)) for own in _arguments(response)]
+            )
         values = response.evaluate(table)
         if not isinstance(values, pd.Series):
             values = pd.Series(np.atleast_1d(np.asarray(values)))
-        return model.x, values.rename(response.name or self.response), Additive(terms)
+        return values.rename(response.name or self.response)
+
+    def offset_in(self, data: Table) -> Array | None:
+        if self.offset is None:
+            return None
+        return numbers("offset", Expression.parse(self.offset).evaluate(named_columns(data) or {}))
 
 
 def regression_arguments(
@@ -138,8 +157,7 @@ def regression_arguments(
 
     formula = Formula.parse(text)
     (x, y, space), table = formula.bind(data), named_columns(data) or {}
-    if formula.offset is not None:
-        own = numbers("offset", Expression.parse(formula.offset).evaluate(table))
+    if (own := formula.offset_in(data)) is not None:
         offset = own if offset is None else own + numbers("offset", offset)
     if isinstance(family, Gaussian) and family.correlation is not None:
         order = formula.first_predictor if family.order is None else family.order

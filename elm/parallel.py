@@ -8,8 +8,10 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial, reduce
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from operator import add
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,8 +19,10 @@ from elm.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Sums = TypeVar("Sums", bound=tuple)
 Advance = Callable[[float], None]  # by a share of one piece of work
 _PATIENCE = 2.0  # seconds before a bar appears unasked
+_QUEUED = 16  # blocks for each thread
 
 
 class _Settings(NamedTuple):
@@ -42,21 +46,52 @@ def workers(n_jobs: int | None, progress: bool | None) -> Iterator[None]:
 def parallel_map(
     task: Callable[[Item, Advance], Result], items: Sequence[Item], label: str
 ) -> list[Result]:
-    """`task(item, advance)` for each item, in order. Work within a task is serial and silent."""
+    """`task(item, advance)` for each item, in order. Work within one of several is serial."""
     n_jobs, progress = _current.get()
-    with _bar(label, len(items), progress) as advance, workers(1, False):
-        if n_jobs == 1 or len(items) == 1:
+    threads = n_jobs if len(items) == 1 else 1
+    with _bar(label, len(items), progress) as advance, workers(threads, False):
+        if len(items) == 1 or _count(n_jobs) == 1:
             return [task(item, advance) for item in items]
-        from joblib import delayed, effective_n_jobs
+        from joblib import delayed
 
-        if effective_n_jobs(n_jobs) == 1:
-            return [task(item, advance) for item in items]
         # Kernels are compiled for writable arrays, so shared memory is mapped copy-on-write.
         calls, results = (delayed(_without_float_warnings)(task, item) for item in items), []
         for result in _as_they_come(calls, n_jobs, "generator", mmap_mode="c"):
             results.append(result)
             advance(1.0)
         return results
+
+
+def thread_map(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
+    """`task(item)` for each block of rows, in order. The blocks must not depend on the workers."""
+    items, n_jobs = list(items), _current.get().n_jobs
+    if len(items) == 1 or _count(n_jobs) == 1:
+        return map(task, items)
+    return _in_threads(partial(_without_float_warnings, lambda item, _: task(item)), items, n_jobs)
+
+
+def _in_threads(
+    task: Callable[[Item], Result], items: list[Item], n_jobs: int | None
+) -> Iterator[Result]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    count = _count(n_jobs)
+    with ThreadPoolExecutor(count) as pool:  # a few at a time, since a result may be large
+        for start in range(0, len(items), _QUEUED * count):
+            yield from pool.map(task, items[start : start + _QUEUED * count])
+
+
+def added(parts: Iterable[Sums]) -> Sums:
+    """The sum of tuples of arrays, in their order."""
+    return reduce(lambda first, second: cast(Sums, tuple(map(add, first, second))), parts)
+
+
+def _count(n_jobs: int | None) -> int:
+    if n_jobs == 1:
+        return 1
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(n_jobs))
 
 
 def _without_float_warnings(task: Callable[[Item, Advance], Result], item: Item) -> Result:

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from elm.api.fitting import Run
+from elm.api.run import Run
 from elm.errors import InputError
 from elm.families import Gamma, Gaussian, LogDensity, Multinomial
 from elm.families.covariate_hazard import CovariateHazard

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from elm import families, spaces
 from elm.api.conditional import conditional_density
-from elm.api.fitting import Run, fit, read, reported, space_of
+from elm.api.fitting import fit
+from elm.api.large import refusal
+from elm.api.run import Run, read, reported, space_of
 from elm.errors import InputError
 from elm.families.log_density import Bounds
 from elm.fits import ConditionalDensityFit
@@ -20,6 +22,7 @@ from elm.formula import regression_arguments
 from elm.inputs.censored import by_bin, inside, is_binned, read_limits
 from elm.inputs.columns import Column, Table, read_columns
 from elm.inputs.covariates import as_covariates, require_apart, unused
+from elm.inputs.partitions import is_large
 from elm.numerics import Array, Seed
 from elm.search import Search
 from elm.spaces import Space
@@ -74,6 +77,8 @@ def density(
     >>> round(density(x, bounds=(0, None)).mean(), 1)
     1.0
     """
+    if any(map(is_large, (covariates, data))) or (is_large(x) and covariates is not None):
+        raise refusal("a conditional density")
     if isinstance(x, str):
         if data is None or covariates is not None or space is not None:
             raise InputError("a formula takes its columns from data=, and needs no others or space")
@@ -95,13 +100,14 @@ def density(
         return reported(conditional_density(run, family, space, rows, variable, doubts))
     if (
         counts is None
+        and not is_large(x)
         and is_binned(bins := getattr(x, "index", None))
         and np.ndim(cast(Array, x)) == 1
     ):
         x, counts = bins, cast(Array, x)  # a table of frequencies, as value_counts gives
     counts, weights = by_bin(x, counts), by_bin(x, weights)
     has_rows = counts is not None or weights is not None
-    limits = read_limits(x, has_rows, may_be_pairs=True)
+    limits = None if is_large(x) else read_limits(x, has_rows, may_be_pairs=True)
     if limits is not None:
         x = {str(getattr(x, "name", None) or "x"): inside(limits)}
         limits = limits if (limits[:, 0] < limits[:, 1]).any() else None

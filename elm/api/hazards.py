@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families
-from elm.api.fitting import Run, fit, read, reported, space_of
+from elm.api.fitting import fit
+from elm.api.large import refusal
+from elm.api.run import Run, read, reported, space_of
 from elm.errors import InputError
 from elm.families.covariate_hazard import CovariateHazard
 from elm.families.log_hazard import LogHazard
@@ -23,6 +25,7 @@ from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_r
 from elm.inputs.columns import Column, Table, named_columns
 from elm.inputs.covariates import as_covariates, require_apart, unused
 from elm.inputs.data import order_doubts
+from elm.inputs.partitions import is_large
 from elm.inputs.values import as_array, values_of
 from elm.numerics import Array, Seed
 from elm.search import Search
@@ -83,6 +86,8 @@ def hazard(
     >>> round(float(hazard(np.minimum(time, 3), time < 3).hazard(1)), 1)
     0.5
     """
+    if any(map(is_large, (time, covariates, data))):
+        raise refusal("a hazard")
     if isinstance(time, str):
         if data is None or any(own is not None for own in (event, entry, covariates, space)):
             raise InputError("a formula takes its columns from data=, and needs no others or space")

@@ -6,15 +6,19 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
+from elm import families
 from elm.api.fitting import fit
+from elm.api.large import Large
+from elm.api.run import Run, named, reported, space_of
 from elm.errors import InputError
 from elm.families._core.family import Family
 from elm.fits import (
     RegressionFit,
 )
-from elm.formula import regression_arguments
+from elm.formula import Formula, regression_arguments
 from elm.inputs.columns import Table
 from elm.inputs.labels import words_of
+from elm.inputs.partitions import is_large
 from elm.numerics import Seed
 from elm.search import Search
 from elm.spaces import Space
@@ -77,19 +81,27 @@ def regression(
     >>> list(fit.anova().index)
     ['s(x)', 'z']
     """
+    formula = None
     if isinstance(x, str):
         if space is not None or (y is None) == (data is None):
             raise InputError("a formula takes its columns from data=, and needs no y or space")
-        table = y if data is None else data
-        x, y, family, space, offset = regression_arguments(x, cast(Table, table), family, offset)
+        formula, x, y = x, cast(Table, y if data is None else data), None
     elif data is not None:
         raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
-    if isinstance(family, _Unnamed) and (labels := words_of(y)):
-        family = "binomial" if len(labels) == 2 else "multinomial"
+    if is_large(x):
+        run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
+        x = x if formula is None else Formula.parse(formula).columns_in(x)
+        large = Large.of(
+            nan_policy, formula, x=x, y=y, offset=offset, counts=counts, weights=weights
+        )
+        chosen = named("family", _family(family, large.y), Family, families.NAMED)
+        return cast(RegressionFit, reported(large.fit(run, chosen, space)))
+    if formula is not None:
+        x, y, family, space, offset = regression_arguments(formula, x, family, offset)
     return cast(
         RegressionFit,
         fit(
-            family,
+            _family(family, y),
             x,
             y,
             space=space,
@@ -103,3 +115,9 @@ def regression(
             progress=progress,
         ),
     )
+
+
+def _family(given: Family | str, y: ArrayLike | None) -> Family | str:
+    if not isinstance(given, _Unnamed) or is_large(y) or not (labels := words_of(y)):
+        return given
+    return "binomial" if len(labels) == 2 else "multinomial"

@@ -84,6 +84,8 @@ def default_members(family: Family, space: Space, sample: Sample) -> Defaults:
     """The members for this problem, with chains as long as it needs and can afford."""
     sites = family.sites(sample, Purpose(free_knots=True))
     is_table = len(sites.used) > 1 and sites.support is None and not is_surface(sites)
+    if sample.whole is not None:
+        return Defaults([AdaptivePenalty()])
     if sample.times is not None:  # no row can be left out, to weigh one member against another
         return Defaults([Stepwise() if space.is_searched else GlobalPenalty()])
     if isinstance(family, Multinomial) and isinstance(space, Automatic | ANOVA):

@@ -137,6 +137,15 @@ class Binomial(GLMFamily):
         low, high = LINKS[self.link].eta(np.array([least, 1 - least]))
         return low, high
 
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, Array | float] | None:
+        """Shares and trials."""
+        return None if np.any(offset) else (self.observed(y), self._counts(y)[1])
+
+    def expanded(self, values: Array, weights: Array) -> tuple[Array, None]:
+        if np.allclose(weights, 1, 1e-12):
+            return values, None
+        return np.column_stack([values, 1 - values]) * weights[:, None], None
+
     def doubts(self, y: Array, eta: Array) -> list[str]:
         shares = self.observed(y)
         is_binary = np.isin(shares, (0, 1)).all()

@@ -55,6 +55,9 @@ class FixedGamma(GLMFamily):
         # one that is too low. This one is a little above y, whatever the range of y.
         return LINKS[self.link].eta(y + np.exp(np.log(y).mean()))
 
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, float] | None:
+        return (y / np.exp(offset), 1.0) if self.link == "log" or not np.any(offset) else None
+
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return rng.gamma(self.shape, np.abs(self.mean(eta)) / self.shape)
 

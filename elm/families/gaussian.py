@@ -143,6 +143,14 @@ class Gaussian(GLMFamily):
         weights = np.where(data.weights > 0, data.weights, 1.0)
         return total + float(data.mass / weights @ np.log(weights)) / 2
 
+    @property
+    def is_summed(self) -> bool:
+        return self.correlation is None
+
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, float] | None:
+        is_plain = self.correlation is None and (self.link == "identity" or not np.any(offset))
+        return (y - offset, 1.0) if is_plain else None
+
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         if self.correlation is not None:
             return CorrelatedLeastSquares(self, design, sample, self.rho or 0.0)

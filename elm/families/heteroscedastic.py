@@ -96,6 +96,9 @@ class Heteroscedastic(Temperable, VectorFamily):
     def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         return Gaussian(self.link).score_and_information(sample, estimate)
 
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, float] | None:
+        return Gaussian(self.link).condensable(y, offset)
+
     def spaces(self, space: Space) -> tuple[Space, ...]:
         return space, self.space or Automatic()
 

@@ -75,6 +75,8 @@ class LogDensity(Temperable, Family):
         prepared = Prepared(family, data, sample, {})
         if not is_plain:
             return prepared.discounted(_LOOKS_DISCRETE)
+        if data.is_condensed:  # its counts say nothing of ties
+            return _with_atoms(prepared)
         return _as_recorded(_with_atoms(prepared).discounted(_LOOKS_DISCRETE))
 
     def support(self, sample: Sample) -> Support:

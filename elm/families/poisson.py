@@ -66,6 +66,14 @@ class Poisson(GLMFamily):
         exposures = data.mass * (1.0 if data.offset is None else LOG.mean(data.offset))
         return float(np.log(UNSEEN * max(edf, 1.0) / exposures.sum())), np.inf
 
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, Array] | None:
+        """Rates and exposures."""
+        exposures = np.exp(offset)
+        return (y / exposures, exposures) if self.link == "log" or not np.any(offset) else None
+
+    def expanded(self, values: Array, weights: Array) -> tuple[Array, Array | None]:
+        return values * weights, None if np.allclose(weights, 1, 1e-12) else np.log(weights)
+
     def doubts(self, y: Array, eta: Array) -> list[str]:
         if not y.any():
             return ["all counts are zero, so the fitted mean tends to zero"]

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -261,13 +262,14 @@ def _coded(column: Column, values: Values) -> Array:
         if column.is_group:
             codes = defaultdict(lambda: -1.0, codes)
         try:
-            coded = [codes[label_of(value)] for value in values.array.ravel().tolist()]
+            coded = cache(lambda value: codes[label_of(value)])
+            found = list(map(coded, values.array.ravel().tolist()))
         except KeyError as unseen:
             raise InputError(
                 f"x: column {column.name!r} has the level {unseen}, which the fit did not see; "
                 "leave those rows out, or refit with them"
             ) from None
-        return np.array(coded, dtype=float).reshape(values.array.shape)
+        return np.array(found, dtype=float).reshape(values.array.shape)
     if values.kind == "label":
         values = from_text(values.array) or Values(numbers(f"x: {column.name!r}", values.array))
     if values.kind != "number" and (values.kind == "date") != column.is_date:

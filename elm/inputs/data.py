@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +37,10 @@ class Data:
     counts_copies: bool = False  # whether `counts` stand for repeated rows, which may be copies
     times: Array | None = None  # in whose order the noise is correlated
     offset_expression: str | None = None  # by which a formula computes the offset
+    is_condensed: bool = False  # whether each row is the mean of many that lie close together
+    # If these are not all of the rows: whatever the fit worked out from those, by name.
+    facts: dict[str, object] | None = None
+    is_synthetic: bool = False  # whether the rows are made up, and share only the data's margins
 
     @classmethod
     def checked(
@@ -160,6 +166,16 @@ def _merge(rows: dict[str, Array], counts: Array, tied: Array) -> tuple[dict[str
     return _take(rows, starts), np.add.reduceat(counts, starts)
 
 
+class Whole(Protocol):
+    """Rows that can only be summed over."""
+
+    @property
+    def scale(self) -> float: ...
+
+    def total(self, sums: Callable[[Sample], tuple[Array, ...]]) -> tuple[Array, ...]:
+        """The sum over blocks of rows, which come unsorted."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Distinct rows, sorted by the first column of x.
@@ -178,6 +194,12 @@ class Sample:
     n: float
     overdispersion: float = 1.0
     times: Array | None = None
+    whole: Whole | None = None  # if these rows were drawn from more than memory holds
+
+    @property
+    def scale(self) -> float:
+        """How many observations there are for each one here."""
+        return 1.0 if self.whole is None else self.whole.scale
 
     @property
     def groups(self) -> Array | None:
@@ -205,11 +227,16 @@ class Sample:
         step = 1 + (len(self.x) - 1) // most
         return self if step == 1 else self.rows(np.arange(0, len(self.x), step))
 
-    def rows(self, index: Array) -> Sample:
+    def rows(self, index: Array | slice) -> Sample:
         """Some of the rows, by a mask or by their positions."""
         names = [name for name in ("x", "y", "offset", "times") if np.ndim(getattr(self, name))]
         rows = {name: getattr(self, name)[index] for name in (*names, "counts", "mass")}
-        return replace(self, **rows, n=float(self.n * rows["counts"].sum() / self.counts.sum()))
+        n = float(self.n * rows["counts"].sum() / self._count)
+        return replace(self, **rows, n=n, whole=None)
+
+    @cached_property
+    def _count(self) -> float:
+        return float(self.counts.sum())
 
     @property
     def unit_mass(self) -> Array:

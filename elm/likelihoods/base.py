@@ -93,7 +93,7 @@ class Quadratic(NamedTuple):
         form = self.basis.matrix_form
         lower, aliased = form.factorise(self.information, penalty)
         beta, rough = form.minimise(lower, self.information, self.projection, penalty)
-        objective = max(self.constant - newton.dot(beta, self.projection), self.floor + rough)
+        objective = max(self.constant - float(beta.dot(self.projection)), self.floor + rough)
         if not len(penalty.lam):  # a search must not take the rounding of a huge β for a good fit
             objective += 1e-15 * float(beta * beta @ self.information[:, 0])
         return State(

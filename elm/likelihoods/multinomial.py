@@ -17,6 +17,7 @@ from elm.numerics import Array, newton
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.numerics.links import LINKS, expit
 from elm.numerics.rows import Rows, blocks, grams
+from elm.parallel import added
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, group_means
 from elm.spaces._core.vector import VectorBasis, VectorDesign, contrasts
@@ -48,7 +49,9 @@ class MultinomialLikelihood(NewtonLikelihood):
     def _evaluate(self, basis: Basis, beta: Array) -> tuple[float, Array]:
         part = cast(VectorBasis, basis).part
         matrix = beta.reshape(part.size, -1) @ self._contrasts.T
-        logs = log_softmax(np.vstack([rows @ matrix for _, rows in self.design.part.passes(part)]))
+        logs = log_softmax(
+            np.vstack([*self.design.part.over_rows(part, lambda _, rows: rows @ matrix)])
+        )
         return -2 * float(np.einsum("i,ij,ij->", self.sample.mass, self._shares, logs)), logs
 
     def _weighted(self, logs: Array) -> tuple[Array, Array]:
@@ -62,10 +65,12 @@ class MultinomialLikelihood(NewtonLikelihood):
     def _normal_equations(self, basis: Basis, values: Array, weights: Array) -> tuple[Array, Array]:
         part, copies = cast(VectorBasis, basis).part, self.design.copies
         shape = part.size, basis.width // copies
-        bands, projection = np.zeros((*shape, weights.shape[1])), np.zeros((part.size, copies))
-        for own, rows in self.design.part.passes(part):
-            bands += grams(*rows[:2], np.ascontiguousarray(weights[own]), *shape)
-            projection += rows.project(values[own])
+
+        def sums(own: slice, rows: Rows) -> tuple[Array, Array]:
+            bands = grams(*rows[:2], np.ascontiguousarray(weights[own]), *shape)
+            return bands, rows.project(values[own])
+
+        bands, projection = added(self.design.part.over_rows(part, sums))
         # Copy k of a function meets, so many columns to its left, this copy of an earlier one.
         k, left = np.arange(copies)[:, None], np.arange(basis.width)
         earlier, other = np.divmod(k - left, copies)

@@ -49,7 +49,7 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     some = sample.thinned(_MOST_ROWS)
     if (variances := _noise_pattern(family, some, estimate)) is None:
         return estimate
-    weights = some.mass * (sample.n / some.n)
+    weights = some.mass * (sample.scale * sample.n / some.n)
     surplus = weights * family.score_and_information(some, estimate)[1] * (variances(some) - 1)
 
     def widened(model: Component) -> Component:

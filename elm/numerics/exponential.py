@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.banded import cholesky, solve
+from elm.numerics.jit import kernel, subkernel
 from elm.numerics.newton import MAX_HALVINGS, MAX_STEPS, SURE_GAIN, dot, factorise, roughness, step
 from elm.numerics.quadrature import TAIL_STEP
 from elm.numerics.rows import gram, multiply, project
@@ -18,7 +19,7 @@ _LARGEST_LOG = 300.0  # so that sums of exponentials stay finite
 _EVEN_SHARE = 1e-5  # of the mass, which `resembling` spreads evenly so that every node counts
 
 
-@kernel
+@subkernel
 def exponential_tail(slope: float, reach: float) -> tuple[float, float, float]:
     """The integral of exp(slope · t) between 0 and `reach`, and the mean and spread of t under it.
 
@@ -38,7 +39,7 @@ def exponential_tail(slope: float, reach: float) -> tuple[float, float, float]:
     return abs(reach) * mass, reach * mean, abs(reach) * math.sqrt(variance)
 
 
-@kernel
+@subkernel
 def tail_line(
     columns: Array, tails: Array, reaches: Array, beta: Array, t: int
 ) -> tuple[float, float]:
@@ -180,8 +181,6 @@ def resembling(
     for i in range(target.size):
         masses[i] += _EVEN_SHARE * total / target.size if weights[i] > 0 else 0.0
         pulls[i] = masses[i] * target[i]
-    no_lam = np.zeros(0)
     information = gram(columns, values, masses, size, width)
-    lower = factorise(information, columns[:0], values[:0], no_lam)[0]
-    score = project(columns, values, pulls, size)
-    return step(lower, score, columns[:0], values[:0], no_lam, np.zeros(size))[0]
+    lower = cholesky(information, np.zeros((size, 1)))[0]
+    return solve(lower, project(columns, values, pulls, size))

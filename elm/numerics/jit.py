@@ -4,6 +4,7 @@ A kernel is a module-level function of C-contiguous arrays and scalars. It may c
 of its own folder and of this package.
 """
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -36,6 +38,8 @@ def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk if there is room."""
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
+    if hasattr(dispatcher, "compile"):
+        dispatcher.compile = _without_collection(dispatcher.compile)
     # Numba has no public way to put off the search for a cache folder, or to survive a full disk.
     if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
         dispatcher._cache = _Cache(dispatcher)
@@ -43,6 +47,29 @@ def kernel(function: Function) -> Function:
         with suppress(RuntimeError):
             dispatcher.enable_caching()
     return cast(Function, dispatcher)
+
+
+def _without_collection(compiler: Callable[[object], object]) -> Callable[[object], object]:
+    """Compiling and loading make so many objects that the garbage collector takes a tenth."""
+
+    def compile_quietly(signature: object) -> object:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compiler(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    return compile_quietly
+
+
+def subkernel(function: Function) -> Function:
+    """For a function that kernels call. It is compiled only into them, with no way in from Python.
+
+    That way in is most of what a small kernel costs to compile. Called from Python, it is Python.
+    """
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 class _Notice:

@@ -10,12 +10,12 @@ Moments come in one or two channels: Σ values · zᵏ, and Σ weights · zᵏ i
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 
 _LEAF = 32
 
 
-@kernel
+@subkernel
 def position(x: Array, value: float) -> int:
     """How many of the sorted x are below `value`."""
     low, high = 0, x.size
@@ -28,7 +28,7 @@ def position(x: Array, value: float) -> int:
     return low
 
 
-@kernel
+@subkernel
 def _add_points(
     total: Array, x: Array, values: Array, weights: Array, start: int, stop: int, origin: float
 ) -> None:
@@ -41,7 +41,7 @@ def _add_points(
             power *= z
 
 
-@kernel
+@subkernel
 def _add_block(total: Array, block: Array, distance: float, work: Array) -> None:
     """Add moments that were taken about a point `distance` further right."""
     order = total.shape[1]

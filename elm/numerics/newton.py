@@ -8,7 +8,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.banded import cholesky, log_determinant, solve, symmetric_product
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.numerics.rows import gram, multiply, span
 
 MAX_STEPS = 60
@@ -18,7 +18,7 @@ MAX_HALVINGS = 40
 SURE_GAIN = 1e-4
 
 
-@kernel
+@subkernel
 def dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(a.size):

@@ -236,10 +236,10 @@ def from_band(band: Array) -> Array:
     return matrix
 
 
-_BLOCK = 1 << 20  # entries of a basis that are evaluated at once
+BLOCK = 1 << 20  # entries of a basis that are evaluated at once
 
 
 def blocks(count: int, entries: int) -> Iterator[slice]:
     """Slices of `count` rows with `entries` each, small enough to hold in memory."""
-    length = max(_BLOCK // entries, 1)
+    length = max(BLOCK // entries, 1)
     return (slice(start, start + length) for start in range(0, max(count, 1), length))

@@ -8,13 +8,13 @@ is alive on row r, with z measured from the row's left knot (its right one for t
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.numerics.moments import position
 
 FREE, NATURAL, PERIODIC = range(3)  # how a spline ends
 
 
-@kernel
+@subkernel
 def padded_knots(knots: Array, degree: int, ends: int) -> Array:
     """The knots with `degree` more on each side: evenly spaced, repeated or wrapped around."""
     last = knots.size - 1
@@ -174,7 +174,7 @@ def jumps(table: Array, ends: int) -> tuple[Array, Array]:
     return columns, values
 
 
-@kernel
+@subkernel
 def _continued_power(z: float, extra: float, degree: int) -> float:
     """zᵈ + extra · zᵈ⁻¹: a power, continued along its tangent for a distance of extra / d."""
     if degree == 3:

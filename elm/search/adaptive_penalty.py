@@ -57,7 +57,7 @@ class AdaptivePenalty(PenalisedSearch):
     terms: Sequence[str] | None = None
     roughness: str | None = None
 
-    richness = 4.0
+    richness, needs_rows = 4.0, False
 
     def __post_init__(self) -> None:
         require_roughness(self.roughness)

@@ -20,6 +20,8 @@ class Fixed(Search):
     is_smooth_in_data = True
     chooses_flexibility = False
 
+    needs_rows = False
+
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         basis = likelihood.design.basis(unpenalised_richness(likelihood.n))
         likelihood, state = fit_with_parameters(likelihood, basis)

@@ -65,6 +65,10 @@ class GlobalPenalty(PenalisedSearch):
     def chooses_flexibility(self) -> bool:  # type: ignore[override]
         return self.lam is None
 
+    @property
+    def needs_rows(self) -> bool:  # type: ignore[override]
+        return self.criterion == "cv"
+
     def fit(self, likelihood: Likelihood, basis: Basis, rng: np.random.Generator) -> Estimate:
         shared = self.shared or self.lam is not None
         likelihood, log_penalty, state = pilot(likelihood, basis, self.roughness, shared)

@@ -91,6 +91,10 @@ class Stack(Search):
     def purpose(self) -> Purpose:
         return self.members[0].search.purpose if self.members else Purpose()
 
+    @property
+    def needs_rows(self) -> bool:  # type: ignore[override]
+        return self.members is not None
+
     def with_default_members(self, default_members: Callable[[], Defaults]) -> Search:
         if self.members is None:
             members, pilot = default_members()

@@ -23,7 +23,7 @@ def fitted(y=Y, x=X, **keywords):
 
 
 def bound(space):
-    family, data, _ = elm.api.fitting.read(elm.families.Multinomial(), X, Y, space, "raise")
+    family, data, _ = elm.api.run.read(elm.families.Multinomial(), X, Y, space, "raise")
     family, _, sample, *_ = family.prepare(data)
     return family.likelihood(space, sample, search.Stepwise().purpose)
 

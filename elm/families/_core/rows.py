@@ -14,11 +14,13 @@ from elm.families._core.family import Family, Prepared
 from elm.inputs import Data, Sample, numbers
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.rows import RowLikelihood, refreshed
+from elm.likelihoods.streamed import MANY_ROWS, StreamedLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.links import LINKS
-from elm.spaces._core.design import Design
+from elm.spaces._core.design import Design, Space
+from elm.spaces._core.sites import Purpose
 
 _SIMULATIONS = 2000  # behind a quantile residual
 
@@ -158,6 +160,11 @@ class RowFamily(Family):
     def has_parameters(self) -> bool:
         return type(self).refresh is not RowFamily.refresh
 
+    @property
+    def is_summed(self) -> bool:
+        """Whether its likelihood is a plain sum of `loglik` over rows, in any parts."""
+        return type(self).bind is RowFamily.bind
+
     def has_known_variance(self, sample: Sample) -> bool:
         return self.dispersion is not None and not self.has_parameters
 
@@ -196,6 +203,26 @@ class RowFamily(Family):
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         return RowLikelihood(self, design, sample)
+
+    def likelihood(self, space: Space, sample: Sample, purpose: Purpose) -> Likelihood:
+        plain = super().likelihood(space, sample, purpose)
+        is_long = len(sample.x) >= MANY_ROWS and purpose.penalty_order and not self.has_parameters
+        if sample.whole is None and not (is_long and type(plain) is RowLikelihood):
+            return plain
+        streamed = StreamedLikelihood(self, plain.design, sample, plain.is_quadratic)
+        streamed.space = space
+        return streamed
+
+    def condensable(self, y: Array, offset: Array | float) -> tuple[Array, Array | float] | None:
+        """A value and a weight for each row, if the likelihood needs only their weighted moments.
+
+        `expanded` is the way back. With them a curve can be fitted to rows that are only summed.
+        """
+        return None
+
+    def expanded(self, values: Array, weights: Array) -> tuple[Array, Array | None]:
+        """The y and the offset of rows with these values and weights."""
+        return values, None
 
     def finish(
         self, estimates: Sequence[Estimate], data: Data, sample: Sample

@@ -40,6 +40,7 @@ class Search(ABC):
 
     is_smooth_in_data = False  # whether leaving a row out has a closed form, so needs no folds
     chooses_flexibility = True
+    needs_rows = True  # or else a few passes that sum over them will do
     is_costly = False  # whether a pilot fit is cheaper than running it twice
     reweights_uneven_noise = (
         False  # whether rows are first given less weight where the noise is larger

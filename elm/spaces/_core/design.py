@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -16,13 +16,15 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.numerics import Array
-from elm.numerics.rows import Rows, blocks
+from elm.numerics.rows import BLOCK, Rows, blocks
+from elm.parallel import added, thread_map
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.sites import Sites
 
 CACHED = 1 << 23  # entries of a basis that a design keeps between passes
+Result = TypeVar("Result")
 
 
 def unpenalised_richness(n: float) -> float:
@@ -91,30 +93,35 @@ class Design(ABC):
         """The basis at every row of the data."""
         return basis.rows(self.points)
 
-    def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
-        """The basis at the data, in blocks of rows."""
-        cached = self._cached
-        if cached is None or cached[0] is not basis:
-            if len(self._x) * basis.entries > CACHED:
-                parts = blocks(len(self._x), basis.entries)
-                return ((part, basis.at(self._x[part])) for part in parts)
+    def over_rows(self, basis: Basis, task: Callable[[slice, Rows], Result]) -> Iterable[Result]:
+        """`task` for the basis at each block of rows, on threads if there are any."""
+        cached, entries = self._cached, len(self._x) * basis.entries
+        if (cached is None or cached[0] is not basis) and entries <= CACHED:
             cached = self._cached = basis, self.rows(basis)
-        return iter([(slice(None), cached[1])])
+        rows = cached[1] if cached is not None and cached[0] is basis else None
+        if rows is not None and entries <= BLOCK:
+            return (task(slice(None), rows),)
+        return thread_map(
+            lambda part: task(part, basis.at(self._x[part]) if rows is None else rows.take(part)),
+            blocks(len(self._x), basis.entries),
+        )
 
     def values(self, basis: Basis, beta: Array) -> Array:
         """B β."""
-        return np.concatenate([rows @ beta for _, rows in self.passes(basis)])
+        return np.concatenate([*self.over_rows(basis, lambda _, rows: rows @ beta)])
 
     def normal_equations(
         self, basis: Basis, values: Array, weights: Array | None
     ) -> tuple[Array, Array]:
         """Bᵀ diag(weights) B as a band (zero without weights), and Bᵀ values."""
-        gram, projection = np.zeros((basis.size, basis.width)), np.zeros(basis.size)
-        for part, rows in self.passes(basis):
-            projection += rows.project(values[part])
-            if weights is not None:
-                gram += basis.matrix_form.gram(rows, weights[part], basis.width)
-        return gram, projection
+
+        def sums(part: slice, rows: Rows) -> tuple[Array, Array]:
+            if weights is None:
+                return np.zeros((basis.size, basis.width)), rows.project(values[part])
+            gram = basis.matrix_form.gram(rows, weights[part], basis.width)
+            return gram, rows.project(values[part])
+
+        return added(self.over_rows(basis, sums))
 
     def sums(self, values: Array, weights: Array | None = None) -> Sums:
         """Prepare to form the normal equations of many bases with these values and weights."""

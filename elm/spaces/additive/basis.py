@@ -12,6 +12,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.arrow import Arrow
 from elm.numerics.forms import BAND, Band
+from elm.numerics.jit import kernel
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
@@ -128,8 +129,14 @@ class AdditiveBasis(Basis):
 
     def joined(self, rows_of: Callable[[int], Rows], intercept: Array) -> Rows:
         """The sum's rows, from those of each term by its position."""
-        first = Rows(np.zeros((len(intercept), 1), np.int32), intercept[:, None], self.size)
-        return Rows.side_by_side([first, *(self.placed(j, rows_of(j)) for j in self.order)])
+        parts = {j: rows_of(j) for j in self.order}
+        shape = len(intercept), 1 + sum(own.values.shape[1] for own in parts.values())
+        columns, values, slot = np.empty(shape, np.int32), np.empty(shape), 1
+        columns[:, 0], values[:, 0] = 0, intercept
+        for j, own in parts.items():
+            _place(*own[:2], self.parts[j].skipped, self.starts[j], columns, values, slot)
+            slot += own.values.shape[1]
+        return Rows(columns, values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         own, first = self.split(points), [0, *accumulate(term.dimension for term in self.parts)]
@@ -182,3 +189,15 @@ class AdditiveBasis(Basis):
             by = term.multiplier
             columns.append(own * by(x[:, [by.column]]) if by else own)
         return np.hstack(columns)
+
+
+@kernel
+def _place(
+    columns: Array, values: Array, first: int, start: int, into: Array, held: Array, slot: int
+) -> None:
+    """As `AdditiveBasis.placed`, into the entries of the sum's rows from `slot` on."""
+    for i in range(len(columns)):
+        for a in range(columns.shape[1]):
+            is_kept = columns[i, a] >= first
+            into[i, slot + a] = columns[i, a] + start - first if is_kept else start
+            held[i, slot + a] = values[i, a] * is_kept

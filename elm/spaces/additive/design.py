@@ -117,7 +117,9 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
         # Each term's design remembers its last rows, and a move changes only one term.
         def remembered(j: int) -> Rows:
-            return Rows.stacked([rows for _, rows in self.parts[j].passes(basis.parts[j].basis)])
+            return Rows.stacked(
+                [*self.parts[j].over_rows(basis.parts[j].basis, lambda _, own: own)]
+            )
 
         return basis.joined(remembered, np.ones(len(self.counts)))
 

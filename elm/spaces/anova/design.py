@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import pairwise
 from typing import Self, cast
@@ -12,9 +12,10 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows, to_band
+from elm.parallel import added, thread_map
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Sweep
-from elm.spaces._core.design import Sums, SweepingDesign
+from elm.spaces._core.design import Result, Sums, SweepingDesign
 from elm.spaces._core.sites import Sites
 from elm.spaces.anova import moves
 from elm.spaces.anova.basis import ProductBasis
@@ -65,26 +66,29 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         """Of shape (products, rows)."""
         return self.hinges.values(products, self.columns)
 
-    def in_blocks(self, products: Array) -> Iterator[tuple[slice, Array]]:
-        """The same, for a few rows at a time."""
-        length = max(_BLOCK // len(products), 512)
-        for start in range(0, len(self.counts), length):
-            part = slice(start, start + length)
-            yield part, self.hinges.values(products, self.columns[:, part])
+    def in_blocks(
+        self, products: Array, task: Callable[[slice, Array], Result]
+    ) -> Iterable[Result]:
+        """`task` for the same, a few rows at a time."""
+        length, columns = max(_BLOCK // len(products), 512), self.columns
+        parts = (slice(start, start + length) for start in range(0, len(self.counts), length))
+        return thread_map(
+            lambda own: task(own, self.hinges.values(products, columns[:, own])), parts
+        )
 
     def values(self, basis: Basis, beta: Array) -> Array:
-        blocks = self.in_blocks(cast(ProductBasis, basis).products)
-        return np.concatenate([beta @ values for _, values in blocks])
+        products = cast(ProductBasis, basis).products
+        return np.concatenate([*self.in_blocks(products, lambda _, values: beta @ values)])
 
     def normal_equations(
         self, basis: Basis, values: Array, weights: Array | None
     ) -> tuple[Array, Array]:
-        gram, projection = np.zeros((basis.size,) * 2), np.zeros(basis.size)
-        for part, own in self.in_blocks(cast(ProductBasis, basis).products):
-            projection += own @ values[part]
-            if weights is not None:
-                own *= np.sqrt(weights[part])
-                gram += own @ own.T
+        def sums(part: slice, own: Array) -> tuple[Array, Array]:
+            projection = own @ values[part]
+            own *= 0.0 if weights is None else np.sqrt(weights[part])
+            return own @ own.T, projection
+
+        gram, projection = added(self.in_blocks(cast(ProductBasis, basis).products, sums))
         return to_band(gram, basis.size), projection
 
     def sums(self, values: Array, weights: Array | None = None) -> Sums:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 
 LINE, HINGE, RAMP, STEP, LEVEL = range(SHAPES := 5)
 _RAMP, _STEP = 0.3, 0.05  # the shares of the knots over which they rise
@@ -108,7 +108,7 @@ def unpadded(products: Array) -> list[tuple[int, ...]]:
     return [tuple(own[:count]) for own, count in zip(products.tolist(), counts, strict=True)]
 
 
-@kernel
+@subkernel
 def multiply(table: Table, product: Array, columns: Array, skipped: int, values: Array) -> None:
     """Multiply values by each hinge of a product, but for any on the `skipped` axis."""
     axes, places, slopes, is_level = table

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.spaces.anova.hinges import LEVEL, SHAPES, Hinges
 
 KINDS = ("birth", "death", "shift", "exchange")
@@ -33,7 +33,7 @@ def prior_of(hinges: Hinges, may_meet: Array) -> Prior:
     return hinges.axes, hinges.starts, may_meet, hinges.shapes, 1 / np.bincount(kinds)[kinds]
 
 
-@kernel
+@subkernel
 def _uses(prior: Prior, products: Array, skipped: int) -> tuple[Array, Array, Array]:
     """The hinges on each axis, the products of each order, and the hinges of each shape.
 
@@ -53,7 +53,7 @@ def _uses(prior: Prior, products: Array, skipped: int) -> tuple[Array, Array, Ar
     return uses, orders, shapes
 
 
-@kernel
+@subkernel
 def _order(product: Array) -> int:
     order = 0
     for hinge in product:
@@ -61,7 +61,7 @@ def _order(product: Array) -> int:
     return order
 
 
-@kernel
+@subkernel
 def _prior_chance(prior: Prior, counts: tuple[Array, Array, Array], product: Array) -> float:
     """That the next product drawn is this one."""
     (axes, _, _, shape_of, chances), (uses, orders, shapes) = prior, counts
@@ -79,14 +79,14 @@ def _prior_chance(prior: Prior, counts: tuple[Array, Array, Array], product: Arr
     return float(chance)
 
 
-@kernel
+@subkernel
 def _chance_on(prior: Prior, hinge: int) -> float:
     """That `_draw_on` its axis gives this one."""
     start, end = prior[1][prior[0][hinge]], prior[1][prior[0][hinge] + 1]
     return float((1 - _ENDS) / (end - start) + _ENDS / 2 * (hinge == start or hinge == end - 1))
 
 
-@kernel
+@subkernel
 def _hinge_chance(prior: Prior, uses: Array, hinge: int) -> float:
     """That `_draw_hinge` gives this one."""
     count, explored = len(uses) - 1, _EXPLORED if uses[-1] else 1.0
@@ -94,7 +94,7 @@ def _hinge_chance(prior: Prior, uses: Array, hinge: int) -> float:
     return float(chance * _chance_on(prior, hinge))
 
 
-@kernel
+@subkernel
 def _draw_on(prior: Prior, axis: int, rng: np.random.Generator) -> int:
     start, end, draw = prior[1][axis], prior[1][axis + 1], rng.random()
     if draw < _ENDS:
@@ -102,7 +102,7 @@ def _draw_on(prior: Prior, axis: int, rng: np.random.Generator) -> int:
     return int(start + rng.random() * (end - start))
 
 
-@kernel
+@subkernel
 def _draw_hinge(prior: Prior, uses: Array, rng: np.random.Generator) -> int:
     axis, left = 0, rng.random() * uses[-1]
     if not uses[-1] or rng.random() < _EXPLORED:
@@ -113,7 +113,7 @@ def _draw_hinge(prior: Prior, uses: Array, rng: np.random.Generator) -> int:
     return _draw_on(prior, axis, rng)
 
 
-@kernel
+@subkernel
 def _birth_chance(prior: Prior, uses: Array, products: Array, skipped: int, new: Array) -> float:
     """That a birth among the products, less the skipped one, proposes this one."""
     order, others = _order(new), len(products) - 1 - (skipped > 0)
@@ -139,7 +139,7 @@ def _birth_chance(prior: Prior, uses: Array, products: Array, skipped: int, new:
     return chance
 
 
-@kernel
+@subkernel
 def _settle(prior: Prior, products: Array, new: Array) -> bool:
     """Sort the hinges of a new product, and say whether it keeps the rules."""
     is_allowed = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.jit import kernel
 from elm.numerics.rows import to_band
+from elm.parallel import added
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Sums
 from elm.spaces.anova.basis import ProductBasis
@@ -44,9 +46,10 @@ class ProductSums(Sums):
         crosses = self._crosses
         later = (self._remembered if self._known.positions else self._once)(products, interactions)
         if new := [own for own in products if own not in crosses]:
-            blocks = self.design.in_blocks(padded(new, self.design.order))
-            moments = sum(self._moments(own * self.weights[part], part, 2) for part, own in blocks)
-            crosses.update(zip(new, self._with_hinges(np.asarray(moments)).T, strict=True))
+            (moments,) = self._summed(
+                new, lambda part, own: (self._moments(own * self.weights[part], part, 2),)
+            )
+            crosses.update(zip(new, self._with_hinges(moments).T, strict=True))
         cross = np.array([crosses[own] for own in products])[:, hinges]
         totals, squares = self._hinge_totals
         singles = cross, totals[hinges], squares[hinges]
@@ -61,13 +64,17 @@ class ProductSums(Sums):
 
     def _once(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
         """The same for sums that serve no basis, whose weights the next step will change."""
-        size = len(products)
-        cross, totals = np.zeros((size, len(others))), np.zeros((2, len(others)))
-        for part, values in self.design.in_blocks(padded(products + others, self.design.order)):
-            new, weights = values[size:], self.weights[part]
-            cross += values[:size] * weights @ new.T
-            totals += new @ self.values[part], new**2 @ weights
-        return cross, *totals
+
+        def sums(part: slice, values: Array) -> tuple[Array, ...]:
+            old, new, weights = *np.split(values, [len(products)]), self.weights[part]
+            return old * weights @ new.T, new @ self.values[part], new**2 @ weights
+
+        return self._summed(products + others, sums)
+
+    def _summed(
+        self, products: list[Product], sums: Callable[[slice, Array], tuple[Array, ...]]
+    ) -> tuple[Array, ...]:
+        return added(self.design.in_blocks(padded(products, self.design.order), sums))
 
     def _among(self, products: list[Product]) -> tuple[Array, Array]:
         """The Gram matrix and the projection. Only the products that are new pass over the rows."""
@@ -78,11 +85,12 @@ class ProductSums(Sums):
         gram, projection = np.zeros((len(old),) * 2), np.zeros(len(old))
         if len(new) < len(old):
             gram[:], projection[:] = known.gram[old][:, old], known.projection[old]
-        gram[new] = projection[new] = 0.0
-        for part, values in self.design.in_blocks(padded(products, self.design.order)):
+
+        def sums(part: slice, values: Array) -> tuple[Array, ...]:
             fresh = values[new]
-            gram[new] += fresh * self.weights[part] @ values.T
-            projection[new] += fresh @ self.values[part]
+            return fresh * self.weights[part] @ values.T, fresh @ self.values[part]
+
+        gram[new], projection[new] = self._summed(products, sums)
         gram[:, new] = gram[new].T
         self._known = _Known({own: k for k, own in enumerate(products)}, gram, projection)
         return gram, projection

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.spaces._core.changes import Sweep
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.hinges import Table, multiply
@@ -48,7 +48,7 @@ def sweep(
     return Sweep(basis, *(dict(zip(KINDS, row, strict=True)) for row in tally.tolist()))
 
 
-@kernel
+@subkernel
 def _crossed(
     matrix: Array, values: Array, target: Array, under: Array, cross: Array
 ) -> tuple[int, float, float]:
@@ -80,7 +80,7 @@ def _crossed(
     return count, squares, total
 
 
-@kernel
+@subkernel
 def _update(inverse: Array, beta: Array, direction: Array, weight: float, step: float) -> None:
     """V += weight · direction directionᵀ, and β += step · direction."""
     for i in range(len(direction)):

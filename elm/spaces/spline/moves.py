@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.numerics.moments import position
 
 BIRTH, DEATH, SMALL, LARGE = range(4)
@@ -43,7 +43,7 @@ def _ranks(knots: Array, sites: Array) -> Array:
     return ranks
 
 
-@kernel
+@subkernel
 def _edited(values: Array, removed: int, added: float, place: int) -> Array:
     """A copy without the element `removed`, and then with `added` at `place`; −1 skips either."""
     result = np.empty(values.size - (removed >= 0) + (place >= 0))
@@ -80,13 +80,13 @@ def count_faults(knots: Array, sites: Array, rules: Array) -> int:
     return _faults(_ranks(knots, sites), sites.size - 1, *rules[:4])
 
 
-@kernel
+@subkernel
 def _step(last: int, draw: float) -> float:
     """A signed step whose length is log-uniform, so that every scale is tried."""
     return math.copysign(_NEAREST * (last / _NEAREST) ** abs(2 * draw - 1), draw - 0.5)
 
 
-@kernel
+@subkernel
 def _room(ranks: Array, gap: int, last: int, separation: int) -> tuple[int, int]:
     """The first site that may take a knot just below `ranks[gap]`, and how many may."""
     low = math.ceil(ranks[gap - 1]) + separation if gap > 0 else 0
@@ -94,7 +94,7 @@ def _room(ranks: Array, gap: int, last: int, separation: int) -> tuple[int, int]
     return low, high - low + 1
 
 
-@kernel
+@subkernel
 def _log_birth(
     ranks: Array, rank: float, last: int, fixed: int, separation: int, at_data: bool
 ) -> float:

@@ -9,27 +9,27 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 
 FLAT = 1e-9  # three points are on a line if their height is this small a part of their base
 _STRIPS = 256
 _INSIDE = -1e-12  # the least barycentric coordinate of a point in a triangle
 
 
-@kernel
+@subkernel
 def doubled_area(vertices: Array, a: int, b: int, x: float, y: float) -> float:
     """Twice the signed area of the triangle from vertex a to vertex b to the point (x, y)."""
     left, bottom = vertices[a, 0], vertices[a, 1]
     return float((vertices[b, 0] - left) * (y - bottom) - (vertices[b, 1] - bottom) * (x - left))
 
 
-@kernel
+@subkernel
 def turn(vertices: Array, a: int, b: int, c: int) -> float:
     """Twice the signed area between three vertices."""
     return doubled_area(vertices, a, b, vertices[c, 0], vertices[c, 1])
 
 
-@kernel
+@subkernel
 def squared_length(vertices: Array, a: int, b: int) -> float:
     return float((vertices[b, 0] - vertices[a, 0]) ** 2 + (vertices[b, 1] - vertices[a, 1]) ** 2)
 
@@ -63,7 +63,7 @@ def barycentric_maps(vertices: Array, triangles: Array) -> Array:
     return maps
 
 
-@kernel
+@subkernel
 def barycentric(maps: Array, t: int, x: float, y: float) -> tuple[float, float, float]:
     x, y = x - maps[t, 0], y - maps[t, 1]
     second, third = maps[t, 2] * x + maps[t, 3] * y, maps[t, 4] * x + maps[t, 5] * y
@@ -132,7 +132,7 @@ def tents(
     return columns, values
 
 
-@kernel
+@subkernel
 def jump_weights(
     vertices: Array, a: int, b: int, c: int, d: int
 ) -> tuple[float, float, float, float]:

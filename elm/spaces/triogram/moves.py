@@ -16,7 +16,7 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.spaces.triogram.geometry import squared_length, turn, twin_edges
 from elm.spaces.triogram.mesh import half_edges
 
@@ -29,7 +29,7 @@ _SCATTER = 0.6  # the scale of a birth's place about the centre of its rim, over
 _STEPS = (0.08, 0.8)  # the range of a vertex's step, as a part of the size of its star
 
 
-@kernel
+@subkernel
 def is_well_shaped(vertices: Array, a: int, b: int, c: int, limits: Array) -> bool:
     """Whether a triangle is large and fat enough.
 
@@ -43,7 +43,7 @@ def is_well_shaped(vertices: Array, a: int, b: int, c: int, limits: Array) -> bo
     return bool(area > 2 * limits[0] and longest <= limits[1] * area * np.sqrt(1 - limits[2] ** 2))
 
 
-@kernel
+@subkernel
 def fan(triangles: Array, twins: Array, edge: int, most: int) -> tuple[Array, Array]:
     """Up to `most` triangles anticlockwise round the start of a half-edge, and their rim.
 
@@ -101,7 +101,7 @@ def rejoin(
     return places, result[:count], kept
 
 
-@kernel
+@subkernel
 def _spread(vertices: Array, rim: Array) -> tuple[float, float, float, float, float]:
     """The centre of a closed rim, and the Cholesky factor of the scale of births within it."""
     x = y = xx = xy = yy = 0.0
@@ -114,7 +114,7 @@ def _spread(vertices: Array, rim: Array) -> tuple[float, float, float, float, fl
     return x, y, np.sqrt(xx), xy / np.sqrt(xx), np.sqrt(yy - xy * xy / xx)
 
 
-@kernel
+@subkernel
 def _log_birth_ratio(
     vertices: Array, rim: Array, x: float, y: float, count: int, beside: bool, log_places: Array
 ) -> float:
@@ -135,7 +135,7 @@ def _log_birth_ratio(
     )
 
 
-@kernel
+@subkernel
 def random_edit(
     vertices: Array,
     triangles: Array,

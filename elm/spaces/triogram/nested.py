@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.spaces.triogram.geometry import (
     FLAT,
     barycentric,
@@ -32,7 +32,7 @@ GRID = np.array(
 _PER_EDGE = _STEPS - 1
 
 
-@kernel
+@subkernel
 def _lost_corner(old: tuple[float, float, float], grid: Array, g: int) -> int:
     """The corner that a vertex at grid point g replaces, in the triangle of a point."""
     least, lost = np.inf, 0

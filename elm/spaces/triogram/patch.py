@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import subkernel
 from elm.spaces.triogram.geometry import barycentric, barycentric_maps, jump_weights
 
 
-@kernel
+@subkernel
 def add_roughness(
     vertices: Array, patch: Array, facing: Array, local: Array, lam: float, change: Array
 ) -> None:
@@ -37,7 +37,7 @@ def add_roughness(
                         change[quad[i], quad[j]] += lam * weights[i] * weights[j]
 
 
-@kernel
+@subkernel
 def add_data(
     vertices: Array,
     patch: Array,
@@ -68,7 +68,7 @@ def add_data(
                 change[corners[a], corners[b]] += sign * tent[a] * tent[b] * data[i, 3]
 
 
-@kernel
+@subkernel
 def eliminate(system: Array, size: int, scale: float) -> float:
     """The log of ∫ exp(−(βᵀ Q β − 2 bᵀ β) / 2σ²) dβ, less (size / 2) log 2πσ².
 

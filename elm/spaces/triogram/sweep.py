@@ -17,7 +17,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.forms import BAND
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 from elm.numerics.rows import Rows
 from elm.spaces._core.changes import Sweep
 from elm.spaces.triogram.basis import TentBasis
@@ -68,7 +68,7 @@ def sweep(
     return Sweep(basis, *(dict(zip(KINDS, row, strict=True)) for row in tally.tolist()))
 
 
-@kernel
+@subkernel
 def _survey(
     triangles: Array,
     twins: Array,
@@ -96,7 +96,7 @@ def _survey(
     return count + 1
 
 
-@kernel
+@subkernel
 def _forget(vertices: Array, triangles: Array, precision: Array, beta: Array, dropped: int) -> None:
     """Give the last vertex the number of one that is no longer in any triangle."""
     last = len(vertices) - 1

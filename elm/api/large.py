@@ -1,0 +1,218 @@
+"""Fits to Dask collections, from sums that merge.
+
+One pass surveys the rows. For a density, or for one or two columns under the commonest families, a
+second condenses them to the moments in small cells, and any search runs on those. Otherwise each
+step of a penalty's Newton iteration is a pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elm.api.run import Run, read
+from elm.errors import InputError, require_choice
+from elm.families import LogDensity, RowFamily
+from elm.families._core.family import Family
+from elm.fits import RegressionFit
+from elm.fits.base import Fit
+from elm.formula import Formula, regression_arguments
+from elm.inputs import Data, Sample, numbers
+from elm.inputs.partitions import Part, Partitions, Survey
+from elm.inputs.streams import Reader, Stream, as_rows, grids_for
+from elm.inputs.values import values_of
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array, cells
+from elm.numerics.links import LINKS
+from elm.spaces import Space
+
+_WHAT_RUNS = (
+    "On Dask collections, any search fits a density, or one or two columns under the Gaussian, "
+    "heteroscedastic, Poisson, binomial or gamma family; and 'auto', 'penalty', 'adaptive' and "
+    "'fixed' fit any columns under those families but the heteroscedastic, or under the "
+    "negative-binomial, Student, Tweedie or beta. For anything else, compute a sample of the rows"
+)
+
+
+def refusal(what: str) -> InputError:
+    return InputError(f"{what} needs the rows in memory. {_WHAT_RUNS}")
+
+
+@dataclass(frozen=True)
+class Large:
+    """A collection once it has been surveyed."""
+
+    partitions: Partitions
+    survey: Survey
+    nan_policy: str
+    formula: str | None = None
+
+    @classmethod
+    def of(cls, nan_policy: str, formula: str | None = None, **given: object) -> Large:
+        require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
+        if nan_policy == "keep":
+            raise refusal("nan_policy='keep'")
+        survey = (partitions := Partitions.of(given)).survey()
+        rows, incomplete, observations, _ = survey.totals
+        if incomplete and nan_policy == "raise":
+            raise InputError(
+                f"the data have NaN or infinity in {incomplete:,.0f} of {rows:,.0f} rows; pass "
+                "nan_policy='omit' to drop them"
+            )
+        if not observations:
+            raise InputError("x has no rows to fit: it is empty, or all counts or weights are zero")
+        return cls(partitions, survey, nan_policy, formula)
+
+    @property
+    def y(self) -> ArrayLike | None:
+        """At the surveyed rows."""
+        return _given(self.survey.rows, self.formula)[0]
+
+    def fit(self, run: Run, family: Family, space: Space) -> Fit:
+        rows = self.survey.rows
+        x, (y, offset) = rows["x"], _given(rows, self.formula)
+        if self.formula is not None:
+            x, _, _, space, _ = regression_arguments(self.formula, x, family, None)
+        amounts = {name: rows[name].iloc[:, 0] for name in ("counts", "weights") if name in rows}
+        per_row = {"counts": 1.0, "offset": offset} | amounts
+        family, data, doubts = read(family, x, y, space, self.nan_policy, **per_row)
+        _, omitted, n, mass = self.survey.totals
+        data = replace(data, omitted=int(omitted))
+        groups = {k: np.unique(data.x[:, k]) for k, own in enumerate(data.columns) if own.is_group}
+        outcomes = partial(_outcomes, family, self.formula, _recoding(family, y))
+        reader = Reader(data.columns, outcomes, groups, mass / n, self.nan_policy == "omit")
+        stream = Stream(self.partitions, reader, n / data.n)
+        if isinstance(family, LogDensity):
+            fit, facts = _density(run, family, space, data, stream, doubts), {}
+        elif isinstance(family, RowFamily):
+            fit, facts = _regression(run, family, space, data, stream, doubts)
+        else:
+            raise refusal(f"family: {type(family).__name__}")
+        drawn = len(self.survey.keys)
+        return fit._standing_on(_for_plots(data, drawn, n), _observations=n, **facts)
+
+
+def _given(part: Part, formula: str | None) -> tuple[ArrayLike | None, ArrayLike | None]:
+    """y and the offset, as a fit in memory would be given them."""
+    y, offset = (part[name].squeeze(axis=1) if name in part else None for name in ("y", "offset"))
+    if formula is None:
+        return y, offset
+    parsed = Formula.parse(formula)
+    own = parsed.offset_in(part["x"])
+    both = [numbers("offset", each) for each in (own, offset) if each is not None]
+    return cast(ArrayLike, parsed.response_in(part["x"])), sum(both) if both else None
+
+
+def _recoding(family: Family, y: ArrayLike | None) -> Mapping[object, float] | None:
+    """What the family makes of each label, which one partition alone may not show."""
+    if y is None or np.ndim(y) != 1:
+        return None
+    given, response = values_of("y", y), cast(Array, family.with_response(y)[1])
+    is_plain = given.kind != "label" and np.array_equal(given.array, response, equal_nan=True)
+    return None if is_plain else dict(zip(np.asarray(y).tolist(), response.tolist(), strict=True))
+
+
+def _outcomes(
+    family: Family, formula: str | None, recoding: Mapping[object, float] | None, part: Part
+) -> tuple[Array | None, Array | float]:
+    import pandas as pd
+
+    given, offset = _given(part, formula)
+    if given is None or not isinstance(family, RowFamily):
+        return None, 0.0
+    y = numbers("y", given if recoding is None else pd.Series(given).astype(object).map(recoding))
+    family.check(y if np.isfinite(y).all() else y[np.isfinite(y).reshape(len(y), -1).all(axis=1)])
+    return y, 0.0 if offset is None else numbers("offset", offset)
+
+
+def _density(
+    run: Run, family: LogDensity, space: Space, data: Data, stream: Stream, doubts: tuple[str, ...]
+) -> Fit:
+    seen = cast(LogDensity, family.prepare(data).family)
+    atoms = tuple(value for value, _ in seen.found)
+    grids = cast(list[cells.Grid], grids_for(data, atoms))
+    table = stream.condensed(grids, None)
+    rows = as_rows(data, table, np.ones((len(table), 1)))[0]
+    if rows.is_condensed:  # only the surveyed rows can show atoms and rounding
+        family = replace(family, atoms=atoms, step=seen.step)
+    return run.solve(family, space, rows, doubts)
+
+
+def _regression(
+    run: Run, family: RowFamily, space: Space, data: Data, stream: Stream, doubts: tuple[str, ...]
+) -> tuple[Fit, dict[str, object]]:
+    assert data.y is not None
+    family.check(data.y)
+    pair = family.condensable(data.y, 0.0 if data.offset is None else data.offset)
+    if pair is not None and (grids := grids_for(data)) is not None:
+        table = stream.condensed(grids, family.condensable)
+        fit = cast(
+            RegressionFit, run.solve(family, space, _pairs(family, data, table, pair[0]), doubts)
+        )
+        if family.has_normal_errors:
+            return fit, {}
+        eta = np.zeros(len(table))
+        filled = table[:, cells.MASS] > 0
+        eta[filled] = Curve(fit._estimate, cells.places(table[filled])[0], fit._link).eta_at_rows()
+        (loglik,) = stream.total(partial(_loglik_by_cell, fit.family, grids, eta))
+        return fit, {"loglik": float(loglik)}
+    if not family.is_summed:
+        raise refusal(f"family: {family!r}")
+    if run.search.needs_rows or space.is_searched:
+        raise refusal(
+            f"search: on these columns, {type(space if space.is_searched else run.search).__name__}"
+        )
+    prepared = family.prepare(data)
+    sample = replace(prepared.sample, whole=stream)
+    fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, doubts))
+    n = data.n * stream.scale
+    loglik, logs = stream.total(partial(_loglik, fit.family, fit._estimate))
+    if family.has_normal_errors:  # with the variance, and weights that are precisions
+        squares = -2 * loglik - n * np.log(2 * np.pi * (family.dispersion or 1.0))
+        profiled = -n / 2 * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1)
+        loglik = (profiled if family.dispersion is None else loglik) + logs / 2
+    return fit, {"loglik": float(loglik)}
+
+
+def _pairs(family: RowFamily, data: Data, table: Array, seen: Array) -> Data:
+    """Two rows for each cell. `seen` are values at the surveyed rows."""
+    table = table[table[:, cells.MASS] > 0]
+    values, shares = cells.two_points(table)
+    rows, kept = as_rows(data, table, shares)
+    values, weights = (
+        values.ravel()[kept],
+        (table[:, cells.WEIGHT] / table[:, cells.MASS])[kept // 2],
+    )
+    for end in (seen.min(), seen.max()):  # rounding must not take a 0 or a 1 out of its range
+        values[np.abs(values - end) < 1e-9 * np.ptp(seen)] = end
+    y, offset = family.expanded(values, weights)
+    return replace(rows, y=y, offset=offset)
+
+
+def _loglik_by_cell(
+    family: RowFamily, grids: list[cells.Grid], eta: Array, block: Sample
+) -> tuple[Array, ...]:
+    return (
+        block.mass @ family.loglik(block.y, eta[cells.cells_of(grids, block.x)] + block.offset),
+    )
+
+
+def _loglik(family: RowFamily, estimate: Estimate, block: Sample) -> tuple[Array, ...]:
+    """The log-likelihood, and the sum of the logs of the weights."""
+    eta = Curve(estimate, block.x, LINKS[family.link], block.offset).eta()
+    return block.mass @ family.loglik(block.y, eta), block.counts @ np.log(
+        block.mass / block.counts
+    )
+
+
+def _for_plots(data: Data, drawn: int, n: float) -> Data:
+    """The surveyed rows, of which those that were drawn at random stand for all."""
+    counts = np.ones(len(data.x)) if data.counts is None else data.counts.copy()
+    counts[drawn:] = 1e-3 * counts.mean()
+    return replace(data, counts=counts * (n / counts.sum()))

@@ -1,0 +1,141 @@
+"""The steps that every entry function takes: read the input, run a search, give any warnings."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from elm import spaces
+from elm.defaults import default_members
+from elm.errors import (
+    FitWarning,
+    InputError,
+    caller,
+    require_choice,
+    require_integer,
+)
+from elm.families._core.family import Family, Prepared
+from elm.fits.base import Fit
+from elm.fits.tasks import fit_of
+from elm.formula import Computed
+from elm.inputs import Data, read_columns
+from elm.inputs.columns import Column, Table, text_doubts
+from elm.inputs.data import Repeats, order_doubts
+from elm.inputs.missing import with_missing_kept
+from elm.inputs.partitions import is_large
+from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
+from elm.noise.tempering import solve_tempered
+from elm.numerics import Array, Seed
+from elm.parallel import workers
+from elm.search import Search
+from elm.search._core.search import as_search
+from elm.search._core.swings import swing_doubts
+from elm.spaces import Sites, Space
+from elm.spaces.automatic import Automatic
+
+Part = TypeVar("Part", bound=Family | Space)
+Result = TypeVar("Result", bound=Fit)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A search, with the random numbers and the workers that it may use."""
+
+    search: Search
+    rng: np.random.Generator
+    n_jobs: int | None
+    progress: bool | None
+
+    @classmethod
+    def of(cls, search: Search | str, rng: Seed, n_jobs: int | None, progress: bool | None) -> Run:
+        if n_jobs is not None and not (isinstance(n_jobs, int) and n_jobs < 0):
+            require_integer("n_jobs", n_jobs, 1)
+        try:
+            generator = np.random.default_rng(0 if rng is None else rng)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"rng must be a seed that is not negative or a Generator, not {rng!r}"
+            ) from None
+        return cls(as_search(search), generator, n_jobs, progress)
+
+    def solve(self, family: Family, space: Space, data: Data, doubts: tuple[str, ...] = ()) -> Fit:
+        return self.solve_prepared(family.prepare(data), space, doubts)
+
+    def solve_prepared(self, prepared: Prepared, space: Space, doubts: tuple[str, ...]) -> Fit:
+        family, data, sample, notes, found = prepared
+        members = cache(partial(default_members, family, space, sample))
+        with workers(self.n_jobs, self.progress), np.errstate(all="ignore"):
+            search = self.search.with_default_members(members)
+            family = with_estimated_correlation(family, space, sample)
+            estimate, *others = solve_tempered(search, family, space, sample, self.rng)
+        doubts = found + doubts
+        if search.chooses_flexibility:
+            doubts += autocorrelation_doubts(family, sample, estimate)
+        if search.purpose.free_knots:
+            doubts += swing_doubts(sample, estimate)
+        return fit_of(family, [estimate.annotated(notes, doubts), *others], data, sample)
+
+
+def read(
+    family: Family,
+    x: Table,
+    y: ArrayLike | None,
+    space: Space,
+    nan_policy: str,
+    **per_row: ArrayLike | Repeats | None,
+) -> tuple[Family, Data, tuple[str, ...]]:
+    """The family once it has seen y, the checked rows, and any doubts about how they were read."""
+    if large := [name for name, own in {"y": y, **per_row}.items() if is_large(own)]:
+        raise InputError(f"{large[0]} is a Dask collection, so x must be one too")
+    (points, columns), (family, response) = read_columns(x), family.with_response(y)
+    if nan_policy == "keep":
+        if not family.is_regression:
+            raise InputError("nan_policy='keep' is for the predictors of a regression; use 'omit'")
+        points, columns = with_missing_kept(points, columns, response)
+    times, columns = family.times(columns, points), _described(columns, points, x, space)
+    data = Data.checked(
+        columns, points, response, nan_policy, family.allows_infinite_y, times=times, **per_row
+    )
+    data = replace(data, response=str(getattr(y, "name", None) or "y"))
+    if isinstance(x, Computed):
+        data = replace(data, offset_expression=x.offset_expression)
+    return family, data, (*text_doubts(columns, data.x), *order_doubts(x, y=y, **per_row))
+
+
+def reported(result: Result) -> Result:
+    """The fit, once its warnings are given."""
+    for doubt in result.warnings:
+        warnings.warn(doubt, FitWarning, stacklevel=caller())
+    return result
+
+
+def space_of(given: Space | str | None) -> Space:
+    return Automatic() if given is None else named("space", given, Space, spaces.NAMED)
+
+
+def _described(
+    columns: tuple[Column, ...], points: Array, x: Table, space: Space
+) -> tuple[Column, ...]:
+    """The columns, with what a formula and the space say of them."""
+    expressions = x.expressions if isinstance(x, Computed) else {}
+    groups = space.groups(Sites(points, np.ones(len(points)), columns, tuple(range(len(columns)))))
+    return tuple(
+        replace(column, is_group=k in groups, expression=expressions.get(column.name))
+        for k, column in enumerate(columns)
+    )
+
+
+def named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:
+    if isinstance(given, str):
+        require_choice(name, given, table)
+        return table[given]
+    if not isinstance(given, kind):
+        hint = f"; did you mean {given.__name__}()?" if isinstance(given, type) else ""
+        raise InputError(f"{name} must be a name or a {kind.__name__} object, not {given!r}{hint}")
+    return given

@@ -1,0 +1,233 @@
+"""Dask collections, as partitions that are surveyed once and then summed over.
+
+Every task is a pure function of one partition, so any scheduler may repeat it, and results are
+merged in a fixed order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.numerics import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from dask.delayed import Delayed
+
+Result = TypeVar("Result")
+Part = dict[str, "pd.DataFrame"]  # the rows of one partition, by the argument that gave them
+
+SURVEYED = 20_000  # rows that are drawn at random
+_TAIL = 32  # rows that are kept at each end of each column
+_MOST_CODES = 5_000  # whole numbers in a column, which may be labels
+_FAN = 8  # results that one task merges
+
+
+def is_collection(given: object) -> bool:
+    return hasattr(given, "__dask_graph__") and hasattr(given, "to_delayed")
+
+
+def is_large(table: object) -> bool:
+    """Whether this is a Dask collection, or a mapping of them."""
+    return any(map(is_collection, table.values() if isinstance(table, Mapping) else [table]))
+
+
+class Survey(NamedTuple):
+    """Some rows drawn at random; and others with the ends of each column and all of its levels."""
+
+    drawn: Part
+    keys: Array  # uniform; the rows with the least are the ones drawn
+    notable: Part
+    totals: Array  # rows, incomplete rows, counts, and counts times weights
+
+    @property
+    def rows(self) -> Part:
+        return _stacked([self.drawn, self.notable])
+
+
+@dataclass(frozen=True)
+class Partitions:
+    parts: Sequence[Delayed]
+
+    @classmethod
+    def of(cls, given: Mapping[str, object]) -> Partitions:
+        from dask import delayed
+
+        found = {name: _pieces(name, own) for name, own in given.items() if own is not None}
+        if len({len(pieces) for pieces in found.values()}) > 1:
+            raise InputError(_UNALIGNED)
+        together = delayed(partial(_together, tuple(found)))
+        return cls([together(*pieces) for pieces in zip(*found.values(), strict=True)])
+
+    def reduced(
+        self, task: Callable[[Part, int], Result], merge: Callable[[Result, Result], Result]
+    ) -> Result:
+        """One pass: `task` for each partition and its number, and the results merged."""
+        from dask import delayed
+
+        each, several = delayed(task), delayed(partial(_merged, merge))
+        results = [each(part, k) for k, part in enumerate(self.parts)]
+        while len(results) > 1:
+            results = [several(*results[k : k + _FAN]) for k in range(0, len(results), _FAN)]
+        found: Result = results[0].compute()
+        return found
+
+    def survey(self) -> Survey:
+        return self.reduced(_survey, _joined)
+
+
+_UNALIGNED = (
+    "the Dask collections must have the same partitions, with the same rows in each; take them "
+    "from one frame, or rechunk them"
+)
+
+
+def _pieces(name: str, given: object) -> list[object]:
+    """A delayed object for each partition; of a mapping of columns, a mapping of those."""
+    if isinstance(given, Mapping):
+        columns = {key: _pieces(name, own) for key, own in given.items()}
+        if len({len(own) for own in columns.values()}) > 1:
+            raise InputError(_UNALIGNED)
+        return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]
+    if not is_collection(given):
+        raise InputError(f"{name} must be a Dask collection too, with the same partitions")
+    if hasattr(given, "rechunk") and np.ndim(given) == 2:  # type: ignore[arg-type]
+        given = given.rechunk({1: -1})
+    pieces = given.to_delayed()  # type: ignore[attr-defined]
+    return list(pieces.ravel() if isinstance(pieces, np.ndarray) else pieces)
+
+
+def _together(names: tuple[str, ...], *pieces: object) -> Part:
+    part = {name: _frame(name, own) for name, own in zip(names, pieces, strict=True)}
+    if len({len(frame) for frame in part.values()}) > 1:
+        raise InputError(_UNALIGNED)
+    return part
+
+
+def _frame(name: str, piece: object) -> pd.DataFrame:
+    import pandas as pd
+
+    if isinstance(piece, Mapping):
+        frame = pd.DataFrame({key: getattr(own, "array", own) for key, own in piece.items()})
+    elif isinstance(piece, pd.Series):
+        frame = piece.to_frame(name if piece.name is None else piece.name)
+    elif isinstance(piece, pd.DataFrame):
+        frame = piece
+    else:
+        frame = pd.DataFrame(piece, copy=False)
+        frame.columns = [f"{name}{k + 1}" for k in frame] if frame.shape[1] > 1 else [name]
+    return frame.set_axis(pd.RangeIndex(len(frame)))
+
+
+def _merged(merge: Callable[[Result, Result], Result], *results: Result) -> Result:
+    return reduce(merge, results)
+
+
+def _columns(part: Part) -> list[pd.Series]:
+    return [column for frame in part.values() for _, column in frame.items()]
+
+
+def _taken(part: Part, rows: Array) -> Part:
+    return {name: frame.iloc[rows] for name, frame in part.items()}
+
+
+def _stacked(parts: list[Part]) -> Part:
+    import pandas as pd
+
+    filled = [part for part in parts if len(part["x"])] or parts[:1]
+    return {
+        name: pd.concat(_alike([part[name] for part in filled]), ignore_index=True)
+        for name in parts[0]
+    }
+
+
+def _alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Partitions may know different categories, and joined as they are would lose their kind."""
+    import pandas as pd
+
+    kinds = {
+        name: pd.CategoricalDtype(pd.concat([f[name].astype(object) for f in frames]).unique())
+        for name, dtype in frames[0].dtypes.items()
+        if dtype == "category" and any(frame[name].dtype != dtype for frame in frames)
+    }
+    return [frame.astype(kinds) if kinds else frame for frame in frames]
+
+
+def complete(part: Part) -> Part:
+    """Without the rows that hold NaN or infinity."""
+    good = np.ones(len(part["x"]), bool)
+    for column in _columns(part):
+        is_float = column.dtype.kind == "f"
+        good &= (
+            np.isfinite(column.to_numpy(float, na_value=np.nan))
+            if is_float
+            else column.notna().to_numpy()
+        )
+    return part if good.all() else _taken(part, np.flatnonzero(good))
+
+
+def amounts(part: Part) -> tuple[Array, Array]:
+    """The counts, and the counts times the weights."""
+    ones = np.ones(len(part["x"]))
+    counts, weights = (
+        part[name].iloc[:, 0].to_numpy(float) if name in part else ones
+        for name in ("counts", "weights")
+    )
+    return counts, counts if weights is ones else counts * weights
+
+
+def _survey(part: Part, number: int) -> Survey:
+    given, part, rng = len(part["x"]), complete(part), np.random.default_rng([1, number])
+    (counts, mass), rows = amounts(part), len(part["x"])
+    if (counts < 0).any() or (mass < 0).any():
+        raise InputError("counts and weights must not be negative")
+    totals = np.array([given, given - rows, counts @ (mass > 0), mass.sum()])
+    if not mass.all():
+        part, rows = _taken(part, np.flatnonzero(mass)), np.count_nonzero(mass)
+    count = min(rows, SURVEYED)
+    gaps = rng.standard_exponential(count).cumsum()
+    keys = gaps / (gaps[-1:].sum() + rng.gamma(rows - count + 1))  # the least of so many uniforms
+    return Survey(
+        _taken(part, rng.choice(rows, count, replace=False)), keys, _notable(part), totals
+    )
+
+
+def _notable(part: Part) -> Part:
+    found = [np.zeros(0, int)]
+    for column in _columns(part):
+        is_ordered = column.dtype.kind in "iufMm"
+        if is_ordered:
+            found += _ends(column.to_numpy(float if column.dtype.kind in "iuf" else np.int64))
+        may_be_codes = (
+            column.dtype.kind in "iu" and column[: 4 * _MOST_CODES].nunique() <= _MOST_CODES
+        )
+        if may_be_codes or not is_ordered:
+            firsts = np.flatnonzero(~column.duplicated().to_numpy())
+            found.append(firsts[: _MOST_CODES + 1] if is_ordered else firsts)
+    return _taken(part, np.unique(np.concatenate(found)))
+
+
+def _ends(values: Array) -> list[Array]:
+    """The rows of the least few and the greatest few. A glimpse spares partitioning them all."""
+    if len(values) <= 2 * _TAIL:
+        return [np.arange(len(values))]
+    glimpse = np.sort(values[:: 1 + len(values) // 5000])
+    ends = []
+    for sign, rows in ((1, values <= glimpse[_TAIL]), (-1, values >= glimpse[-1 - _TAIL])):
+        rows = np.flatnonzero(rows)
+        ends.append(rows[np.argpartition(sign * values[rows], _TAIL)[:_TAIL]])
+    return ends
+
+
+def _joined(first: Survey, second: Survey) -> Survey:
+    keys = np.r_[first.keys, second.keys]
+    least = np.argsort(keys)[:SURVEYED]
+    drawn = _taken(_stacked([first.drawn, second.drawn]), least)
+    notable = _notable(_stacked([first.notable, second.notable]))
+    return Survey(drawn, keys[least], notable, first.totals + second.totals)

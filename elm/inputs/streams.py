@@ -1,0 +1,160 @@
+"""The partitions of a Dask collection as blocks of floats, to be summed over or condensed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from elm.errors import InputError
+from elm.inputs.columns import Column, encode
+from elm.inputs.data import Data, Sample, weighted_quantiles
+from elm.inputs.partitions import Part, Partitions, amounts, complete
+from elm.numerics import Array, cells
+from elm.parallel import added
+
+_BLOCK = 1 << 17  # rows
+# For each number of axes: edges at quantiles and evenly spaced, and the cells between two.
+_GRIDS = {1: (512, 128, 48), 2: (40, 16, 4)}
+_MOST_LEVELS = 250  # of a factor that is an axis of cells
+
+Outcomes = Callable[[Part], tuple[Array | None, Array | float]]  # y and the offset
+Condensing = Callable[[Array, Array | float], tuple[Array, Array | float] | None]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns a partition into floats as the surveyed rows were turned. It travels to the workers."""
+
+    columns: tuple[Column, ...]
+    outcomes: Outcomes
+    groups: dict[int, Array]  # the codes of each column with random effects
+    unit: float  # the mean weight
+    omits: bool
+
+    def blocks(self, part: Part) -> Iterator[Sample]:
+        for start in range(0, len(part["x"]), _BLOCK):
+            own = complete({name: rows[start : start + _BLOCK] for name, rows in part.items()})
+            if "counts" in own or "weights" in own:
+                own = {name: rows[amounts(own)[1] > 0] for name, rows in own.items()}
+            if len(own["x"]):
+                yield self._floats(own)
+
+    def _floats(self, part: Part) -> Sample:
+        x, (y, offset), (counts, mass) = (
+            encode(part["x"], self.columns)[0],
+            self.outcomes(part),
+            amounts(part),
+        )
+        for k, codes in self.groups.items():
+            if not np.isin(x[:, k], codes).all():
+                name = self.columns[k].name
+                raise InputError(
+                    f"x: the groups in {name!r} must be text or categorical, under Dask"
+                )
+        block = Sample(self.columns, x, y, offset, counts, mass / self.unit, float(len(x)))
+        computed = [own for own in (x, y, offset) if np.ndim(own)]
+        if all(np.isfinite(own).all() for own in computed):
+            return block
+        if not self.omits:
+            raise InputError(
+                "the formula gives NaN or infinity; pass nan_policy='omit' to drop them"
+            )
+        return block.rows(np.isfinite(np.column_stack(computed)).all(axis=1))
+
+
+@dataclass(frozen=True)
+class Stream:
+    """All of the rows, as a `Whole`."""
+
+    partitions: Partitions
+    reader: Reader
+    scale: float
+
+    def total(self, sums: Callable[[Sample], tuple[Array, ...]]) -> tuple[Array, ...]:
+        return self.partitions.reduced(partial(_total, self.reader, sums), _both)
+
+    def condensed(self, grids: list[cells.Grid], condensing: Condensing | None) -> Array:
+        """The moments in each cell: of the family's values, or with none, of x alone."""
+        return self.partitions.reduced(
+            partial(_cells, self.reader, grids, condensing), cells.merged
+        )
+
+
+def _total(
+    reader: Reader, sums: Callable[[Sample], tuple[Array, ...]], part: Part, _: int
+) -> tuple[Array, ...]:
+    total: tuple[Array, ...] = ()
+    for block in reader.blocks(part):
+        total = _both(total, sums(block))
+    return total
+
+
+def _both(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
+    return added([first, second]) if first and second else first or second
+
+
+def _cells(
+    reader: Reader, grids: list[cells.Grid], condensing: Condensing | None, part: Part, _: int
+) -> Array:
+    table = cells.empty(grids)
+    for block in reader.blocks(part):
+        pair = (0.0, 1.0) if condensing is None else condensing(block.y, block.offset)
+        if pair is None:
+            raise InputError("offset: it is zero in nearly all rows; leave out the others")
+        values, weights = (np.zeros(len(block.x)) + own for own in pair)
+        x, counts = np.array(block.x, order="C"), np.array(block.counts)
+        cells.add_rows(table, cells.cells_of(grids, x), x, values, weights, counts, block.mass)
+    return table
+
+
+def grids_for(data: Data, atoms: tuple[float, ...] = ()) -> list[cells.Grid] | None:
+    """Fine cells over one or two columns, from the surveyed rows; None for any other x."""
+    are_axes = all(
+        not own.is_group and len(own.levels or ()) <= _MOST_LEVELS for own in data.columns
+    )
+    if len(data.columns) not in _GRIDS or not are_axes:
+        return None
+    ranked, even, parts = _GRIDS[len(data.columns)]
+    grids = []
+    for values in data.x.T:
+        if len(distinct := np.unique(values)) <= ranked * parts // 2:
+            grids.append(
+                cells.Grid(distinct, min(max(ranked * parts // len(distinct) - 1, 1), parts))
+            )
+            continue
+        # The survey holds the very ends, so the edges close in on those.
+        steps = np.r_[0, 2 ** np.arange(8)] if len(data.columns) > 1 else np.arange(ranked // 4)
+        ends = distinct[np.r_[steps, -1 - steps].clip(-len(distinct), len(distinct) - 1)]
+        quantiles = weighted_quantiles(values, data.mass, np.arange(1, ranked) / ranked)
+        evenly = np.linspace(distinct[0], distinct[-1], even)
+        grids.append(cells.Grid(np.unique(np.r_[ends, quantiles, evenly, atoms]), parts))
+    return grids
+
+
+def as_rows(data: Data, table: Array, shares: Array) -> tuple[Data, Array]:
+    """Rows that take these shares of each cell, without y; and each one's position in `shares`.
+
+    Uneven weights within a cell lower its count, by Kish's formula.
+    """
+    kept = np.flatnonzero(
+        (shares * table[:, [cells.MASS]]).ravel()
+        > 1e-9 * table[:, cells.MASS].repeat(shares.shape[1])
+    )
+    own, (x, is_pure) = table[kept // shares.shape[1]], cells.places(table)
+    weights = own[:, cells.SQUARED_MASS] / own[:, cells.MASS]
+    counts = own[:, cells.MASS] / weights * shares.ravel()[kept]
+    weights *= counts.sum() / (counts @ weights)
+    is_exact = table[is_pure, cells.MASS].sum() > 0.99 * table[:, cells.MASS].sum()
+    rows = replace(
+        data,
+        x=x[kept // shares.shape[1]],
+        y=None,
+        offset=None,
+        counts=counts,
+        weights=weights if np.ptp(weights) > 1e-9 else None,
+        is_condensed=not is_exact,
+    )
+    return rows, kept
