@@ -24,6 +24,7 @@ from elm.spaces._core.warp import Warp, normalising_warp
 from elm.spaces.automatic import Automatic
 
 _FEWEST = 10  # rows that are not at an atom
+_FENCE = 2  # widths of the central 95% of y, beyond which a value may be an outlier
 _MOST_PARTS = 20  # into which a row of rounded values is split
 
 
@@ -64,9 +65,9 @@ def conditional_density(
     located = rows(smooth, smooth.y, list(range(len(data.columns))))
     warp = _warp(run, space, located, family.step)
     y = smooth.y if warp is None else warp(smooth.y)
-    location = cast(RegressionFit, run.solve(Gaussian(), space, replace(located, y=y)))
-    sizes = np.abs(residuals := location.residuals)
-    if not sizes.mean() > 1e-9 * y.std():
+    location = _location(run, space, replace(located, y=y))
+    sizes, residuals = np.abs(location.residuals), y - location.fitted
+    if not sizes.mean() > 1e-9 * np.std(location.fitted + location.residuals):
         raise InputError("the covariates determine y exactly, so it has no density; use regression")
     spread = rows(smooth, sizes + 0.02 * np.median(sizes) + 1e-4 * sizes.mean())
     scale = cast(RegressionFit, run.solve(Gamma(), Automatic(), spread))
@@ -86,6 +87,18 @@ def conditional_density(
     estimate = location._estimate.annotated(warnings=doubts)
     parts = location, scale, residual, shape, chances
     return ConditionalDensityFit(estimate, data, variable, family.limits[0], warp, atoms, *parts)
+
+
+def _location(run: Run, space: Space, data: Data) -> RegressionFit:
+    """With far values of y pulled in, if that brings the fit nearer to most of the rows."""
+    assert data.y is not None
+    low, high = np.quantile(data.y, [0.025, 0.975], method="nearest")
+    pulled = np.clip(data.y, low - _FENCE * (high - low), high + _FENCE * (high - low))
+    responses = [data.y, pulled] if low < high and (pulled != data.y).any() else [data.y]
+    fits = [
+        cast(RegressionFit, run.solve(Gaussian(), space, replace(data, y=y))) for y in responses
+    ]
+    return min(fits, key=lambda fit: float(np.median(np.abs(fit.residuals))))
 
 
 def _unrounded(sample: Sample, family: LogDensity) -> Sample:

@@ -155,7 +155,7 @@ def _with_time(
     x.expressions = covariates.expressions if isinstance(covariates, Computed) else {}
     if isinstance(covariates, Computed):
         x.pop(title, None)
-    require_apart(x, {title: times, str(getattr(event, "name", None)): y[:, 0]})
+    require_apart(x, dict.fromkeys(x, times) | {str(getattr(event, "name", None)): y[:, 0]})
     title = unused(title, x)
     x[title] = time if values_of("time", time).kind == "duration" else times
     return cast(Table, x), y

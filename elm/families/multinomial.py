@@ -26,6 +26,8 @@ from elm.spaces._core.vector import VectorDesign
 MAX_CLASSES = 50
 _RARE = 3  # rows, with fewer than which a class has no place of its own
 _SEPARATED = 100.0  # a variance of the log-odds that only a fit on its way to infinity has
+_UNBOUNDED = 1000.0  # such a variance at a single point
+_MOST_ABSENCES = 100  # that are looked at in one column
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +74,6 @@ class Multinomial(Temperable, Family):
         sizes = np.bincount(codes, data.mass)
         places = [np.sort(data.x[codes == k], axis=0).mean(axis=0) for k in range(len(seen))]
         ranks = np.argsort(np.lexsort([*np.transpose(places), -sizes.round(9)]))
-        columns, x = (*data.columns, Column(data.response)), np.c_[data.x, ranks[codes]]
         rows = np.bincount(codes, data.counts).tolist()
         doubts = tuple(
             f"the class {label!r} has only {count:g} row{'s' * (count != 1)}, so its chances are "
@@ -80,13 +81,17 @@ class Multinomial(Temperable, Family):
             for label, count in zip(classes, rows, strict=True)
             if count < _RARE
         )
-        return Prepared(
+        prepared = Prepared(
             replace(self, classes=classes, ranks=tuple(ranks.tolist())),
             replace(data, y=codes.astype(float)),
-            replace(data, columns=columns, x=x, y=None).sample(),
+            replace(data, y=ranks[codes].astype(float)).sample(),
             {},
             doubts,
         ).discounted()
+        own, columns = prepared.sample, (*data.columns, Column(data.response))
+        return prepared._replace(
+            sample=replace(own, columns=columns, x=np.c_[own.x, own.y], y=None)
+        )
 
     def weights_may_be_precisions(self, sample: Sample) -> bool:
         return False
@@ -119,4 +124,26 @@ class Multinomial(Temperable, Family):
             f"x separates {', '.join(separated)} from the other classes, so fitted chances tend "
             "to 0 or 1 and their bands mean little"
         )
-        return self, [estimates[0].annotated(warnings=[doubt] * bool(separated))]
+        doubts = [doubt] if separated else self._absences(estimates[0], sample)
+        return self, [estimates[0].annotated(warnings=doubts)]
+
+    def _absences(self, estimate: Estimate, sample: Sample) -> list[str]:
+        """A warning if a group lacks a class, and nothing holds the log-odds there."""
+        names, points = [], []
+        for column, values in zip(sample.columns[:-1], sample.x.T, strict=False):
+            codes, first, group = np.unique(values, return_index=True, return_inverse=True)
+            if column.is_group or not (column.levels or len(codes) == 2):
+                continue
+            seen = np.zeros((len(codes), len(self.ranks)), bool)
+            seen[group, sample.x[:, -1].astype(int)] = True
+            for k, rank in np.argwhere(~seen)[:_MOST_ABSENCES]:
+                label = self.classes[self.ranks.index(rank)]
+                names.append(f"{label!r} where {column.name} is {column.level(codes[k])}")
+                points.append(np.r_[sample.x[first[k], :-1], rank])
+        if not points:
+            return []
+        variances = Chance(estimate, np.array(points)).link_moments()[1]
+        return [
+            f"there is no {names[variances.argmax()]}, so that chance tends to 0 and its "
+            "coefficients and bands mean little; merge the group with another"
+        ] * bool(variances.max() > _UNBOUNDED)

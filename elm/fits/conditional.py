@@ -16,7 +16,7 @@ from elm.fits.classes import ClassFit
 from elm.fits.density import DensityFit
 from elm.fits.hazard_regression import HazardRegressionFit
 from elm.fits.regression import RegressionFit
-from elm.inputs import numbers
+from elm.inputs import Data, numbers
 from elm.inputs.columns import Column, Table
 from elm.inputs.covariates import against_rows, covariate_rows, values_as_given
 from elm.model.beyond import far_warning
@@ -194,6 +194,16 @@ class ConditionalDensityFit(Fit):
         return lines
 
 
+def _with_known_levels(rows: Array, smooth: Data) -> Array:
+    """A level that has only atoms borrows the smooth part of the commonest one."""
+    rows = rows.copy()
+    for k, column in enumerate(smooth.columns):
+        if column.levels and not column.is_group:
+            codes, counts = np.unique(smooth.x[:, k], return_counts=True)
+            rows[~np.isin(rows[:, k], codes), k] = codes[counts.argmax()]
+    return rows
+
+
 class _Given:
     """The distributions at some rows. Methods take a value and the number of a row for each point.
 
@@ -202,13 +212,17 @@ class _Given:
     """
 
     def __init__(self, fit: ConditionalDensityFit, rows: Array) -> None:
-        self.fit, self.rows = fit, rows[:, shaping_columns(fit._data.columns)]
+        shaping = shaping_columns(fit._data.columns)
+        self.masses, self.given = np.ones((len(rows), 1)), rows[:, shaping]
+        if fit._chances:
+            self.masses = fit._chances._chances(self.given)
+            rows = _with_known_levels(rows, fit._location._data)
+        self.fit, self.rows = fit, rows[:, shaping]
         self.centres, self.centre_variances = Curve(fit._location._estimate, rows).moments
         self.spread = Curve(fit._scale._estimate, self.rows, LOG)
         # A residual lacks the variance of the centre, and a new row has it in addition.
         self.scales = np.sqrt(self.spread.mean() ** 2 + 2 * self.centre_variances * 2 / np.pi)
         self.rates, every = fit._shape._rates(self.rows), np.arange(len(rows))
-        self.masses = fit._chances._chances(self.rows) if fit._chances else np.ones((len(rows), 1))
         self.low, self.high = (self._hazard(np.full(len(rows), end), every) for end in fit._bounds)
         self.high = np.maximum(self.high, self.low * (1 + 1e-12) + 1e-300)
         self.inside = -np.expm1(self.low - self.high)
@@ -292,7 +306,7 @@ class _Given:
             wait = -fit._residual.logsf(z)
             variance += fit._shape._log_errors(self.rows, wait, row, False) ** 2
             if fit._chances is not None:
-                chance, error = fit._chances._curves(self.rows)[-1].moments
+                chance, error = fit._chances._curves(self.given)[-1].moments
                 variance += (error / chance**2)[row]
             factor = np.exp(np.fmin(multiplier(level) * np.sqrt(variance), 50))
         pdf = np.exp(self.logpdf(y, row))

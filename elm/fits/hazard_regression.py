@@ -165,7 +165,7 @@ class HazardRegressionFit(FitWithTerms):
     ) -> tuple[Array, Array]:
         """Symmetric in logs."""
         reach, rates, is_total = multiplier(level), self._rates(rows), of != "hazard"
-        if kind == "simultaneous":
+        if kind == "simultaneous" and np.isfinite(times).any():
             some = np.flatnonzero(np.isfinite(times))[:: 1 + len(times) // _MOST_COMPARED]
             used, index = np.unique(row[some], return_inverse=True)
             bins = np.searchsorted(self._edges[1:-1], times[some])
@@ -179,6 +179,8 @@ class HazardRegressionFit(FitWithTerms):
 
     def _log_errors(self, rows: Array, times: Array, row: Array, is_total: bool) -> Array:
         """The standard error of the log of the hazard, or of its integral."""
+        if not len(times):
+            return times
         places = self._edges[1:] if is_total else self._middles
         if is_total:
             parts = blocks(len(rows), len(places) * DRAWS // 8)

@@ -172,3 +172,15 @@ def test_a_class_seen_once_or_separated_warns(name):
 def test_bad_input(keywords, cause):
     with pytest.raises(elm.InputError, match=cause):
         fitted(**keywords)
+
+
+def test_rows_that_tie_by_chance_are_not_copies():
+    rng = np.random.default_rng(0)
+    x = {"a": rng.integers(0, 25, 300), "b": rng.choice(["p", "q"], 300)}
+    assert not fitted(rng.choice(["u", "v", "w"], 300), x, search="penalty").warnings
+
+
+def test_a_group_that_lacks_a_class_warns():
+    data = X.assign(g=np.where((X.a < 0.3) & (Y != "z"), "p", "q"), y=Y)
+    with pytest.warns(elm.FitWarning, match="no 'z' where g is p"):
+        elm.regression("y ~ b + g", data=data)

@@ -120,3 +120,18 @@ def test_bad_input(y, covariates, cause):
 def test_covariates_are_needed(amounts):
     with pytest.raises(elm.InputError, match="covariates are missing"):
         amounts.pdf(1)
+
+
+def test_one_wild_value_leaves_the_rest_in_place():
+    y = np.r_[4 * X[:199] + np.random.default_rng(1).normal(size=199), 1e6]
+    fit = elm.density(y, covariates=X[:200], search="penalty")
+    assert fit.ppf(0.5, covariates=[0.2, 0.8]) == pytest.approx([0.8, 3.2], abs=0.4)
+
+
+@pytest.mark.filterwarnings("ignore::elm.FitWarning")
+def test_a_level_with_only_atoms():
+    group = np.array(["a", "b", "c"])[np.arange(300) % 3]
+    fit = elm.density(AMOUNTS[:300] * (group != "a"), covariates=group, search="penalty")
+    none, some = fit.mean(covariates=["a", "b"])
+    assert none < 0.1 and some > 1
+    assert "log-likelihood" in str(fit.summary())

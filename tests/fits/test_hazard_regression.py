@@ -190,3 +190,13 @@ def test_a_formula_cannot_compute_from_the_time():
 def test_bad_covariates_at_prediction(fit, covariates, cause):
     with pytest.raises(elm.InputError, match=cause):
         fit.sf([1, 2], covariates=covariates)
+
+
+def test_bands_at_no_points(fit):
+    assert fit.band(1, of="sf", covariates=NEW[:0])[0].shape == (0,)
+    assert np.isnan(fit.band(np.nan, kind="simultaneous", covariates=NEW)).all()
+
+
+def test_the_time_under_another_name_is_refused():
+    with pytest.raises(elm.InputError, match="leave out 'days'"):
+        elm.hazard(TIME, EVENT, covariates=X.assign(days=TIME))
