@@ -33,6 +33,7 @@ PARTS = (
     "scaling",
     "memory",
     "large_inputs",
+    "many_rows",
     "startup",
     "studies",
 )

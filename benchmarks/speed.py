@@ -37,11 +37,11 @@ def targets(options: Options) -> Iterator[Target]:
         yield race("stepwise", stepwise, LOGSPLINE, "peak", n, at_least=limit)
     yield race("stepwise", stepwise, earth, "doppler6", MILLION, at_least=100)
 
-    for name, limit in {"doppler6": 100, "binary-bumps": 50, "additive": 10}.items():
+    for name, limit in {"doppler6": 400, "binary-bumps": 50, "additive": 10}.items():
         yield race("adaptive", adaptive, mgcv.adaptive, name, *PROBLEMS[name].sizes, at_least=limit)
     yield race("adaptive", adaptive, mgcv.BAM, "doppler6", MILLION, at_least=15)
     for n in (400, MILLION):
-        yield race("penalty", Method("penalty"), GAMRS, "doppler6", n, at_least=3)
+        yield race("penalty", Method("penalty"), GAMRS, "doppler6", n, at_least=4)
 
     chain = Method(search.RJMCMC(iterations=5500, burn_in=500, chains=1))
     yield race("a chain of 5,500 steps", chain, LOGSPLINE, "peak", 7200, at_most=10)
@@ -53,10 +53,10 @@ def targets(options: Options) -> Iterator[Target]:
     plate = Method("adaptive", space="thin-plate")
     yield race("adaptive thin plate", plate, mgcv.adaptive, "ripple", 300, at_least=5)
 
-    yield race("the default", auto, mgcv.adaptive, "doppler6", 400, at_least=3)
+    yield race("the default", auto, mgcv.adaptive, "doppler6", 400, at_least=8)
     yield race("the default", auto, mgcv.BAM, "doppler6", MILLION, at_least=1)
-    yield race("the default", auto, LOGSPLINE, "peak", 1000, at_most=10)
-    yield race("the default", auto, LOGSPLINE, "peak", MILLION, at_least=20)
+    yield race("the default", auto, LOGSPLINE, "peak", 1000, at_most=4)
+    yield race("the default", auto, LOGSPLINE, "peak", MILLION, at_least=50)
 
 
 def shuffled(problem: Problem, n: int) -> Sample:

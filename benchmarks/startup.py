@@ -27,7 +27,7 @@ class Run(NamedTuple):
 def targets(options: Options) -> Iterator[Target]:
     what = "import elm over import numpy, numba, scipy.linalg"
     yield Target(what, _import_time, at_most=1.3, style=TIMES)
-    yield Target("first density fit over a warm one", _first_fit, at_most=12, style=TIMES)
+    yield Target("first density fit over a warm one", _first_fit, at_most=5, style=TIMES)
     what = "notices of compiling in the first process"
     yield Target(what, lambda: Figure(_runs()[0].notices), at_least=1, style=COUNT)
     what = "functions compiled, and notices, in the second process"

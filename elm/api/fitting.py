@@ -83,7 +83,8 @@ def fit(
     rng : int or numpy.random.Generator, optional
         For searches that use random numbers. Without it they use a fixed seed.
     n_jobs : int or None
-        Processes for chains, bags, restarts and members, or threads for many rows; −1 for all cores, and None for as many as
+        Processes for chains, bags, restarts and members, or threads for many rows;
+        −1 for all cores, and None for as many as
         `joblib.parallel_config` says. The result is the same.
     progress : bool, optional
         Whether to show a progress bar. By default, on a terminal once a run proves long.
@@ -105,6 +106,6 @@ def fit(
     space = space_of(space)
     per_row = {"offset": offset, "counts": counts, "weights": weights}
     if is_large(x):
-        return reported(Large.of(nan_policy, x=x, y=y, **per_row).fit(run, family, space))
+        return reported(Large.of(nan_policy, None, x=x, y=y, **per_row).fit(run, family, space))
     family, data, doubts = read(family, x, y, space, nan_policy, **per_row)
     return reported(run.solve(family, space, data, doubts))

@@ -89,7 +89,7 @@ class Large:
         reader = Reader(data.columns, outcomes, groups, mass / n, self.nan_policy == "omit")
         stream = Stream(self.partitions, reader, n / data.n)
         if isinstance(family, LogDensity):
-            fit, facts = _density(run, family, space, data, stream, doubts), {}
+            fit, facts = _density(run, family, space, data, stream, doubts), dict[str, object]()
         elif isinstance(family, RowFamily):
             fit, facts = _regression(run, family, space, data, stream, doubts)
         else:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from elm.cli import comparing, fitting, predicting
+from elm.cli import comparing, compiling, fitting, predicting
 from elm.cli.options import with_groups
 from elm.cli.output import in_options, report
 from elm.errors import FitWarning, InputError
@@ -104,3 +104,4 @@ for _command in (
     comparing.study,
 ):
     app.command(cls=_Command)(_plain_spoken(with_groups(_command)))
+app.command("compile", cls=_Command)(_plain_spoken(compiling.compile_all))

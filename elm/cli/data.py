@@ -11,6 +11,8 @@ import numpy as np
 from elm import datasets
 from elm.cli.output import report
 from elm.errors import InputError
+from elm.inputs.expressions import require_column
+from elm.inputs.files import parquet
 from elm.inputs.files.columns import Kind
 from elm.inputs.files.dialect import Dialect
 from elm.inputs.files.reading import open_table
@@ -29,11 +31,19 @@ class Request:
     labelled_y: bool = False
     keeps_missing_x: bool = False
 
-    def read(self, file: str, dialect: Dialect, complete: bool = True) -> dict[str, Any]:
+    def read(
+        self, file: str, dialect: Dialect, complete: bool = True, may_stream: bool = False
+    ) -> dict[str, Any]:
         """Keyword arguments for the library; if `complete`, without the rows that lack a value."""
         import pandas as pd
 
         others = {role: name for role, name in self.others.items() if name is not None}
+        if (
+            may_stream
+            and (stored := parquet.dataset(file)) is not None
+            and parquet.is_too_large(stored, max(len(self.x), 1) + len(others))
+        ):
+            return self._streamed(file, stored.schema.names, others, complete)
         y_kind = Kind.NUMBER | Kind.LABEL if self.labelled_y else Kind.NUMBER
         rest = [(name, y_kind if role == "y" else Kind.NUMBER) for role, name in others.items()]
         with open_table(
@@ -58,6 +68,42 @@ class Request:
         x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
         arguments["x"] = pd.concat(x, axis=1)
         return _combined(arguments, file)
+
+    def _streamed(
+        self, file: str, names: list[str], others: dict[str, str], complete: bool
+    ) -> dict[str, Any]:
+        """The same as Dask collections."""
+        try:
+            import dask.dataframe as dd
+        except ImportError:
+            raise InputError(
+                f"{file}: is too large to load, and needs Dask: pip install 'elm-splines[dask]'"
+            ) from None
+        wanted = dict(self.x) or dict.fromkeys(names, Kind.NUMBER)
+        if not self.x and len(names) > 1:
+            raise InputError(f"{file}: has the columns {', '.join(names)}; choose with --column")
+        for name in (*wanted, *others.values()):
+            require_column(name, names)
+        report(f"{file} is too large to load, and is read in parts.")
+        frame = dd.read_parquet(
+            file,
+            columns=list(dict.fromkeys([*wanted, *others.values()])),
+            index=False,
+            split_row_groups="adaptive",
+            blocksize="64MB",
+        )
+        labels = {name: "category" for name, kind in wanted.items() if kind == Kind.LABEL}
+        arguments = {role: frame[name] for role, name in others.items()}
+        arguments["x"] = frame[list(wanted)].astype(labels)
+        if (exposure := arguments.pop("exposure", None)) is not None:
+            arguments["offset"] = arguments.get("offset", 0.0) + np.log(exposure)
+        if (trials := arguments.pop("trials", None)) is not None:
+            arguments["y"] = {others["y"]: arguments["y"], "failures": trials - arguments["y"]}
+        if arguments.pop("upper", None) is not None:
+            raise InputError(f"--upper needs the rows in memory, and {file} is too large")
+        return arguments | {
+            "nan_policy": "omit" if complete and not self.keeps_missing_x else "keep"
+        }
 
 
 def _opened(lower: pd.Series, upper: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,7 +49,8 @@ def density(
     output.check_destinations([file, domain], **outputs.paths())
     if given.columns() and len(column or ()) != 1:
         raise InputError("--covariate is for the density of one --column")
-    data = Request(given.columns() + variables(column), fitting.columns()).read(file, dialect)
+    request = Request(given.columns() + variables(column), fitting.columns())
+    data = request.read(file, dialect, may_stream=not given.columns())
     table = data.pop("x")
     x, covariates = _split(table, given, file) if given.columns() else (table, None)
     space = _space(fitting.space, domain, table if covariates is None else covariates, dialect)
@@ -88,14 +90,15 @@ def regression(
             )
         parsed = Formula.parse(formula)
         request = Request([(name, Kind.ANY) for name in parsed.variables], fitting.columns())
-        data = request.read(file, dialect, complete=not keep_missing)
-        table = data.pop("x").set_axis(parsed.variables, axis=1)
-        fit = _fit(api.regression, fitting, x=formula, data=table, **family, **data, **keeping)
+        data = request.read(file, dialect, complete=not keep_missing, may_stream=True)
+        table = data.pop("x")
+        table = table.rename(columns=dict(zip(table.columns, parsed.variables, strict=True)))
+        fit = _fit(api.regression, fitting, x=formula, data=table, **family, **keeping | data)
         return _present(fit, table[list(values.sources(fit))], outputs)
     if y is None:
         raise typer.BadParameter("name the response, or give --formula", param_hint="'--y'")
     request = replace(model.request(y, **fitting.columns()), keeps_missing_x=keep_missing)
-    data = request.read(file, dialect) | keeping
+    data = keeping | request.read(file, dialect, may_stream=True)
     space = _space(fitting.space, domain, data["x"], dialect)
     fit = _fit(api.regression, fitting, space=space, **family, **data)
     return _present(fit, data["x"], outputs)
@@ -171,7 +174,7 @@ def _space(
 ) -> spaces.Space | str | None:
     if domain is None:
         return name
-    if name not in (None, "triogram") or x.shape[1] != 2:
+    if name not in (None, "triogram") or len(x.columns) != 2:
         raise InputError("--domain is for --space triogram on two columns; leave it out")
     return spaces.Triogram(domain=read_outline(domain, list(x), dialect, output.report))
 
@@ -189,14 +192,15 @@ def _present(fit: Fit, x: "pd.DataFrame", outputs: Outputs) -> None:
     """Print the summary and write the files, none of them before all are ready."""
     import pandas as pd
 
-    print(output.in_options(fit.summary()), flush=True)
+    with suppress(BrokenPipeError):  # as under `| head`, which must not cost the files
+        print(output.in_options(fit.summary(outputs.details)), flush=True)
     files: dict[Path, bytes] = {}
     if outputs.plot:
         files[outputs.plot] = output.as_picture(fit.plot(), outputs.plot)
     if outputs.out:
-        grid = values.grid(x)
+        grid = values.grid(x, fit)
         table = values.tabulate(fit, grid, outputs.level, "pointwise")
         files[outputs.out] = output.as_table(pd.concat([grid, table], axis=1), outputs.out)
     if outputs.save:
-        files[outputs.save] = as_bytes(fit)
+        files[outputs.save] = as_bytes(fit._without_data() if outputs.no_data else fit)
     output.write(files)

@@ -175,9 +175,13 @@ class Outputs:
         None
     )
     level: Level = 0.95
+    no_data: Annotated[bool, flag("--no-data", "Save the fit without its rows.", "Output")] = False
+    details: Annotated[bool, flag("--details", "Also say how the search went.", "Output")] = False
 
     def __post_init__(self) -> None:
         require_between("--level", self.level, 0, 1)
+        if self.no_data and self.save is None:
+            raise InputError("--no-data is for --save; add that, or leave it out")
 
     def paths(self) -> dict[str, Path | None]:
         """The files to write, under the names of their options."""

@@ -8,7 +8,10 @@ import numpy as np
 
 from elm import fits
 from elm.fits.base import Fit
+from elm.inputs.columns import Column
 from elm.inputs.expressions import Expression
+from elm.inputs.partitions import is_large
+from elm.numerics import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,16 +19,32 @@ if TYPE_CHECKING:
 _POINTS = {1: 512, 2: 64}  # along each axis of a grid, by its dimension
 
 
-def grid(x: pd.DataFrame) -> pd.DataFrame:
+def grid(x: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     """Equal steps over the range of a curve or a surface; for any other x, its distinct rows."""
     import pandas as pd
 
+    if is_large(x):  # the rows that the fit kept have the ends of every column
+        x = _kept_rows(fit) if list(x.columns) == [c.name for c in fit.columns] else x.head(10_000)
     if x.shape[1] not in _POINTS or any(dtype.kind not in "fMm" for dtype in x.dtypes):
         return x.drop_duplicates()
     points = _POINTS[x.shape[1]]
     spaced = {"M": pd.date_range, "m": pd.timedelta_range, "f": np.linspace}
     axes = [spaced[own.dtype.kind](own.min(), own.max(), points) for _, own in x.items()]
     return pd.MultiIndex.from_product(axes, names=list(x)).to_frame(index=False)
+
+
+def _kept_rows(fit: Fit) -> pd.DataFrame:
+    import pandas as pd
+
+    def decoded(column: Column, values: Array) -> object:
+        if column.levels is not None:
+            return np.array(column.levels, object)[values.astype(int)]
+        if column.is_date:
+            return pd.to_datetime(values, unit="D", utc=bool(column.zone))
+        return pd.to_timedelta(values, unit="D") if column.is_duration else values
+
+    pairs = zip(fit.columns, fit._data.x.T, strict=True)
+    return pd.DataFrame({column.name: decoded(column, values) for column, values in pairs})
 
 
 def sources(fit: Fit) -> dict[str, int | None]:

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from elm.defaults import tables
 from elm.families.covariate_hazard import CovariateHazard, time_column
 from elm.inputs import Sample
 from elm.search import RJMCMC, GlobalPenalty
 from elm.search.stack import Member
-from elm.spaces import ANOVA, Additive, Linear, Tensor
-from elm.spaces._core.sites import Purpose
+from elm.spaces import ANOVA, Additive, Factor, Linear, Tensor
+from elm.spaces._core.sites import Purpose, Sites
+from elm.spaces.additive.collinearity import redundant_terms
 from elm.spaces.spline.tame import TAME
 from elm.spaces.timed import BASELINE
 
 _PRODUCTS = 15  # for each covariate, the prior mean in the chain that has many
+_FEW_LEVELS, _FEWEST_EVENTS = 6, 5
 
 
 def members(family: CovariateHazard, sample: Sample) -> list[Member]:
@@ -23,8 +27,9 @@ def members(family: CovariateHazard, sample: Sample) -> list[Member]:
     events = float(sites.counts.sum())
     kept = tables.affordable(sites, 2 * events, lambda: tables.selected(family, sample)) - {time}
     smooth = {(sites.columns[time].name,): BASELINE, **tables.terms(sites, kept)}
-    lines = {name: space or Linear() for name, space in smooth.items()}
     tame = {name: space or TAME for name, space in smooth.items()}
+    smooth |= _unshrunk(sites, kept)
+    lines = {name: space or Linear() for name, space in smooth.items()}
     # A row is left out of one bin at a time, which flatters a member that can follow its others.
     found = [
         Member(GlobalPenalty(), Additive(smooth), "proportional", 1.3),
@@ -36,6 +41,19 @@ def members(family: CovariateHazard, sample: Sample) -> list[Member]:
     if not family.proportional and len(sites.used) == 1 and None in smooth.values():
         found.append(Member(GlobalPenalty(), Tensor(TAME, TAME), "tensor", 1.3, prior=0.5))
     return found + _products(family, sample, len(sites.used))
+
+
+def _unshrunk(sites: Sites, kept: set[int]) -> tables.Terms:
+    """Plain terms for groups that all have events, so that their ratios have honest intervals."""
+    found: tables.Terms = {}
+    for k in kept:
+        column, index = sites.columns[k], np.unique(sites.x[:, k], return_inverse=True)[1]
+        events, most = np.bincount(index, sites.counts), _FEW_LEVELS if column.levels else 2
+        if 1 < len(events) <= most and events.min() >= _FEWEST_EVENTS:
+            found[column.name,] = Factor() if column.levels else Linear()
+    terms = {(sites.columns[k].name,): Linear() for k in kept if sites.columns[k].levels is None}
+    small = Additive(terms | found).bind(sites).basis() if found else None
+    return found if small is None or not any(redundant_terms(small, sites.x)) else {}
 
 
 def _products(family: CovariateHazard, sample: Sample, covariates: int) -> list[Member]:

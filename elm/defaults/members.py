@@ -46,7 +46,9 @@ _CURVE = (
     _ADAPTIVE._replace(prior=1.5),
     _FREE_KNOTS,
     # A smoothing prior would round off the jumps that this one is there for.
-    Member(chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, prior=0.15),
+    Member(
+        chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, 0.15, is_screened=True
+    ),
     Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.2),
     Member(GlobalPenalty(), TAME, "towards a constant", prior=0.15),
 )
@@ -63,8 +65,8 @@ _SURFACE = (
 _DENSITY = (
     Member(AdaptivePenalty(), _SKEW, "adaptive, third differences"),
     Member(AdaptivePenalty(), _SECOND, "adaptive, second differences", 1.2),
-    Member(chain(400), _SKEW, "free knots", 1.6, prior=0.1),
-    Member(chain(200), BSpline(1), "broken line", 2.0, prior=0.1),
+    Member(chain(400), _SKEW, "free knots", 1.6, 0.1, is_screened=True),
+    Member(chain(200), BSpline(1), "broken line", 2.0, 0.1, is_screened=True),
 )
 # If the last time is an event, no exposure follows it, and an adaptive penalty makes a spike there.
 _HAZARD = (

@@ -7,17 +7,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
 from elm.errors import InputError, NotOfThisFit, require_between, require_choice, require_integer
-from elm.fits.summary import Summary, summarise
+from elm.fits.facts import fact, facts_of
+from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
+from elm.inputs.standin import stand_in
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
 
     from elm.plots.page import Page
     from elm.plots.sections import Section
+
+
+_DETAILS: tuple[str, ...] = ("members", "weights", "models averaged", "acceptance")
 
 
 class Posterior(NamedTuple):
@@ -81,7 +85,7 @@ class Fit(ABC):
     def band(self, x: Table, level: float = 0.95, kind: str = "pointwise") -> tuple[Floats, Floats]:
         """Lower and upper limits for the fitted function at x."""
 
-    @cached_property
+    @fact
     def loglik(self) -> float:
         """The log-likelihood of the data, with its constants."""
         return self._log_likelihood()
@@ -94,7 +98,30 @@ class Fit(ABC):
     @property
     def n(self) -> float:
         """The number of observations."""
-        return int(self._data.n) if self._data.n.is_integer() else self._data.n
+        return int(self._observations) if self._observations.is_integer() else self._observations
+
+    @fact
+    def _observations(self) -> float:
+        return self._data.n
+
+    def _require_rows(self, wanted: str) -> None:
+        if self._data.facts is not None:
+            raise NotOfThisFit(
+                f"{wanted} needs the rows, and this fit was made from a Dask collection or saved "
+                "with data=False; use predict on them"
+            )
+
+    def _standing_on(self, data: Data, **known: object) -> Self:
+        """The fit with other rows in place of its own, and with what it worked out from those."""
+        whole = replace(self, _data=replace(self._data, facts=(self._data.facts or {}) | known))
+        return replace(self, _data=replace(data, facts=facts_of(whole)))
+
+    def _without_data(self) -> Self:
+        if self._data.is_synthetic:
+            return self
+        parts = {own.name: getattr(self, own.name) for own in fields(self)}
+        parts = {name: own._without_data() for name, own in parts.items() if isinstance(own, Fit)}
+        return replace(self, _data=stand_in(self._data, facts_of(self)), **parts)
 
     @property
     def overdispersion(self) -> float:
@@ -268,14 +295,19 @@ class Fit(ABC):
         """The task's own lines of the summary."""
         return {}
 
-    def summary(self) -> Summary:
-        """The model, the search, the figures and any warnings, as text."""
+    def _summary_tables(self) -> tuple[Cells, ...]:
+        return ()
+
+    @fact
+    def _summary(self) -> tuple[dict[str, str], dict[str, str], tuple[Cells, ...]]:
+        """The lines, the details and the tables."""
         components, weights = self._estimate.components, self._estimate.weights
         observations = f"{self.n:,.10g}"
         if self._data.omitted:
             observations += f" ({self._data.omitted:,} rows with missing values omitted)"
         spaces = dict.fromkeys(component.basis.describe() for component in components)
-        lines = {"observations": observations, "space": "; ".join(spaces), **self._estimate.notes}
+        lines = {"observations": observations, **self._summary_lines()}
+        lines |= {"space": "; ".join(spaces), **self._estimate.notes}
         if len(components) > 1:
             lines["models averaged"] = str(len(components))
         sizes = [knot_count(component.basis.knots) for component in components]
@@ -287,7 +319,20 @@ class Fit(ABC):
         lines |= {"edf": f"{self.edf:.2f}", "log-likelihood": f"{self.loglik:,.2f}"}
         with suppress(NotOfThisFit):
             lines |= {"AIC": f"{self.aic:,.2f}", "BIC": f"{self.bic:,.2f}"}
-        return summarise(self._title, lines | self._summary_lines(), self.warnings)
+        internal = _DETAILS + ("space",) * ("members" in lines)
+        details = {name: lines.pop(name) for name in list(lines) if name in internal}
+        return lines, details, self._summary_tables()
+
+    def summary(self, details: bool = False) -> Summary:
+        """What was fitted, how well, what was found and what to distrust; HTML in a notebook.
+
+        Parameters
+        ----------
+        details : bool
+            Whether to add how the search went, such as the members of a stack and their weights.
+        """
+        lines, more, tables = self._summary
+        return summarise(self._title, lines | more if details else lines, self.warnings, tables)
 
     def plot(
         self,
@@ -339,9 +384,16 @@ class Fit(ABC):
 
         return surface_page(self._section())
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the whole fit, with its data, as versioned JSON that `elm.load` reads."""
-        save(self, path)
+    def save(self, path: str | PathLike[str], data: bool = True) -> None:
+        """Write the fit as versioned JSON that `elm.load` reads.
+
+        Parameters
+        ----------
+        data : bool
+            Whether to write the rows too. Without them, the file keeps what predictions, bands, the
+            summary and the plot need. Knots, ranges and labels remain, and can be data values.
+        """
+        save(self if data else self._without_data(), path)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._title}, n = {self.n:,.10g}, edf = {self.edf:.2f}>"

@@ -12,6 +12,7 @@ from elm.errors import NotOfThisFit, require_choice, require_integer
 from elm.families.multinomial import Multinomial
 from elm.fits import tables
 from elm.fits.base import shaped
+from elm.fits.facts import fact
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode
 from elm.inputs.columns import Table
@@ -119,6 +120,7 @@ class ClassFit(FitWithTerms):
     @property
     def fitted(self) -> Array:
         """The chances at each row of the data, in their order."""
+        self._require_rows("fitted")
         return self._fitted.copy()
 
     @property
@@ -129,6 +131,7 @@ class ClassFit(FitWithTerms):
     @property
     def residuals(self) -> Array:
         """The indicator of each row's class, less `fitted`."""
+        self._require_rows("residuals")
         return self._observed - self._fitted
 
     def _log_likelihood(self) -> float:
@@ -141,8 +144,7 @@ class ClassFit(FitWithTerms):
         curves = self._curves(encode(x, self.columns)[0])
         return np.stack([basis.design_matrix(curve.x) for curve in curves], axis=1)
 
-    @cached_property
-    def _sizes(self) -> dict[str, TermSize]:
+    def _measured_terms(self) -> dict[str, TermSize]:
         """A term's share is that of its variance in all of the predictors."""
         x, mass = self._effects[self._first].some_rows
         eta = np.tensordot(self._estimate.weights, logits(self._estimate, x), 1)
@@ -156,23 +158,24 @@ class ClassFit(FitWithTerms):
                 pooled[name] = size._replace(share=float(before + weight * size.share))
         return pooled
 
-    def _leading(self, most: int) -> list[str]:
-        return self._effects[self._first].leading(most, self._sizes)
-
     @property
     def coefficients(self) -> DataFrame:
         """As for a regression, by class and term: the log-odds of each class against the first."""
+        return tables.unpacked(self._coefficients).rename_axis(["class", "term"])
+
+    @fact
+    def _coefficients(self) -> tables.Packed:
         from pandas import concat
 
         first, *others = self._indicators
         odds = (combination(self._estimate, own - first) for own in others)
         each = [tables.coefficient_table(own, self._data, np.inf) for own in odds]
-        table = concat(each, keys=self.family.classes[1:], names=["class", "term"])
+        table = concat(each, keys=self.family.classes[1:])
         table.attrs["model"] = f"{each[0].attrs['model']}, against {self.family.classes[0]!r}"
-        return table
+        return tables.packed(table)
 
-    def anova(self) -> DataFrame:
-        """Not offered for classes."""
+    @fact
+    def _tests(self) -> tables.Packed:
         raise NotOfThisFit("anova is not offered for classes; compare the aic of two fits")
 
     def _page(self, level: float) -> Page:
@@ -187,8 +190,12 @@ class ClassFit(FitWithTerms):
 
     def _summary_lines(self) -> dict[str, str]:
         shares = self._data.mass @ self._observed / self._data.mass.sum()
+        unaided = self._data.mass.sum() * shares @ np.log(shares)
+        is_right = self._fitted.argmax(axis=1) == self._data.y
         pairs = zip(self.classes, shares, strict=True)
         return {
             "classes": ", ".join(f"{label} ({share:.1%})" for label, share in pairs),
+            "explained": f"{1 - self.loglik / unaided:.1%} of the deviance",
+            "own rows classed right": f"{np.average(is_right, weights=self._data.mass):.1%}",
             **super()._summary_lines(),
         }

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.fits.base import Fit, Posterior, shaped
+from elm.fits.facts import fact
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Table
 from elm.model.atoms import Atoms
@@ -236,7 +237,8 @@ class DensityFit(Fit):
 
     def mean(self) -> float:
         """The mean."""
-        return float(self._data.x[0, 0] + self.expect(lambda x: x - self._data.x[0, 0]))
+        least = self._data.x.min()
+        return float(least + self.expect(lambda x: x - least))
 
     def var(self) -> float:
         """The variance."""
@@ -275,6 +277,10 @@ class DensityFit(Fit):
 
     def modes(self) -> Array:
         """The places of the density's local maxima, in order; a bound may be one."""
+        return self._modes.copy()
+
+    @fact
+    def _modes(self) -> Array:
         grid = self._mode_grid()
         return refined_peaks(self._logpdf, grid, self._peaks(self._logpdf(grid)))
 

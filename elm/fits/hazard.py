@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from elm.errors import require_choice
 from elm.families.log_hazard import origin_of
 from elm.fits.base import Fit, shaped
+from elm.fits.facts import fact
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Table
 from elm.model.cumulative import Cumulative
@@ -54,7 +55,7 @@ class HazardFit(Fit):
     def _title(self) -> str:
         return f"Hazard of {self.columns[0].name}"
 
-    @cached_property
+    @fact
     def _origin(self) -> float:
         return origin_of(self._data)
 
@@ -144,7 +145,7 @@ class HazardFit(Fit):
         centre = self.cumulative_hazard(times)
         return centre / factor, centre * factor
 
-    @property
+    @fact
     def _jump_error(self) -> float:
         """The standard error of `_jump`, by Greenwood's formula."""
         assert self._data.y is not None

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from elm.errors import require_choice
 from elm.families.covariate_hazard import CovariateHazard, time_column
 from elm.fits.base import shaped
+from elm.fits.facts import fact
 from elm.fits.terms import FitWithTerms
 from elm.inputs import numbers
 from elm.inputs.columns import Table
@@ -200,13 +201,18 @@ class HazardRegressionFit(FitWithTerms):
         areas = np.exp(np.clip(curve.mean(), -300, 300)).reshape(shape) * np.diff(self._edges)
         return np.asarray((draws * areas).cumsum(axis=-1) / areas.cumsum(axis=-1))
 
-    @cached_property
+    @property
     def _ratios(self) -> dict[str, HazardRatio]:
+        return {name: HazardRatio(*figures) for name, figures in self._ratio_figures.items()}
+
+    @fact
+    def _ratio_figures(self) -> dict[str, tuple[float, float, float, float, float, bool]]:
         assert self._data.y is not None
         times, events = self._data.x[:, self._time], self._data.mass * self._data.y[:, 0]
         during = weighted_quantiles(times, events, np.linspace(0.1, 0.9, 5))
         during = np.clip(during, *self._middles[[0, -1]])
-        return hazard_ratios(self._estimate, self._data, self._time, during)
+        found = hazard_ratios(self._estimate, self._data, self._time, during)
+        return {name: (*ratio,) for name, ratio in found.items()}
 
     @property
     def hazard_ratios(self) -> DataFrame:

@@ -14,14 +14,16 @@ from numpy.typing import ArrayLike
 from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
+from elm.families.gaussian import Gaussian
 from elm.fits.base import Posterior, shaped
-from elm.fits.checks import FULL, shares_used
+from elm.fits.checks import FULL, deviance_explained, shares_used
+from elm.fits.facts import fact
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Column, Table, named_columns
 from elm.model.curve import Curve, multiplier
 from elm.model.estimate import Estimate
-from elm.model.modes import peaks, search_grid
+from elm.model.modes import features, peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from elm.plots.sections import Section
 
 _SIMULATIONS = 4000  # behind a prediction band that has no closed form
+_MOST_FEATURES = 10  # of each kind, in a summary
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
 
@@ -233,10 +236,15 @@ class RegressionFit(FitWithTerms):
                 )
             bands = [self._prediction_band(curves[0], level)]
         else:
-            resolved = self.family.distinguishable_range(self._data, self.edf)
-            bands = [c.band(level, kind, self._dof, scale == "link", resolved) for c in curves]
+            bands = [
+                c.band(level, kind, self._dof, scale == "link", self._resolved) for c in curves
+            ]
         lower, upper = (self._gathered(ends, shape) for ends in zip(*bands, strict=True))
         return lower, upper
+
+    @fact
+    def _resolved(self) -> tuple[float, float]:
+        return self.family.distinguishable_range(self._data, self.edf)
 
     def _prediction_band(self, curve: Curve, level: float) -> tuple[Array, Array]:
         reach = multiplier(level, self._dof)
@@ -291,11 +299,13 @@ class RegressionFit(FitWithTerms):
     @property
     def fitted(self) -> Array:
         """The fitted mean at each row of the data, in their order and with their offset."""
+        self._require_rows("fitted")
         return self._fitted.copy()
 
     @property
     def residuals(self) -> Array:
         """y less `fitted`; for a binomial, as proportions."""
+        self._require_rows("residuals")
         return self._completed - self._fitted
 
     def _log_likelihood(self) -> float:
@@ -360,6 +370,7 @@ class RegressionFit(FitWithTerms):
         from elm.plots.fonts import with_fonts
         from elm.plots.marks import shown_rows
 
+        self._require_rows("check")
         data, generator = self._data, np.random.default_rng(0 if rng is None else rng)
         eta = self._with_further(self._at_data.eta(), data.x)
         residuals = self.family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
@@ -396,8 +407,34 @@ class RegressionFit(FitWithTerms):
         whole = replace(whole, effects=self._effects[self._estimate])
         return replace(whole, dof=self._dof, observed=observed, further=tuple(further[1:]))
 
+    def _goodness(self) -> dict[str, str]:
+        """How well it fits, on at most 100,000 of the rows."""
+        rows = np.flatnonzero(self._data.mass)[:: 1 + len(self._data.x) // 100_000]
+        data, lines = self._data.rows(rows), {}
+        offset = 0.0 if data.offset is None else data.offset
+        curve, family = Curve(self._estimate, data.x, self._link, offset), self.family
+        if isinstance(family, VectorFamily) and family.has_normal_errors:
+            family = Gaussian(family.link)
+        if (share := deviance_explained(family, data, curve.eta())) is not None:
+            of = "variance" if family.has_normal_errors else "deviance"
+            lines["explained"] = f"{share:.1%} of the {of}"
+        if error := self._estimate.diagnostics.get("left_out_error"):
+            lines["cross-validated error"] = f"{error:.4g}, in root mean square"
+        return lines
+
+    def _features(self) -> dict[str, str]:
+        if len(self._data.columns) > 1 or (column := self.columns[0]).levels is not None:
+            return {}
+        found = features(self._estimate, self._data.x[self._data.mass > 0, 0])
+        return {
+            name: ", ".join(column.shown(place, 4) for place in places[:_MOST_FEATURES])
+            + ", …" * (len(places) > _MOST_FEATURES)
+            for name, places in found.items()
+            if len(places)
+        }
+
     def _summary_lines(self) -> dict[str, str]:
-        facts = super()._summary_lines()
+        facts = self._goodness() | self._features() | super()._summary_lines()
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:

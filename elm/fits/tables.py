@@ -5,15 +5,19 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from elm.errors import NotOfThisFit
+from elm.fits.summary import Cells
 from elm.inputs import Data
 from elm.model import inference
 from elm.model.curve import multiplier
 from elm.model.estimate import Estimate
+from elm.numerics import Array
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _SHOWN = 30  # rows of a table in a summary
+
+Packed = tuple[Array, tuple[object, ...], tuple[str, ...], str]
 
 
 def reference_of(estimate: Estimate, wanted: str) -> tuple[Estimate, str]:
@@ -68,9 +72,25 @@ def anova_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
     return table
 
 
-def as_text(title: str, table: DataFrame) -> str:
-    shown = table.head(_SHOWN).to_string(float_format="{:.4g}".format).splitlines()
-    more = [f"and {len(table) - _SHOWN:,} more"] * (len(table) > _SHOWN)
-    return "\n".join(
-        [f"\n{title}, of {table.attrs['model']}", *(f"  {line}" for line in shown + more)]
-    )
+def as_cells(title: str, table: DataFrame) -> Cells:
+    rows = [("", *table.columns)]
+    for name, *values in table.head(_SHOWN).itertuples():
+        label = ": ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        rows.append((label, *(f"{value:.4g}" for value in values)))
+    if len(table) > _SHOWN:
+        rows.append((f"and {len(table) - _SHOWN:,} more", *[""] * table.shape[1]))
+    return f"{title}, of {table.attrs['model']}", tuple(rows)
+
+
+def packed(table: DataFrame) -> Packed:
+    """In a form that can be saved."""
+    return table.to_numpy(float), tuple(table.index), tuple(table.columns), table.attrs["model"]
+
+
+def unpacked(parts: Packed) -> DataFrame:
+    from pandas import DataFrame, Index
+
+    values, index, columns, model = parts
+    table = DataFrame(values.copy(), Index(list(index)), list(columns))
+    table.attrs["model"] = model
+    return table

@@ -13,7 +13,8 @@ import numpy as np
 from elm.errors import FitWarning, caller, require_choice
 from elm.fits import tables
 from elm.fits.base import Fit, shaped
-from elm.fits.summary import Summary
+from elm.fits.facts import fact
+from elm.fits.summary import Cells
 from elm.inputs.columns import Table
 from elm.model.beyond import far_warning, span_of
 from elm.model.effects import Effects, TermSize
@@ -66,9 +67,16 @@ class FitWithTerms(Fit):
     def _effects(self) -> dict[Estimate, Effects]:
         return {own: Effects(own, self._data) for own, _ in self._functions.values()}
 
+    def _measured_terms(self) -> dict[str, TermSize]:
+        return self._effects[self._first].sizes
+
+    @fact
+    def _term_figures(self) -> dict[str, tuple[tuple[int, ...], float, float]]:
+        return {name: (*size,) for name, size in self._measured_terms().items()}
+
     @property
     def _sizes(self) -> dict[str, TermSize]:
-        return self._effects[self._first].sizes
+        return {name: TermSize(*figures) for name, figures in self._term_figures.items()}
 
     @property
     def _column_shares(self) -> Array:
@@ -148,7 +156,15 @@ class FitWithTerms(Fit):
         Its columns are `estimate`, `se`, and the `lower` and `upper` limits of a 95% interval. The
         default search gives those of its first member, and `attrs["model"]` says which that is.
         """
-        return tables.coefficient_table(self._first, self._data, self._dof)
+        return tables.unpacked(self._coefficients)
+
+    @fact
+    def _coefficients(self) -> tables.Packed:
+        return tables.packed(tables.coefficient_table(self._first, self._data, self._dof))
+
+    @fact
+    def _tests(self) -> tables.Packed:
+        return tables.packed(tables.anova_table(self._first, self._data, self._dof))
 
     def anova(self) -> DataFrame:
         """Test each term, given the others, for having no effect.
@@ -160,22 +176,20 @@ class FitWithTerms(Fit):
             smooth or random term that is approximate (Wood, 2013). As for `coefficients`,
             `attrs["model"]` says which model they come from.
         """
-        return tables.anova_table(self._first, self._data, self._dof)
+        return tables.unpacked(self._tests)
 
     @property
     def variance_components(self) -> dict[str, float]:
         """The standard deviation of each random effect."""
         return variance_components(tables.reference_of(self._first, "variance_components")[0])
 
-    def summary(self) -> Summary:
-        """The model, the search, the figures, the tables of named terms, and any warnings."""
-        text, estimate = super().summary(), self._first
-        if not self._effects[estimate].named:
-            return text
-        text = Summary(text + "\n" + tables.as_text("Coefficients", self.coefficients))
-        if tables.has_tests(estimate):
-            text = Summary(text + "\n" + tables.as_text("Terms", self.anova()))
-        return text
+    def _summary_tables(self) -> tuple[Cells, ...]:
+        if not self._effects[self._first].named:
+            return ()
+        found = [tables.as_cells("Coefficients", self.coefficients)]
+        if tables.has_tests(self._first):
+            found.append(tables.as_cells("Terms", self.anova()))
+        return tuple(found)
 
     def _summary_lines(self) -> dict[str, str]:
         effects = self._effects[self._first]
@@ -192,4 +206,4 @@ class FitWithTerms(Fit):
         return facts
 
     def _leading(self, most: int) -> list[str]:
-        return self._effects[self._first].leading(most)
+        return self._effects[self._first].leading(most, self._sizes)

@@ -114,6 +114,11 @@ class Data:
         counts = self.counts if self.weights is None else self.counts[self.weights > 0]
         return float(counts.sum())
 
+    def rows(self, index: Array) -> Data:
+        names = ("x", "y", "offset", "counts", "weights", "times")
+        taken = {name: own[index] for name in names if (own := getattr(self, name)) is not None}
+        return replace(self, **taken)
+
     def sample(self) -> Sample:
         """The rows with any weight, sorted, and with equal ones merged into counts.
 

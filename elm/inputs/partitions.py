@@ -189,7 +189,7 @@ def _survey(part: Part, number: int) -> Survey:
         raise InputError("counts and weights must not be negative")
     totals = np.array([given, given - rows, counts @ (mass > 0), mass.sum()])
     if not mass.all():
-        part, rows = _taken(part, np.flatnonzero(mass)), np.count_nonzero(mass)
+        part, rows = _taken(part, np.flatnonzero(mass)), int(np.count_nonzero(mass))
     count = min(rows, SURVEYED)
     gaps = rng.standard_exponential(count).cumsum()
     keys = gaps / (gaps[-1:].sum() + rng.gamma(rows - count + 1))  # the least of so many uniforms

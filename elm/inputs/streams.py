@@ -55,14 +55,14 @@ class Reader:
                     f"x: the groups in {name!r} must be text or categorical, under Dask"
                 )
         block = Sample(self.columns, x, y, offset, counts, mass / self.unit, float(len(x)))
-        computed = [own for own in (x, y, offset) if np.ndim(own)]
+        computed = [own for own in (x, y, offset) if isinstance(own, np.ndarray)]
         if all(np.isfinite(own).all() for own in computed):
             return block
         if not self.omits:
             raise InputError(
                 "the formula gives NaN or infinity; pass nan_policy='omit' to drop them"
             )
-        return block.rows(np.isfinite(np.column_stack(computed)).all(axis=1))
+        return block.rows(np.isfinite(np.column_stack(computed)).min(axis=1))
 
 
 @dataclass(frozen=True)

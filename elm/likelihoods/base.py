@@ -135,6 +135,7 @@ class Likelihood(ABC):
         # None if it is estimated with the fit; the sample's smaller n then does the tempering.
         self.dispersion = family.dispersion and family.dispersion * sample.overdispersion
         self.space: Space | None = None  # what `design` came from
+        self.first_choice: tuple[Likelihood, State] | None = None  # stepwise's, once it is known
 
     @cached_property
     def _total(self) -> float:
@@ -173,6 +174,14 @@ class Likelihood(ABC):
     @abstractmethod
     def losses(self, predicted: Array) -> Array:
         """The deviance of one observation of each row, element by element."""
+
+    def held_out_figures(self, predicted: Array) -> dict[str, float]:
+        """What a user would want to know of these left-out predictions."""
+        return {}
+
+    def for_scoring(self) -> Self:
+        """The likelihood on which to compare models: itself, unless fewer rows say as much."""
+        return self
 
     def typical_information(self) -> float:
         """Roughly, the information about a constant g. It sets the scale of a first λ."""

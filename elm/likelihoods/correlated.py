@@ -14,7 +14,6 @@ from elm.likelihoods.least_squares import LeastSquares
 from elm.likelihoods.rows import AnyRowFamily
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions
 from elm.spaces._core.design import Design, Sums
@@ -63,7 +62,7 @@ class _WhitenedSums(Sums):
         self.whitening = whitening
 
     def matrix(self, basis: Basis) -> csr_array:
-        return self.whitening @ Rows.stacked([own for _, own in self.design.passes(basis)]).sparse()
+        return self.whitening @ self.design.remembered(basis).sparse()
 
     def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
         matrix = self.matrix(basis)

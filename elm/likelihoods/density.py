@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.links import LOG
 from elm.spaces._core.basis import Basis
+
+_MOST_SCORED = 20_000  # rows
 
 
 class DensityLikelihood(ExponentialLikelihood):
@@ -66,6 +70,20 @@ class DensityLikelihood(ExponentialLikelihood):
         return np.asarray(
             np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
         )
+
+    def for_scoring(self) -> Self:
+        """Runs of neighbouring rows at their means, but for the tails."""
+        sample, run = self.sample, len(self.sample.x) // _MOST_SCORED
+        if run < 2 or sample.x.shape[1] > 1 or sample.y is not None:
+            return self
+        tail, count = _MOST_SCORED // 20, len(sample.x)
+        starts = np.r_[:tail, tail : count - tail : run, count - tail : count]
+        counts, mass, sums = (
+            np.add.reduceat(own, starts)
+            for own in (sample.counts, sample.mass, sample.mass * sample.x[:, 0])
+        )
+        x = np.clip(sums / mass, sample.x[starts, 0], sample.x[np.r_[starts[1:], count] - 1, 0])
+        return self.bound_to(self.family, replace(sample, x=x[:, None], counts=counts, mass=mass))
 
     def losses(self, predicted: Array) -> Array:
         return -2 * np.log(np.maximum(predicted, 1e-300))

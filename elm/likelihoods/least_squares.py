@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from elm.inputs import Sample
 from elm.likelihoods.base import EXACT, Quadratic, State
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
@@ -77,6 +79,10 @@ class LeastSquares(RowLikelihood):
         """Exact, for the prior N(0, n σ² (Bᵀ W B)⁻¹) on all but the constant."""
         shrunk = (self.n * state.objective + self._squares) / (self.n + 1)
         return self.loglik(shrunk, 1) - math.log(self.n + 1) * len(state.beta) / 2
+
+    def held_out_figures(self, predicted: Array) -> dict[str, float]:
+        squares = np.average((self.sample.y - predicted) ** 2, weights=self.sample.counts)
+        return {"left_out_error": math.sqrt(squares)}
 
     def final_beta(self, basis: Basis, beta: Array) -> Array:
         return beta + self._centre * basis.constant

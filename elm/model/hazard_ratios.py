@@ -74,6 +74,9 @@ def _moments(estimate: Estimate, x: Array, weights: Array) -> tuple[Array, Array
     if estimate.replicates is not None:
         scatter = _moments(estimate.replicates.with_components(factor=None), x, weights)[1]
         covariance = max(covariance, scatter, key=np.trace)
+    if estimate.reference is not None:  # a member that shrank an effect away is too sure of that
+        unshrunk = _moments(estimate.reference, x, weights)[1]
+        covariance = covariance + max(unshrunk.mean() - covariance.mean(), 0.0)
     return mean, covariance
 
 

@@ -1,9 +1,11 @@
-"""Local maxima of curves."""
+"""The peaks and the jumps of curves."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 
 
@@ -34,3 +36,36 @@ def refined_peaks(function: Callable[[Array], Array], grid: Array, index: Array)
         top = function(finer.ravel()).reshape(finer.shape).argmax(axis=1)
         low, best, high = (finer[rows, np.clip(top + k, 0, 32)] for k in (-1, 0, 1))
     return best
+
+
+def features(estimate: Estimate, x: Array) -> dict[str, Array]:
+    """The peaks and the jumps of a curve that stand well clear of its standard errors.
+
+    A jump is a seventh of the curve's range or more, within a hundredth of that of x or between
+    two neighbouring rows, with far less change on either side.
+    """
+    from scipy.signal import find_peaks
+
+    grid = search_grid(x)
+    mean, variance = Curve(estimate, grid[:, None]).moments
+    errors, height = np.sqrt(variance), np.ptp(mean)
+    if not height > 1e-9 * np.abs(mean).max():
+        return {}
+    tops, shape = find_peaks(mean, prominence=height / 20)
+    lower = np.where(
+        mean[shape["left_bases"]] > mean[shape["right_bases"]],
+        *(shape[f"{side}_bases"] for side in ("left", "right")),
+    )
+    tops = tops[shape["prominences"] > 2.5 * np.hypot(errors[tops], errors[lower])]
+
+    sites = np.unique(x)
+    width = max(np.ptp(sites) / 100, 3 * np.median(np.diff(sites)))
+    around = (grid + width * np.array([[-1.5], [-0.5], [0.5], [1.5]])).clip(sites[0], sites[-1])
+    before, across, after = np.abs(np.diff(np.interp(around, grid, mean), axis=0))
+    noise = np.hypot(*np.interp(around[[0, -1]], grid, errors))
+    is_jump = (across > np.maximum(height / 7, 4 * noise)) & (across > 4 * (before + after))
+    is_jump &= (around[0] > sites[0]) & (around[-1] < sites[-1])
+    runs = np.split(grid[is_jump], np.flatnonzero(np.diff(grid[is_jump]) > width) + 1)
+    jumps = np.array([(own[0] + own[-1]) / 2 for own in runs if len(own)])
+    is_apart = np.abs(grid[tops, None] - jumps).min(axis=1, initial=np.inf) > 2 * width
+    return {"peaks": grid[tops[is_apart]], "jumps": jumps}

@@ -46,7 +46,7 @@ def _cells(edges: Array, parts: int, x: Array) -> Array:
             length -= half
         within = 0.0
         if x[i] != edges[low]:
-            width = edges[min(np.int64(low) + 1, len(edges) - 1)] - edges[low]
+            width = edges[np.int64(low) + (np.int64(low) + 1 < len(edges))] - edges[low]
             within = 1 + min(max((x[i] - edges[low]) / width * parts, 0.0), parts - 1)
         cells[i] = np.int64(low) * (parts + 1) + np.int64(within)
     return cells

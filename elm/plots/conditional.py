@@ -57,7 +57,7 @@ def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
             ax.fill_between(places, low, high, color=colour, linewidth=0, label=name, gid="band")
     ax.plot(places, quantiles[3], "o" if is_discrete else "-", color=marks.BLUE, gid="fit")
     needed = quantiles[1:-1].ravel()
-    if len(data.columns) == 1:
+    if len(data.columns) == 1 and not data.is_synthetic:
         x, y = data.x[rows := marks.shown_rows(data), 0], data.y[rows]
         marks.points(ax, np.searchsorted(grid, x) + marks.jitter(len(x)) if is_discrete else x, y)
         needed = np.r_[needed, marks.window(y, 4.0)]

@@ -59,8 +59,10 @@ def _density(
         limits = marks.padded(min(ends), max(ends), 0.04)
         grid = marks.grid_over(values, *np.clip(limits, *shown.support()))
     pdf, band = shown.pdf(grid), shown.band(grid, level)
-    heights = _heights(section.data, smooth, smooth_cdf, edges)
-    ax.stairs(heights, edges, fill=True, color=marks.PALE, zorder=1, gid="data")
+    heights = pdf
+    if not section.data.is_synthetic:
+        heights = _heights(section.data, smooth, smooth_cdf, edges)
+        ax.stairs(heights, edges, fill=True, color=marks.PALE, zorder=1, gid="data")
     marks.line_with_band(ax, grid, pdf, band)
     if is_log:
         ax.set_ylim(heights[heights > 0].min() / 10, max(pdf.max(), heights.max()) * 5)
@@ -69,9 +71,9 @@ def _density(
         needed = np.r_[pdf, min(heights.max(), 1.5 * pdf.max())]
         marks.limit_y(ax, np.minimum(needed, ceiling), band, floor=0.0)
         ax.set_ylim(bottom=-0.035 * ax.get_ylim()[1])
-    marks.rug(ax, values)
+    marks.rug(ax, section.data, values)
     marks.atoms(ax, shown.atoms)
-    marks.note_hidden(ax, (values < limits[0]) | (values > limits[1]))
+    marks.note_hidden(ax, section.data, (values < limits[0]) | (values > limits[1]))
     lines.finish(ax, section, limits, "density")
 
 
@@ -80,7 +82,7 @@ def _smooth_mass(data: Data, atoms: dict[float, float]) -> Array:
     mass, total = data.mass.copy(), data.mass.sum()
     for value, share in atoms.items():
         own = data.x[:, 0] == value
-        rest = 1 - share * total / mass[own].sum()
+        rest = 1 - share * total / max(mass[own].sum(), 1e-300)
         mass[own] *= rest if rest > 1e-9 else 0.0
     return mass
 

@@ -82,24 +82,25 @@ def _hazard(section: Section, drawn: Drawn, grid: Array, ax: Axes) -> None:
     usual = hazard[(grid > 0.005 * grid[-1]) & (grid < np.quantile(times, 0.99))]
     marks.limit_y(ax, np.minimum(hazard, 2 * usual.max(initial=hazard.min())), band, floor=0.0)
     ax.set_ylim(bottom=0)
-    marks.rug(ax, times[section.data.y[:, 0] > 0])
-    marks.note_hidden(ax, times > grid[-1])
+    marks.rug(ax, section.data, times[section.data.y[:, 0] > 0])
+    marks.note_hidden(ax, section.data, times > grid[-1])
     lines.finish(ax, section, marks.padded(0, grid[-1]), "hazard")
 
 
 def _survival(section: Section, drawn: Drawn, grid: Array, ax: Axes) -> None:
-    assert section.data.y is not None
-    times, survival = kaplan_meier(section.data)
-    step, start = 1 + len(times) // marks.MAX_POINTS, section.data.y[:, 1].min()
-    # With late entry the data tell of survival only given that to the first entry.
-    x, y = (
-        np.r_[start, times[::step], section.data.x.max()],
-        np.r_[1.0, survival[::step], survival[-1]],
-    )
-    y *= drawn(np.array([start]))[0]
-    ax.step(x, y, where="post", color="0.2", linewidth=0.9, zorder=4, gid="data")
-    ax.legend(ax.lines, ["Kaplan–Meier"], frameon=False, fontsize=9, loc="upper right")
+    if not section.data.is_synthetic:
+        _steps(section.data, drawn, ax)
     marks.line_with_band(ax, grid, *drawn(grid))
     ax.set(xlim=marks.padded(0, grid[-1]), ylim=(0, 1.04))
     marks.label(ax.xaxis, section.data.columns[0])
     marks.label(ax.yaxis, "survival")
+
+
+def _steps(data: Data, drawn: Drawn, ax: Axes) -> None:
+    assert data.y is not None
+    times, survival = kaplan_meier(data)
+    step, start = 1 + len(times) // marks.MAX_POINTS, data.y[:, 1].min()
+    x, y = np.r_[start, times[::step], data.x.max()], np.r_[1.0, survival[::step], survival[-1]]
+    y *= drawn(np.array([start]))[0]  # the data tell of survival only given that to the first entry
+    ax.step(x, y, where="post", color="0.2", linewidth=0.9, zorder=4, gid="data")
+    ax.legend(ax.lines, ["Kaplan–Meier"], frameon=False, fontsize=9, loc="upper right")

@@ -27,6 +27,11 @@ _MAX_RUG = 600
 
 
 def shown_rows(data: Data, most: int = MAX_POINTS) -> Array:
+    """The `some_rows` that may be drawn: none, if they are made up."""
+    return some_rows(data, 0 if data.is_synthetic else most)
+
+
+def some_rows(data: Data, most: int = MAX_POINTS) -> Array:
     """The rows that have any weight, or a fixed random choice of them."""
     rows = np.flatnonzero(data.mass)
     if len(rows) <= most:
@@ -107,9 +112,10 @@ def note(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="right", fontsize=8, color=GREY, parse_math=False)
 
 
-def note_hidden(ax: Axes, hidden: Array) -> None:
+def note_hidden(ax: Axes, data: Data, hidden: Array) -> None:
     if count := np.count_nonzero(hidden):
-        note(ax, f"{count:,} of {len(hidden):,} rows off the scale")
+        how_many = f"{count:,} of {len(hidden):,}" if data.facts is None else "some"
+        note(ax, f"{how_many} rows off the scale")
 
 
 def line_with_band(
@@ -130,11 +136,12 @@ def limit_y(ax: Axes, needed: Array, band: tuple[Array, Array], floor: float | N
     ax.set_ylim(low, high)
 
 
-def points(ax: Axes, x: Array, y: Array, colour: str = GREY) -> None:
+def points(ax: Axes, x: Array, y: Array, is_faint: bool = False) -> None:
     """Data, smaller and fainter the more there are."""
     crowding = float(np.clip(np.log10(max(len(x), 1) / 100) / 1.7, 0, 1))
     size, alpha = 14 - 10 * crowding, 0.65 - 0.4 * crowding
-    ax.scatter(x, y, size, colour, alpha=alpha, linewidths=0, zorder=1.5, gid="data")
+    size, alpha = (size / 2, alpha / 2.2) if is_faint else (size, alpha)
+    ax.scatter(x, y, size, GREY, alpha=alpha, linewidths=0, zorder=1.5, gid="data")
 
 
 def jitter(count: int) -> Array:
@@ -142,7 +149,9 @@ def jitter(count: int) -> Array:
     return 0.4 * (evenly(count) - 0.5)
 
 
-def rug(ax: Axes, x: Array) -> None:
+def rug(ax: Axes, data: Data, x: Array) -> None:
+    if data.is_synthetic:
+        return
     places = np.sort(x)[:: 1 + len(x) // _MAX_RUG]
     edge = ax.get_xaxis_transform()
     ax.vlines(places, 0, 0.025, color=GREY, alpha=0.5, linewidth=0.5, transform=edge, gid="rug")

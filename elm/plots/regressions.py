@@ -19,6 +19,7 @@ from elm.spaces.random import RandomBasis
 
 MAX_PANELS = 24  # terms beyond these, those of least variance, are not drawn
 _FOUND_PANELS = 9  # the same, of terms that a search found
+_MOST_PARTIAL = 1000  # residuals in a panel
 _MOST_LINES = 6  # levels of a factor, in its interaction with another column
 _SLACK = 8.0  # skewed data are drawn whole; only what would flatten the picture is cut off
 
@@ -78,9 +79,9 @@ def _levels(section: Section) -> Array:
 def _observed(section: Section) -> tuple[Array, Array]:
     """The x and y to draw behind a section: the data, partial residuals, or nothing."""
     data, link = section.data, section.whole.link
-    if section.observed is None:
+    if section.observed is None or data.is_synthetic:
         return np.zeros(0), np.zeros(0)
-    rows = marks.shown_rows(data)
+    rows = marks.shown_rows(data, _MOST_PARTIAL if len(data.columns) > 1 else marks.MAX_POINTS)
     x, y = data.x[rows, section.used[0]], section.observed[rows]
     if data.offset is not None:
         with np.errstate(all="ignore"):
@@ -90,6 +91,11 @@ def _observed(section: Section) -> tuple[Array, Array]:
             return x[:0], y[:0]
         y = y - replace(section.whole, x=data.x[rows]).mean() + section.at(x).mean()
     return x[np.isfinite(y)], y[np.isfinite(y)]
+
+
+def _inner(residuals: Array) -> Array:
+    """As much of the partial residuals as gets room, so that they do not flatten the effect."""
+    return np.quantile(residuals, [0.15, 0.85]) if len(residuals) else residuals
 
 
 def _estimated(section: Section, x: Array, level: float) -> tuple[Array, tuple[Array, Array]]:
@@ -103,9 +109,9 @@ def _curve(section: Section, level: float, ax: Axes) -> None:
     grid = marks.grid_over(values, low, high)
     mean, band = _estimated(section, grid, level)
     x, y = _observed(section)
-    marks.points(ax, x, y)
+    marks.points(ax, x, y, is_faint=len(section.data.columns) > 1)
     marks.line_with_band(ax, grid, mean, band)
-    marks.rug(ax, values)
+    marks.rug(ax, section.data, values)
     near = (x >= low) & (x <= high)
     if near.any():
         residuals = y - np.interp(x, grid, np.nan_to_num(mean))
@@ -113,11 +119,15 @@ def _curve(section: Section, level: float, ax: Axes) -> None:
         # A point within the curve's own range costs no room, however large its residual.
         reach = np.nanmax(mean) - np.nanmin(mean)
         near &= (residuals >= least - reach) & (residuals <= most + reach)
-    marks.limit_y(ax, np.r_[mean, y[near]], band)
+    is_partial = len(section.data.columns) > 1
+    marks.limit_y(ax, np.r_[mean, _inner(y[near]) if is_partial else y[near]], band)
     hidden = (x < low) | (x > high) | (y < ax.get_ylim()[0]) | (y > ax.get_ylim()[1])
-    marks.note_hidden(ax, hidden if len(x) == len(values) else (values < low) | (values > high))
-    if 0 < len(x) < len(values):
-        marks.note(ax, f"{np.count_nonzero(~hidden):,} of {len(values):,} rows drawn")
+    is_whole = len(x) == len(values) and not is_partial
+    outside = hidden if is_whole else (values < low) | (values > high)
+    marks.note_hidden(ax, section.data, outside)
+    total = len(values) if section.data.facts is None else round(section.data.n)
+    if 0 < len(x) < total and not is_partial:
+        marks.note(ax, f"{np.count_nonzero(~hidden):,} of {total:,} rows drawn")
     lines.finish(ax, section, marks.padded(low, high), section.label)
 
 
@@ -125,10 +135,16 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     codes, column = _levels(section), section.columns[0]
     mean, band = _estimated(section, codes, level)
     x, y = _observed(section)
-    marks.points(ax, np.searchsorted(codes, x) + marks.jitter(len(x)), y)
+    marks.points(
+        ax,
+        np.searchsorted(codes, x) + marks.jitter(len(x)),
+        y,
+        is_faint=len(section.data.columns) > 1,
+    )
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
-    marks.limit_y(ax, np.r_[mean, marks.window(y, _SLACK) if len(y) else ()], band)
+    needed = _inner(y) if len(section.data.columns) > 1 or not len(y) else marks.window(y, _SLACK)
+    marks.limit_y(ax, np.r_[mean, needed], band)
     marks.name_ticks(ax, [column.level(code) for code in codes])
     marks.label(ax.xaxis, column.name)
     marks.label(ax.yaxis, section.label)

@@ -15,7 +15,7 @@ from elm.model.effects import Effects
 from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
 from elm.numerics.links import LOG, Link
-from elm.plots.marks import shown_rows
+from elm.plots.marks import some_rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.term import Multiplier, Term
 
@@ -50,7 +50,7 @@ class Section:
     @classmethod
     def of(cls, estimate: Estimate, data: Data, name: str, link: Link = LOG) -> Section:
         """The whole function. Columns that a narrower section leaves out stay at their medians."""
-        row = np.quantile(data.x[shown_rows(data)], [0.5], axis=0, method="lower")
+        row = np.quantile(data.x[some_rows(data)], [0.5], axis=0, method="lower")
         curve = Curve(estimate, row, link)
         return cls(curve, data, curve, tuple(range(row.size)), name)
 

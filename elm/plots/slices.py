@@ -18,7 +18,7 @@ _MOST_SLICES = 5  # levels of a factor
 
 def typical_row(data: Data) -> Array:
     """The median of each number and the commonest level of each factor."""
-    x, mass = data.x[rows := marks.shown_rows(data)], data.mass[rows]
+    x, mass = data.x[rows := marks.some_rows(data)], data.mass[rows]
     return np.array(
         [
             np.bincount(values.astype(int), mass).argmax()

@@ -19,9 +19,8 @@ def spectrum_page(section: Section, fs: float, level: float) -> Page:
 def _spectrum(section: Section, fs: float, level: float, ax: Axes) -> None:
     assert section.data.y is not None
     frequencies, power = section.data.x[:, 0], section.data.y
-    rows = np.union1d(
-        marks.shown_rows(section.data), np.argsort(power)[-5:]
-    )  # keep any sharp lines
+    sharp = np.argsort(power)[-5:]
+    rows = np.union1d(marks.shown_rows(section.data), sharp[power[sharp] > 0])
     grid = np.union1d(np.linspace(0, fs / 2, 800), frequencies[rows])
     psd = section.at(grid).mean()
     ax.set_yscale("log")

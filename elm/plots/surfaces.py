@@ -53,7 +53,7 @@ def contours(section: Section, ax: Axes) -> None:
         edges, _ = ax.triplot(*mesh.vertices.T, mesh.triangles, color=_INK, lw=width, alpha=0.6)
         edges.set(clip_path=outline, gid="mesh")
     x, y = section.data.x[marks.shown_rows(section.data, 1500)][:, section.used].T
-    size = float(np.clip(1200 / len(x), 1.5, 9))
+    size = float(np.clip(1200 / max(len(x), 1), 1.5, 9))
     ax.scatter(x, y, size, _INK, alpha=0.5, linewidths=0, zorder=3, gid="data")
 
 

@@ -23,8 +23,7 @@ from elm.search._core.search import (
 )
 from elm.search._core.sweeps import Sweeps, SweptSmoothing
 from elm.search._core.walk import SizePrior, Walk
-from elm.search.stepwise import Stepwise
-from elm.spaces._core.basis import knot_count
+from elm.search.stepwise import Stepwise, first_choice
 from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.sites import Purpose
 
@@ -177,7 +176,7 @@ class RJMCMC(Search):
         return Schedule.of(self.iterations, self.burn_in, self.keep)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        likelihood, start = Stepwise().choose(likelihood)
+        likelihood, start = first_choice(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"
@@ -215,7 +214,7 @@ class RJMCMC(Search):
                 components.append(walk.posterior.component(walk.point))
             if iteration % schedule.trace_every == 0:
                 state = walk.point.state
-                knots, loglik = knot_count(state.basis.knots), likelihood.loglik(state.deviance)
+                knots, loglik = state.basis.knot_count, likelihood.loglik(state.deviance)
                 trace.append({"iteration": iteration, "knots": knots, "loglik": loglik})
                 advance(schedule.trace_every / self.iterations)
         return Chain(components, trace, walk.proposed, walk.accepted, walk.failed)

@@ -18,10 +18,12 @@ from elm.parallel import Advance, parallel_map
 from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
 from elm.search._core.swings import swing_charge, without_wild_draws
+from elm.search.stepwise import first_choice
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
 
 _FOLDS = 5
+_HOPELESS = 30.0  # in −2 log-likelihood; more than a chain of one curve gains on its start
 
 
 class Member(NamedTuple):
@@ -32,12 +34,17 @@ class Member(NamedTuple):
     # score. This multiplies the variance.
     variance_factor: float = 1.0
     prior: float = 0.25  # in nats; see `stacking_weights`
+    is_screened: bool = False  # whether to give up a chain whose stepwise start is far behind
 
 
 class Outcome(NamedTuple):
     estimate: Estimate
     held_out: Array
     charge: float  # for its swings between the rows
+
+
+Task = tuple[Member, int]  # with a seed
+Result = Outcome | Exception | None  # None if it was given up
 
 
 @dataclass(frozen=True)
@@ -118,7 +125,8 @@ class Stack(Search):
             fold_of = rng.permutation(groups.max() + 1)[groups] % folds
             left_out = [counts * (fold_of == fold) for fold in range(folds)]
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
-        results = parallel_map(partial(_fit_member, likelihood, left_out), tasks, "stacking")
+        judge = likelihood if left_out else likelihood.for_scoring()
+        results = _fit_members(partial(_fit_member, likelihood, judge, left_out), tasks, judge)
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
         failures = {k: result for k, result in enumerate(results) if isinstance(result, Exception)}
         if not sound:
@@ -129,7 +137,7 @@ class Stack(Search):
         held_out = [outcome.held_out for outcome in sound.values()]
         priors = [members[k].prior for k in sound]
         charges = [outcome.charge for outcome in sound.values()]
-        judge = likelihood.settled_at(next(iter(sound.values())).estimate)
+        judge = judge.settled_at(next(iter(sound.values())).estimate)
         weights[list(sound)], losses[list(sound)] = stacking_weights(
             judge, held_out, priors, charges
         )
@@ -139,7 +147,7 @@ class Stack(Search):
         names, excess = [member.name for member in members], losses - np.nanmin(losses)
         lines = [
             f"{names[k]}: weight {weights[k]:.2f}, edf {edfs[k]:.1f}, "
-            f"loss +{round(excess[k], 1):.6g}"
+            f"loss alone +{round(excess[k], 1):.6g}"
             for k in sound
         ]
         doubts = [doubt for estimate in used for doubt in estimate.warnings]
@@ -150,11 +158,24 @@ class Stack(Search):
         how = f"{folds} folds" if folds else "observations left out one at a time"
         how += "" if groups is None else " of whole groups"
         notes = {
-            "search": f"a stack, weighted by the loss (−2 log-likelihood) on {how}",
-            "members": "\n".join(lines + [f"{names[k]}: failed" for k in failures]),
+            "search": f"the default: an average of {len(used)} fits"
+            if isinstance(self, _Default)
+            else f"a stack of {len(used)} fits",
+            "weights": f"by the loss (−2 log-likelihood) of the average on {how}; members that "
+            "err in different ways share them, so the best alone need not have the most",
+            "members": "\n".join(
+                lines
+                + [
+                    f"{names[k]}: {'failed' if k in failures else 'given up'}"
+                    for k in range(len(names))
+                    if k not in sound
+                ]
+            ),
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
-        stacked = Estimate.mixture(used, weights[weights > 0], trace=trace).annotated(notes, doubts)
+        figures = judge.held_out_figures(np.tensordot(weights[list(sound)], held_out, 1))
+        stacked = Estimate.mixture(used, weights[weights > 0], trace=trace, diagnostics=figures)
+        stacked = stacked.annotated(notes, doubts)
         first = sound[0].estimate if 0 in sound else None
         if first and len(first.components) == 1 and first.components[0].basis.terms():
             reference = Estimate(first.components, first.weights, notes={"member": names[0]})
@@ -190,23 +211,57 @@ def _folds(counts: Array, folds: int, rng: np.random.Generator) -> list[Array]:
     return dealt
 
 
+def _fit_members(
+    fit: Callable[[float, Task, Advance], Result], tasks: list[Task], judge: Likelihood
+) -> list[Result]:
+    """Those that may be given up come last, when the loss that they must come near is known."""
+    results: dict[int, Result] = {}
+    for is_screened in (False, True):
+        own = [k for k, (member, _) in enumerate(tasks) if member.is_screened == is_screened]
+        done = (_loss(judge, r.held_out) for r in results.values() if isinstance(r, Outcome))
+        if own:
+            found = parallel_map(
+                partial(fit, min(done, default=np.inf)), [tasks[k] for k in own], "stacking"
+            )
+            results |= zip(own, found, strict=True)
+    return [results[k] for k in range(len(tasks))]
+
+
+def _loss(judge: Likelihood, held_out: Array) -> float:
+    return -2 * judge.loglik(float(np.sum(judge.sample.mass @ judge.losses(held_out))))
+
+
 def _fit_member(
-    parent: Likelihood, left_out: list[Array], task: tuple[Member, int], advance: Advance
-) -> Outcome | Exception:
+    parent: Likelihood,
+    judge: Likelihood,
+    left_out: list[Array],
+    least_loss: float,
+    task: Task,
+    advance: Advance,
+) -> Result:
     member, seed = task
     search, rng = member.search, np.random.default_rng(seed)
     space = member.space or parent.space
     assert space is not None
+
+    def left_out_singly(estimate: Estimate, factor: float) -> Array:
+        scorer = likelihood.settled_at(estimate) if judge is parent else judge
+        return scorer.predicted(estimate, leave_out=factor)
+
     try:
         likelihood = parent.family.likelihood(space, parent.sample, search.purpose)
+        if member.is_screened and not left_out:
+            fitted, state = first_choice(likelihood)
+            first = left_out_singly(Estimate.of([fitted.component(state)]), 1.0)
+            if _loss(judge, first) > least_loss + _HOPELESS:
+                return None
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
         estimate = without_wild_draws(likelihood, estimate)
-        likelihood = likelihood.settled_at(estimate)
         plain = estimate.with_components(inflation=1.0)  # wider bands add no influence
         if left_out:
-            held_out = _cross_validated(search, likelihood, left_out, rng)
+            held_out = _cross_validated(search, likelihood.settled_at(estimate), left_out, rng)
         else:
-            held_out = likelihood.predicted(plain, leave_out=member.variance_factor)
+            held_out = left_out_singly(plain, member.variance_factor)
         if not np.isfinite(held_out).all():
             raise FloatingPointError("its predictions are not finite")
         return Outcome(estimate, held_out, swing_charge(parent, plain))

@@ -175,3 +175,10 @@ class Stepwise(Search):
 
 def _refit(likelihood: Likelihood, state: State) -> State:
     return likelihood.charged(likelihood.fit(state.basis, state, tolerance=ROUGH))
+
+
+def first_choice(likelihood: Likelihood) -> tuple[Likelihood, State]:
+    """Where a chain starts. It is found once for each likelihood."""
+    if likelihood.first_choice is None:
+        likelihood.first_choice = Stepwise().choose(likelihood)
+    return likelihood.first_choice

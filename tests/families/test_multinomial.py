@@ -184,3 +184,8 @@ def test_a_group_that_lacks_a_class_warns():
     data = X.assign(g=np.where((X.a < 0.3) & (Y != "z"), "p", "q"), y=Y)
     with pytest.warns(elm.FitWarning, match="no 'z' where g is p"):
         elm.regression("y ~ b + g", data=data)
+
+
+def test_an_ordinary_small_default_does_not_warn():
+    x, noise = np.random.default_rng(1).normal(size=(2, 200))
+    assert not fitted(np.digitize(x + noise, [-0.5, 0.5]), x).warnings

@@ -17,6 +17,7 @@ from elm.inputs.files.encoding import detect
 from elm.inputs.files.frames import FrameTable, read_frame
 from elm.inputs.files.large import LARGE, LargeTable
 from elm.inputs.files.layout import find_table
+from elm.inputs.files.parquet import dataset
 from elm.inputs.files.rows import SAMPLE, WORKBOOKS, Rows, read_rows
 from elm.inputs.files.source import opened, opening
 from elm.inputs.files.table import Table
@@ -30,6 +31,12 @@ def open_table(
     name: str, dialect: Dialect, report: Report, wanted: Sequence[str] = ()
 ) -> Iterator[Table]:
     """The names of the `wanted` columns help to find the sheet and the header."""
+    if os.path.isdir(name) and (folder := dataset(name)) is not None:
+        named = [own for own in folder.schema.names if own in wanted]
+        whole = folder.to_table(named if wanted and set(named) == set(wanted) else None).to_pandas()
+        whole.index = range(1, len(whole) + 1)
+        yield FrameTable(name, tuple(map(str, whole)), Rows([], None), dialect, report, whole)
+        return
     with opened(name) as stream:
         if (frame := read_frame(stream, name)) is not None:
             yield FrameTable(name, tuple(map(str, frame)), Rows([], None), dialect, report, frame)

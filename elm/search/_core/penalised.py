@@ -74,4 +74,8 @@ def _shares_used(estimate: Estimate) -> list[Array]:
     if not terms:
         return [shares]
     # One of two or three functions is a line in a column with so few values, and cannot grow.
-    return [shares[index[1:]] for part, index in terms if part.knots is not None and len(index) > 3]
+    return [
+        shares[index[len(index) // part.size :]]
+        for part, index in terms
+        if part.knots is not None and part.size > 3
+    ]

@@ -94,6 +94,10 @@ class Basis(ABC):
         """The knots or vertices in the user's units, or None."""
         return None
 
+    @property
+    def knot_count(self) -> int:
+        return knot_count(self.knots)
+
     def knots_with_jumps(self, active: Array) -> Knots:
         """The knots that remain when only these rows of the "jumps" operator are not zero."""
         return self.knots

@@ -106,6 +106,10 @@ class Design(ABC):
             blocks(len(self._x), basis.entries),
         )
 
+    def remembered(self, basis: Basis) -> Rows:
+        """As `rows`, but those of the last basis are not worked out again."""
+        return Rows.stacked([*self.over_rows(basis, lambda _, own: own)])
+
     def values(self, basis: Basis, beta: Array) -> Array:
         """B β."""
         return np.concatenate([*self.over_rows(basis, lambda _, rows: rows @ beta)])

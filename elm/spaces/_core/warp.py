@@ -36,9 +36,8 @@ class Warp:
         inside, piece = self._locate(x, self.breaks)
         scale = self.scales[piece]
         z = (inside - self.anchors[piece]) / scale
-        return np.asarray(
-            self.levels[piece] + scale * np.arcsinh(z) + (x - inside) / np.hypot(1, z)
-        )
+        beyond = (x - inside) / np.sqrt(1 + z * z)
+        return np.asarray(self.levels[piece] + scale * np.arcsinh(z) + beyond)
 
     def inverse(self, warped: Array) -> Array:
         inside, piece = self._locate(warped, self(self.breaks))
@@ -52,14 +51,16 @@ class Warp:
         scale = self.scales[piece]
         z = (inside - self.anchors[piece]) / scale
         if order == 1:
-            return np.asarray(1.0 / np.hypot(1, z))
+            return np.asarray(1.0 / np.sqrt(1 + z * z))
         numerator = -z if order == 2 else 2 * z * z - 1
         bend = numerator / np.hypot(1, z) ** (2 * order - 1) / scale ** (order - 1)
         return np.asarray(bend * (x == inside))  # the continuation is straight
 
     @staticmethod
-    def _locate(x: Array, breaks: Array) -> tuple[Array, Array]:
-        inside = np.clip(x, breaks[0], breaks[-1])
+    def _locate(x: Array, breaks: Array) -> tuple[Array, Array | int]:
+        inside = np.minimum(np.maximum(x, breaks[0]), breaks[-1])
+        if len(breaks) == 2:
+            return inside, 0
         return inside, np.searchsorted(breaks[1:-1], inside, side="right")
 
 

@@ -117,9 +117,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
         # Each term's design remembers its last rows, and a move changes only one term.
         def remembered(j: int) -> Rows:
-            return Rows.stacked(
-                [*self.parts[j].over_rows(basis.parts[j].basis, lambda _, own: own)]
-            )
+            return self.parts[j].remembered(basis.parts[j].basis)
 
         return basis.joined(remembered, np.ones(len(self.counts)))
 

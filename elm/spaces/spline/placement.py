@@ -17,10 +17,14 @@ def distinct(ordered: Array) -> Array:
     return ordered if rises.all() else ordered[np.concatenate(([True], rises))]
 
 
+def coarsely(sites: Array) -> Array:
+    """A few thousand of the sorted sites, with both ends."""
+    return np.append(sites[: -1 : 1 + len(sites) // 5000], sites[-1])
+
+
 def has_long_gap(sites: Array) -> bool:
     """Whether a penalty of an order above 2 would bridge some gap with a wild parabola."""
-    coarse = sites[:: 1 + len(sites) // 5000]
-    return bool(np.diff(coarse).max(initial=0) > 0.2 * (sites[-1] - sites[0]))
+    return bool(np.diff(sites).max(initial=0) > 0.2 * (sites[-1] - sites[0]))
 
 
 def starting_ranks(

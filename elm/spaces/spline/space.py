@@ -17,7 +17,7 @@ from elm.spaces._core.sites import Sites
 from elm.spaces._core.warp import Warp, warp_for
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SplineDesign
-from elm.spaces.spline.placement import MAX_KNOTS, distinct, has_long_gap
+from elm.spaces.spline.placement import MAX_KNOTS, coarsely, distinct, has_long_gap
 from elm.spaces.spline.shapes import SHAPES
 
 Knots = int | Sequence[float] | Array | None
@@ -105,14 +105,15 @@ class BSpline(Space):
             if self.domain is not None and (breaks[0] < low or breaks[-1] > high):
                 raise InputError(f"knots must lie within the domain {self.domain}; widen it")
         else:
-            inner = _quantiles(axis(values), self.knots if isinstance(self.knots, int) else 0)
+            count = self.knots if isinstance(self.knots, int) else 0
+            inner = _quantiles(axis(values), count) if count else np.zeros(0)
             breaks = np.union1d([low, high], inner[(inner > low) & (inner < high)])
         degree = int(self.degree if is_fixed else min(self.degree, len(values) - 1))
         order = self.penalty_order
         if order is None or sites.free_knots:  # a sampler compares bases that share their lines
             order = min(sites.penalty_order or 2, degree + 1, max(len(values) - 1, 2))
         may_lower = self.penalty_order is None and sites.support is None
-        if may_lower and order > 2 and has_long_gap(axis(values)):
+        if may_lower and order > 2 and has_long_gap(axis(coarsely(values))):
             order = 2
         if self.periodic and len(breaks) < degree + 3:
             if is_fixed:

@@ -11,7 +11,7 @@ from elm.spaces._core.sites import Sites
 from elm.spaces._core.warp import Warp, normalising_warp, warp_for
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.spline.design import SplineDesign
-from elm.spaces.spline.placement import has_long_gap
+from elm.spaces.spline.placement import coarsely, has_long_gap
 from elm.spaces.spline.space import BSpline
 
 _TIE = 1e-6  # places this close, where the data span 1, have one rank
@@ -49,7 +49,7 @@ class NormalisedSpline(BSpline):
         least_scale = 3 * sites.support.resolution if sites.support else 0.0
         warp = normalising_warp(sites.x[:, 0], sites.counts, least_scale)
         # A cluster beyond a long gap would be squeezed to a point.
-        return warp_for(values) if warp is None or has_long_gap(warp(values)) else warp
+        return warp_for(values) if warp is None or has_long_gap(warp(coarsely(values))) else warp
 
 
 @dataclass(frozen=True)
