@@ -32,6 +32,7 @@ from elm.numerics import Array, cells
 from elm.numerics.links import LINKS
 from elm.spaces import Space
 
+_MOST_PLACES = 10**6  # rows of a condensed sample, for a likelihood that sums them only once
 _WHAT_RUNS = (
     "On Dask collections, any search fits a density, or one or two columns under the Gaussian, "
     "heteroscedastic, Poisson, binomial or gamma family; and 'auto', 'penalty', 'adaptive' and "
@@ -138,7 +139,8 @@ def _density(
     atoms = tuple(value for value, _ in seen.found)
     grids = cast(list[cells.Grid], grids_for(data, atoms))
     table = stream.condensed(grids, None)
-    rows = as_rows(data, table, np.ones((len(table), 1)))[0]
+    table = table[table[:, cells.MASS] > 0]
+    rows = as_rows(data, table, np.ones((len(table), 1)), _MOST_PLACES)[0]
     if rows.is_condensed:  # only the surveyed rows can show atoms and rounding
         family = replace(family, atoms=atoms, step=seen.step)
     return run.solve(family, space, rows, doubts)
@@ -184,7 +186,7 @@ def _pairs(family: RowFamily, data: Data, table: Array, seen: Array) -> Data:
     """Two rows for each cell. `seen` are values at the surveyed rows."""
     table = table[table[:, cells.MASS] > 0]
     values, shares = cells.two_points(table)
-    rows, kept = as_rows(data, table, shares)
+    rows, kept = as_rows(data, table, shares, _MOST_PLACES if family.has_normal_errors else 1)
     values, weights = (
         values.ravel()[kept],
         (table[:, cells.WEIGHT] / table[:, cells.MASS])[kept // 2],

@@ -59,8 +59,11 @@ class Partitions:
     def of(cls, given: Mapping[str, object]) -> Partitions:
         from dask import delayed
 
-        found = {name: _pieces(name, own) for name, own in given.items() if own is not None}
-        if len({len(pieces) for pieces in found.values()}) > 1:
+        given = {name: own for name, own in given.items() if own is not None}
+        found = {name: _pieces(name, own, True) for name, own in given.items()}
+        if not _are_aligned(found):  # Dask may have joined more files where it reads fewer columns
+            found = {name: _pieces(name, own, False) for name, own in given.items()}
+        if not _are_aligned(found):
             raise InputError(_UNALIGNED)
         together = delayed(partial(_together, tuple(found)))
         return cls([together(*pieces) for pieces in zip(*found.values(), strict=True)])
@@ -88,19 +91,22 @@ _UNALIGNED = (
 )
 
 
-def _pieces(name: str, given: object) -> list[object]:
+def _are_aligned(found: Mapping[str, list[object]]) -> bool:
+    return len({len(pieces) for pieces in found.values()}) == 1 and all(found.values())
+
+
+def _pieces(name: str, given: object, optimised: bool) -> list[object]:
     """A delayed object for each partition; of a mapping of columns, a mapping of those."""
     if isinstance(given, Mapping):
-        columns = {key: _pieces(name, own) for key, own in given.items()}
-        if len({len(own) for own in columns.values()}) > 1:
-            raise InputError(_UNALIGNED)
-        return [dict(zip(columns, own, strict=True)) for own in zip(*columns.values(), strict=True)]
+        columns = {key: _pieces(name, own, optimised) for key, own in given.items()}
+        pieces = zip(*columns.values(), strict=True) if _are_aligned(columns) else ()
+        return [dict(zip(columns, own, strict=True)) for own in pieces]
     if not is_collection(given):
         raise InputError(f"{name} must be a Dask collection too, with the same partitions")
     if hasattr(given, "rechunk") and np.ndim(given) == 2:  # type: ignore[arg-type]
         given = given.rechunk({1: -1})
-    pieces = given.to_delayed()  # type: ignore[attr-defined]
-    return list(pieces.ravel() if isinstance(pieces, np.ndarray) else pieces)
+    found = given.to_delayed(optimize_graph=optimised)  # type: ignore[attr-defined]
+    return list(found.ravel() if isinstance(found, np.ndarray) else found)
 
 
 def _together(names: tuple[str, ...], *pieces: object) -> Part:

@@ -134,27 +134,31 @@ def grids_for(data: Data, atoms: tuple[float, ...] = ()) -> list[cells.Grid] | N
     return grids
 
 
-def as_rows(data: Data, table: Array, shares: Array) -> tuple[Data, Array]:
-    """Rows that take these shares of each cell, without y; and each one's position in `shares`.
+def as_rows(data: Data, table: Array, shares: Array, most: int) -> tuple[Data, Array]:
+    """Rows without y that take these shares of each cell; and each one's position in `shares`.
 
-    Uneven weights within a cell lower its count, by Kish's formula.
+    On one axis, a cell's rows are spread out again over about `most` places in all, so that knots
+    go by rank as they would in memory. Uneven weights lower a cell's count, by Kish's formula.
     """
-    kept = np.flatnonzero(
-        (shares * table[:, [cells.MASS]]).ravel()
-        > 1e-9 * table[:, cells.MASS].repeat(shares.shape[1])
-    )
-    own, (x, is_pure) = table[kept // shares.shape[1]], cells.places(table)
-    weights = own[:, cells.SQUARED_MASS] / own[:, cells.MASS]
-    counts = own[:, cells.MASS] / weights * shares.ravel()[kept]
-    weights *= counts.sum() / (counts @ weights)
-    is_exact = table[is_pure, cells.MASS].sum() > 0.99 * table[:, cells.MASS].sum()
+    weights = table[:, cells.SQUARED_MASS] / table[:, cells.MASS]
+    counts, (x, is_pure) = table[:, [cells.MASS]] / weights[:, None] * shares, cells.places(table)
+    is_spread = ~is_pure & (x.shape[1] == 1)
+    places = np.round(counts / max(counts.sum() / most, 1.0)) * is_spread[:, None]
+    places = np.where(shares > 1e-9, np.maximum(places, 1), 0).astype(int).ravel()
+    owners = np.repeat(np.arange(len(places)), places)
+    cell = owners // shares.shape[1]
+    counts, x = counts.ravel()[owners] / places[owners], x[cell]
+    if x.shape[1] == 1:  # the rows of one share lie evenly among those of the other
+        along = (np.arange(len(cell)) - (places.cumsum() - places)[owners] + 0.5) / places[owners]
+        x = cells.spread(table, cell, np.argsort(cell + along, kind="stable"))[:, None]
+    weights = weights[cell] * (counts.sum() / (counts @ weights[cell]))
     rows = replace(
         data,
-        x=x[kept // shares.shape[1]],
+        x=x,
         y=None,
         offset=None,
         counts=counts,
         weights=weights if np.ptp(weights) > 1e-9 else None,
-        is_condensed=not is_exact,
+        is_condensed=bool(table[is_pure, cells.MASS].sum() < 0.99 * table[:, cells.MASS].sum()),
     )
-    return rows, kept
+    return rows, owners

@@ -16,7 +16,7 @@ from elm.model.estimate import Estimate
 from elm.numerics import Array, newton
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.numerics.links import LINKS, expit
-from elm.numerics.rows import Rows, blocks, grams
+from elm.numerics.rows import Rows, blocks
 from elm.parallel import added
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, group_means
@@ -31,6 +31,7 @@ class MultinomialLikelihood(NewtonLikelihood):
     """The class is the last column of x. The `cache` of its states is the log of each chance."""
 
     design: VectorDesign
+    _last: tuple[Basis, Array, tuple[float, Array]] | None = None  # β, and its `_evaluate`
 
     def __init__(self, family: AnyFamily, design: VectorDesign, sample: Sample) -> None:
         super().__init__(family, design, sample)
@@ -47,28 +48,31 @@ class MultinomialLikelihood(NewtonLikelihood):
         return self._total * float(1 - shares @ shares)
 
     def _evaluate(self, basis: Basis, beta: Array) -> tuple[float, Array]:
+        if self._last is not None and self._last[0] is basis and (self._last[1] == beta).all():
+            return self._last[2]
         part = cast(VectorBasis, basis).part
         matrix = beta.reshape(part.size, -1) @ self._contrasts.T
         logs = log_softmax(
             np.vstack([*self.design.part.over_rows(part, lambda _, rows: rows @ matrix)])
         )
-        return -2 * float(np.einsum("i,ij,ij->", self.sample.mass, self._shares, logs)), logs
+        deviance = -2 * float(np.sum(self.sample.mass @ (self._shares * logs)))
+        self._last = basis, beta.copy(), (deviance, logs)
+        return deviance, logs
 
     def _weighted(self, logs: Array) -> tuple[Array, Array]:
         """The score of each contrast, and the information of each pair of them."""
-        chances, mass, (first, second) = np.exp(logs), self.sample.mass[:, None], self._pairs
-        means = chances @ self._contrasts
-        squares = chances @ (self._contrasts[:, first] * self._contrasts[:, second])
-        information = squares - means[:, first] * means[:, second]
-        return mass * (self._shares @ self._contrasts - means), mass * information
+        chances, mass, (first, second) = np.exp(logs).T, self.sample.mass, self._pairs
+        along = self._contrasts.T
+        means = along @ chances
+        information = along[first] * along[second] @ chances - means[first] * means[second]
+        return (mass * (along @ self._shares.T - means)).T, (mass * information).T
 
     def _normal_equations(self, basis: Basis, values: Array, weights: Array) -> tuple[Array, Array]:
         part, copies = cast(VectorBasis, basis).part, self.design.copies
         shape = part.size, basis.width // copies
 
         def sums(own: slice, rows: Rows) -> tuple[Array, Array]:
-            bands = grams(*rows[:2], np.ascontiguousarray(weights[own]), *shape)
-            return bands, rows.project(values[own])
+            return rows.grams(weights[own], shape[1]), rows.project(values[own])
 
         bands, projection = added(self.design.part.over_rows(part, sums))
         # Copy k of a function meets, so many columns to its left, this copy of an earlier one.
@@ -90,7 +94,8 @@ class MultinomialLikelihood(NewtonLikelihood):
             values = score + np.einsum("ikl,il->ik", weights[:, self._pair_of], eta)
             quadratic = Quadratic(basis, *self._normal_equations(basis, values, weights), 0.0)
             beta = quadratic.minimise(penalty).beta
-            if self.deviance(basis, beta) < self.deviance(basis, self._level(basis)):
+            totals = self.sample.mass @ self._shares
+            if self.deviance(basis, beta) < -2 * totals @ np.log(totals / self._total):
                 yield beta
         yield self._level(basis)
 

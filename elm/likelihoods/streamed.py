@@ -61,14 +61,16 @@ class StreamedLikelihood(RowLikelihood):
         return _Expansion(beta, float(deviance), quadratic, basis.at(self._some.x))
 
     def _first(self, basis: Basis, penalty: Penalty) -> _Expansion:
-        """The last expansion, or one around a few steps on the rows that are examined."""
+        """The last expansion, or one near it in this basis, or a few steps on a sample."""
         if self._last is not None and self._last.quadratic.basis is basis:
             return self._last
         some, rows = self._some, basis.at(self._some.x)
         eta, mass = self.family.start(some.y), some.mass * (self.family.dispersion or 1.0)
-        for _ in range(1 if self.is_quadratic else 4):
+        if self._last is not None:
+            eta = self._last.rows @ self._last.beta + some.offset
+        for _ in range(1 if self.is_quadratic or self._last else 4):
             score, weights = self.family.derivatives(some.y, eta)
-            values = mass * (score + weights * (eta - some.offset))
+            values = mass * (score * (self._last is None) + weights * (eta - some.offset))
             information = basis.matrix_form.gram(rows, mass * weights, basis.width)
             beta = Quadratic(basis, information, rows.project(values), 0.0).minimise(penalty).beta
             eta = rows @ beta + some.offset

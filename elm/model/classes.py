@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import cast
 
 import numpy as np
@@ -18,8 +19,9 @@ from elm.spaces._core.vector import VectorBasis, contrasts
 
 def log_softmax(logits: Array) -> Array:
     """The logs of the chances, from logits on the last axis."""
-    shifted = logits - logits.max(axis=-1, keepdims=True)
-    return np.asarray(shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True)))
+    # NumPy reduces a short last axis slowly.
+    shifted = logits - reduce(np.maximum, np.moveaxis(logits, -1, 0))[..., None]
+    return np.asarray(shifted - np.log(np.exp(shifted) @ np.ones((logits.shape[-1], 1))))
 
 
 def combination(estimate: Estimate, weights: Array, is_uncertain: bool = True) -> Estimate:

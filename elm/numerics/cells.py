@@ -118,3 +118,18 @@ def two_points(table: Array) -> tuple[Array, Array]:
     upper = np.where(reach > 0, (1 - lean / np.maximum(reach, 1e-300)) / 2, 0.0)
     values = (table[:, MEAN] + lean)[:, None] + np.outer(reach, [-1, 1])
     return values, np.column_stack([1 - upper, upper])
+
+
+def spread(table: Array, cell: Array, order: Array) -> Array:
+    """Places on one axis for rows of these cells, in this order, with each cell's ends and mean."""
+    mean, least, most = table[:, FIELDS:].T
+    sizes, ranks = np.bincount(cell, minlength=len(table)), np.empty(len(cell))
+    ranks[order] = np.arange(len(cell))
+    shares = (ranks - (sizes.cumsum() - sizes)[cell]) / np.maximum(sizes - 1, 1)[cell]
+    # A bend of up to 1 keeps them in order, and moves their mean by this much.
+    gain = np.maximum(
+        np.bincount(cell, shares * (1 - shares), len(table)) / np.maximum(sizes, 1), 1e-300
+    )
+    wanted = (mean - least) / np.maximum(most - least, 1e-300) - 0.5
+    shares += (np.clip(wanted, -gain, gain) / gain)[cell] * shares * (1 - shares)
+    return np.where(sizes[cell] > 1, least[cell] + shares * (most - least)[cell], mean[cell])

@@ -102,6 +102,13 @@ class Rows(NamedTuple):
         matrix = self.dense()
         return to_band((matrix.T * weights) @ matrix, width)
 
+    def grams(self, weights: Array, width: int) -> Array:
+        """`gram` for each column of weights, on a last axis."""
+        if self.values.shape[1] < self.size:
+            return _grams(*self[:2], np.ascontiguousarray(weights), self.size, width)
+        matrix = self.dense()
+        return np.stack([to_band(matrix.T * own @ matrix, width) for own in weights.T], axis=-1)
+
     @property
     def is_wide(self) -> bool:
         return bool(self.values.shape[1] > max(_WIDE, self.size // 2))
@@ -176,8 +183,7 @@ def gram(columns: Array, values: Array, weights: Array, size: int, width: int) -
 
 
 @kernel
-def grams(columns: Array, values: Array, weights: Array, size: int, width: int) -> Array:
-    """`gram` for each column of weights, on a last axis."""
+def _grams(columns: Array, values: Array, weights: Array, size: int, width: int) -> Array:
     bands = np.zeros((size, width, weights.shape[1]))
     for i in range(columns.shape[0]):
         for a in range(columns.shape[1]):

@@ -80,8 +80,14 @@ def evaluate(
         for m in range(derivative):
             factors[k] *= k - m
     row = 0  # sorted points mostly stay on the row of the one before
+    pace = (knots.size - 1) / (knots[-1] - knots[0])
     for i in range(len(points)):
         x = points[i, 0]
+        if (
+            not (0 < row < knots.size and knots[row - 1] <= x < knots[row])
+            and knots[0] <= x < knots[-1]
+        ):
+            row = 1 + int((x - knots[0]) * pace)  # right, if the knots are even
         if not (0 < row < knots.size and knots[row - 1] <= x < knots[row]):
             row = position(knots, x)
             if row < knots.size - 1 and knots[row] == x:  # a knot but the last starts an interval

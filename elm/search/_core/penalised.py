@@ -8,6 +8,7 @@ import numpy as np
 
 from elm.errors import require_choice
 from elm.likelihoods.base import Likelihood
+from elm.likelihoods.streamed import MANY_ROWS
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.search._core.search import NAMED, Search
@@ -38,6 +39,8 @@ class PenalisedSearch(Search):
         is_cheap = basis.width <= _NARROW and likelihood.n >= 200
         if is_cheap and richness < 2 and self.chooses_flexibility:
             basis = design.basis(richness := 2.0)
+        elif likelihood.n >= MANY_ROWS and basis.terms() and self.chooses_flexibility:
+            basis = design.basis(richness := max(richness, 4.0))  # each basis costs its passes
         if not basis.roughness().rank:
             return NAMED["fixed"].run(likelihood, rng)
         estimate = self.fit(likelihood, basis, rng)
