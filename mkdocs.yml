@@ -20,6 +20,7 @@ nav:
       - Survival: survival.md
       - Spectra: spectra.md
   - Tools:
+      - Many rows: large.md
       - The command: command.md
       - Comparing methods: comparison.md
       - Simulation studies: studies.md

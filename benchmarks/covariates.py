@@ -151,7 +151,14 @@ def _classes(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _speed(peer: str, n: int) -> Figure:
-    rng = np.random.default_rng(0)
+    """polyclass often stops early, on a failed step, so its figure is the median of five draws."""
+    pairs = [_seconds(peer, n, seed) for seed in range(1 if peer == "hare" else 5)]
+    note = ", ".join(" against ".join(map(clock.duration, pair)) for pair in pairs)
+    return Figure(np.median([theirs / ours for ours, theirs in pairs]), note)
+
+
+def _seconds(peer: str, n: int, seed: int) -> tuple[float, float]:
+    rng = np.random.default_rng(seed)
     x = rng.random((n, 5))
     if peer == "hare":
         time, event = _times(x, rng)
@@ -159,8 +166,7 @@ def _speed(peer: str, n: int) -> Figure:
     else:
         sample = Sample(x, _classes(x, rng))
         fit = partial(elm.regression, *sample, family="multinomial", space="anova")
-    ours, theirs = clock.seconds(partial(fit, search="stepwise")), _PEERS[peer].seconds(sample)
-    return Figure(theirs / ours, f"{clock.duration(ours)} against {clock.duration(theirs)}")
+    return clock.seconds(partial(fit, search="stepwise")), _PEERS[peer].seconds(sample)
 
 
 def _covered(kind: str, seed: int) -> float:

@@ -233,7 +233,7 @@ class TestRegressions:
             ({"family": "binomial", "y": np.arange(300) % 3}, "two labels"),
             ({"family": "normal"}, "'gaussian'"),
             ({"x": np.ones(300)}, "equal|constant"),
-            ({"y": ["a"] * 300}, "y must be numbers"),
+            ({"y": ["a"] * 300}, "y has 1 class"),
         ],
     )
     def test_refusals_say_why(self, changes, message):

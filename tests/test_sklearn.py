@@ -81,8 +81,6 @@ def test_column_names_reach_an_additive_space():
 def test_many_classes_go_through_one_against_the_rest():
     noisy = X[:, 0] + np.random.default_rng(1).normal(0, 0.1, 300)
     labels = np.array(["low", "middle", "high"])[np.digitize(noisy, [1 / 3, 2 / 3])]
-    with pytest.raises(elm.InputError, match="OneVsRestClassifier"):
-        ELMClassifier().fit(CURVE, labels)
     model = OneVsRestClassifier(ELMClassifier(search="penalty")).fit(CURVE, labels)
     assert model.predict([[0.1], [0.5], [0.9]]).tolist() == ["low", "middle", "high"]
 

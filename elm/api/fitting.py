@@ -95,6 +95,7 @@ def fit(
 
     Examples
     --------
+    >>> import numpy as np
     >>> x = np.linspace(0, 1, 100)
     >>> fit("poisson", x, np.round(np.exp(2 * x)), search="penalty").n
     100

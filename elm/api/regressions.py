@@ -73,6 +73,7 @@ def regression(
 
     Examples
     --------
+    >>> import numpy as np
     >>> x = np.linspace(0, 1, 200)
     >>> y = np.sin(6 * x) + np.random.default_rng(0).normal(0, 0.1, 200)
     >>> round(float(regression(x, y).predict(0.26)), 1)

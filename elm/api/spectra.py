@@ -42,6 +42,7 @@ def spectrum(
 
     Examples
     --------
+    >>> import numpy as np
     >>> round(float(spectrum(np.random.default_rng(0).normal(size=4096)).psd(0.25)))
     2
     """

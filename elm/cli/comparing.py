@@ -47,7 +47,7 @@ def compare(
     output.check_destinations([file], plot=plot, out=out)
     keywords: dict[str, Any] = {}
     if y is not None and not (column or bounds):
-        keywords["family"] = model.chosen_family()
+        keywords = model.chosen_family()
         request = model.request(y, weights=weights)
     elif y is None and model == Model():
         keywords = {"bounds": bounds} if bounds else {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +14,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from elm.errors import InputError, NotOfThisFit, require_between, require_choice, require_integer
+from elm.errors import (
+    FitWarning,
+    InputError,
+    NotOfThisFit,
+    caller,
+    require_between,
+    require_choice,
+    require_integer,
+)
 from elm.fits.facts import fact, facts_of
 from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
@@ -22,6 +31,8 @@ from elm.inputs.standin import stand_in
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
+from elm.numerics.links import LOG
+from elm.search._core.simplest import simplest_curve
 from elm.spaces._core.basis import Knots, knot_count
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.triogram.mesh import Mesh
@@ -37,6 +48,8 @@ if TYPE_CHECKING:
     from elm.plots.sections import Section
 
 
+_NEAR, _SIMPLIFIED = 0.5, "simplified"
+_OF_THE_ROWS = ("_observations", "loglik", "_resolved", "_origin", "_jump_error")  # facts
 _DETAILS: tuple[str, ...] = ("members", "weights", "models averaged", "acceptance")
 
 
@@ -67,8 +80,8 @@ def shaped(values: Array, shape: tuple[int, ...]) -> Floats:
 class Fit(ABC):
     """An immutable fitted model, or an average of many.
 
-    `coef`, `covariance`, `design_matrix`, `aic`, `bic`, `knots`, `mesh` and `to_scipy` belong to
-    a fit of one model, and raise an `AttributeError` on an average.
+    `coef`, `covariance`, `design_matrix`, `aic`, `bic`, `knots` and `mesh` belong to a fit of one
+    model, and raise an `AttributeError` on an average; `simplify` makes one of it.
     """
 
     _estimate: Estimate
@@ -158,7 +171,7 @@ class Fit(ABC):
         if (count := len(self._estimate.components)) > 1:
             raise NotOfThisFit(
                 f"{wanted} belongs to one model, and this fit averages {count}; "
-                "use a search that chooses one, such as 'stepwise' or 'adaptive'"
+                "use simplify(), or a search that chooses one, such as 'stepwise' or 'adaptive'"
             )
         return self._estimate.components[0]
 
@@ -223,11 +236,47 @@ class Fit(ABC):
         return cast(Mesh, self._of_basis("mesh"))
 
     def to_scipy(self) -> BSpline:
-        """The fit on the link scale (a density's log) as a `scipy.interpolate.BSpline`."""
-        spline = self._estimate.with_components(span=None)
-        self._of_basis("to_scipy")
-        basis = cast(SplineBasis, spline.components[0].basis)
-        return basis.to_scipy(lambda x: Curve(spline, x[:, None]).mean())
+        """A curve on the link scale (a density's log) as a `scipy.interpolate.BSpline`.
+
+        One spline is given exactly. Any other curve is followed over the data to a hundredth of its
+        standard error; `simplify().to_scipy()` has far fewer knots.
+        """
+        spline, *others = self._estimate.components
+        if others or not isinstance(spline.basis, SplineBasis):
+            spline = simplest_curve(self._whole_curve("to_scipy"), 0.01)[0].components[0]
+        exact = Estimate.of([replace(spline, span=None)])
+        return cast(SplineBasis, spline.basis).to_scipy(lambda x: Curve(exact, x[:, None]).mean())
+
+    def _whole_curve(self, wanted: str) -> Curve:
+        """The fitted function over its data, if that is a curve."""
+        column, *others = self._data.columns
+        if others or column.levels is not None or column.is_group:
+            raise NotOfThisFit(f"{wanted} belongs to a curve in one column of numbers")
+        return Curve(self._estimate, self._data.x[self._data.mass > 0], LOG)
+
+    def _simplest(self) -> tuple[Estimate, float]:
+        return simplest_curve(self._whole_curve("simplify"), 0.9 * _NEAR)
+
+    def simplify(self) -> Self:
+        """A fit of one small model, which has `knots` and `coef`, and stays near this one.
+
+        For a curve it is a cubic spline or a broken line, within half of this fit's standard error
+        all over the data, and straight beyond them. For a regression on more columns it is a sum of
+        products of hinges, within that in root mean square over the rows, and level beyond them.
+        Its bands are as much of this fit's as its functions can show.
+        """
+        if _SIMPLIFIED in self._estimate.notes:
+            return self
+        estimate, distance = self._simplest()
+        doubt = f"the simplified fit is {distance:.2f} standard errors from the whole one"
+        if distance > _NEAR:
+            warnings.warn(doubt, FitWarning, stacklevel=caller())
+        note = {_SIMPLIFIED: f"to within {distance:.2f} standard errors of the whole fit"}
+        facts = self._data.facts and {
+            k: v for k, v in self._data.facts.items() if k in _OF_THE_ROWS
+        }
+        estimate = estimate.annotated(note, [doubt] * (distance > _NEAR))
+        return replace(self, _estimate=estimate, _data=replace(self._data, facts=facts))
 
     def knot_posterior(self, term: str | None = None) -> Posterior:
         """The number and the places of knots or vertices, over the models that are averaged.

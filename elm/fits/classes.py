@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
@@ -133,6 +133,11 @@ class ClassFit(FitWithTerms):
         """The indicator of each row's class, less `fitted`."""
         self._require_rows("residuals")
         return self._observed - self._fitted
+
+    def _whole_curve(self, wanted: str) -> NoReturn:
+        raise NotOfThisFit(
+            f"{wanted} belongs to one function, and a fit of classes has one for each"
+        )
 
     def _log_likelihood(self) -> float:
         own = (self._observed * self._fitted).sum(axis=1)

@@ -164,6 +164,11 @@ class ConditionalDensityFit(Fit):
         lower, upper = given.band(values, row, level)
         return shaped(lower, shape), shaped(upper, shape)
 
+    def _whole_curve(self, wanted: str) -> NoReturn:
+        raise NotOfThisFit(
+            f"{wanted} belongs to one function, and a conditional density has several"
+        )
+
     def _log_likelihood(self) -> float:
         assert self._data.y is not None
         rows, row = np.unique(self._data.x, axis=0, return_inverse=True)

@@ -99,6 +99,13 @@ class DensityFit(Fit):
         result[large] = np.log1p(-np.exp(far(-x[large]) - self._log_mass))
         return result
 
+    def _whole_curve(self, wanted: str) -> Curve:
+        """It goes on into the tails, so that a spline near it falls at both ends."""
+        smooth = replace(self, _atoms=())
+        ends = [*smooth.ppf([1e-3 / self.n]), *smooth.isf([1e-3 / self.n])]
+        x = np.clip(np.r_[self._data.x[self._data.mass > 0, 0], ends], *self._bounds)
+        return Curve(self._estimate, x[:, None], LOG)
+
     def support(self) -> tuple[float, float]:
         """The bounds, or an atom that lies beyond all other values."""
         ends = (*self._bounds, *self.atoms)

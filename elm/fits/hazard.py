@@ -64,6 +64,9 @@ class HazardFit(Fit):
         observed = self._origin, self._data.x.max()
         return Cumulative(self._estimate, observed, (self._origin, np.inf))
 
+    def _whole_curve(self, wanted: str) -> Curve:
+        return Curve(self._estimate, np.r_[self._origin, self._data.x[:, 0]][:, None], LOG)
+
     def hazard(self, time: ArrayLike) -> Floats:
         """The rate of events among those who have had none yet; zero before the start."""
         points, shape = encode(time, self.columns)

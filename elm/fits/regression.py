@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,7 +18,9 @@ from elm.families._core.vector import VectorFamily
 from elm.families.gaussian import Gaussian
 from elm.fits.base import Posterior, shaped
 from elm.fits.checks import FULL, deviance_explained, shares_used
+from elm.fits.equation import written
 from elm.fits.facts import fact
+from elm.fits.languages import LANGUAGES
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Column, Table, named_columns
@@ -27,6 +30,7 @@ from elm.model.modes import features, peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
+from elm.search._core.simplest import simplest_sum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -382,6 +386,38 @@ class RegressionFit(FitWithTerms):
             warnings.warn(doubt, FitWarning, stacklevel=2)
         page = check_page(residuals[rows], self._fitted[rows], used, FULL)
         return with_fonts(page.draw(self._title, []))
+
+    def _whole_curve(self, wanted: str) -> Curve:
+        return replace(super()._whole_curve(wanted), link=self._link)
+
+    def _simplest(self) -> tuple[Estimate, float]:
+        with suppress(NotOfThisFit):
+            return super()._simplest()
+        first, *others = self._estimate.components
+        is_plain = not others and first.basis.knots == {} and first.edf_shares is None
+        whole = Curve(self._estimate, self._data.x, self._link)
+        return simplest_sum(whole, self._data, 1e-3 if is_plain else 0.3)
+
+    def equation(self, language: str = "python") -> str:
+        """What `simplify().predict` gives, as one expression in the names of the columns.
+
+        Parameters
+        ----------
+        language : {"python", "excel", "sql"}
+            Python's takes numbers or arrays, as in `eval(text, dict(row))`; a formula's functions
+            need those of `math`. Excel's is for a column of a table. SQLite and PostgreSQL both run
+            the SQL. A label that the fit did not see is taken for none of its levels.
+
+        Examples
+        --------
+        >>> import elm
+        >>> fit = elm.regression({"dose": [0, 1, 2, 3, 4]}, [1, 3, 5, 7, 9], search="stepwise")
+        >>> round(eval(fit.equation(), {"dose": 2.5}), 6)
+        6.0
+        """
+        require_choice("language", language, LANGUAGES)
+        (model,) = self.simplify()._estimate.components
+        return written(LANGUAGES[language](self._data), model, self.family.link)
 
     def mode_posterior(self) -> Posterior:
         """The number and the places of a curve's peaks, over the models that are averaged."""

@@ -10,7 +10,7 @@ from elm.errors import InputError
 from elm.inputs.columns import Column, filled
 from elm.numerics import Array
 
-_MISSING = "(missing)"
+MISSING = "(missing)"
 
 
 def with_missing_kept(
@@ -32,9 +32,9 @@ def with_missing_kept(
             fill = float(np.quantile(seen, 0.5, method="lower")) if len(seen) else 0.0
             kept.append(replace(column, fill=fill, is_marked=is_marked))
             if is_marked:
-                marks.append(Column(f"{column.name} {_MISSING}", ("no", "yes")))
+                marks.append(Column(f"{column.name} {MISSING}", ("no", "yes")))
         elif gaps.any():
-            levels = (*column.levels, _MISSING)
+            levels = (*column.levels, MISSING)
             kept.append(replace(column, levels=levels, fill=len(levels) - 1.0))
         else:
             kept.append(

@@ -132,4 +132,5 @@ def spread(table: Array, cell: Array, order: Array) -> Array:
     )
     wanted = (mean - least) / np.maximum(most - least, 1e-300) - 0.5
     shares += (np.clip(wanted, -gain, gain) / gain)[cell] * shares * (1 - shares)
-    return np.where(sizes[cell] > 1, least[cell] + shares * (most - least)[cell], mean[cell])
+    spread = least[cell] + shares * (most - least)[cell]
+    return np.asarray(np.where(sizes[cell] > 1, spread, mean[cell]))

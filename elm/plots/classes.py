@@ -41,7 +41,9 @@ def _chances(
         ax.fill_between(grid, lower[:, k], upper[:, k], color=colour, alpha=0.13, lw=0, gid="band")
         ax.plot(grid, chances[:, k], color=colour, linewidth=1.6, label=name, gid="fit")
         seen = data.x[rows[data.y[rows] == k], column]
-        ax.vlines(seen, k * step, (k + 1) * step, colour, alpha=0.6, lw=0.5, transform=edge)
+        ax.vlines(
+            seen, k * step, (k + 1) * step, colour, alpha=0.6, lw=0.5, transform=edge, gid="data"
+        )
     if not is_discrete:
         ax.set_xlim(marks.padded(grid[0], grid[-1]))
     ax.set_ylim(-0.03 - 1.2 * step * len(classes) * (not is_discrete), 1.03)

@@ -30,7 +30,7 @@ def dataset(name: str) -> Dataset | None:
     try:
         found = opened(name, format="parquet", partitioning="hive")
     except (ArrowException, OSError) as error:
-        raise InputError(f"{name}: is not Parquet that can be read ({error})") from None
+        raise InputError(f"{name}: cannot be read as Parquet ({error})") from None
     if not found.files:
         raise InputError(f"{name}: is a folder with no Parquet files; name a file")
     return found

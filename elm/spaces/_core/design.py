@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -109,6 +109,10 @@ class Design(ABC):
     def remembered(self, basis: Basis) -> Rows:
         """As `rows`, but those of the last basis are not worked out again."""
         return Rows.stacked([*self.over_rows(basis, lambda _, own: own)])
+
+    def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
+        """The basis at the data, one block of rows after another."""
+        return ((part, basis.at(self._x[part])) for part in blocks(len(self._x), basis.entries))
 
     def values(self, basis: Basis, beta: Array) -> Array:
         """B β."""

@@ -85,7 +85,7 @@ class ANOVA(Space):
         varying = [k for k in sites.used if np.ptp(sites.x[:, k])]
         if not varying:
             raise InputError("x: every column is constant, so there is nothing to fit")
-        axes, knots = zip(*(_axis_and_knots(sites, k) for k in varying), strict=True)
+        axes, knots = zip(*(self._axis_and_knots(sites, k) for k in varying), strict=True)
         hinges = Hinges(knots, np.array([axis.warp is None for axis in axes]))
         names = tuple(sites.columns[k].name for k in varying)
         constant = padded([()], min(self.max_order, len(varying)))
@@ -106,18 +106,37 @@ class ANOVA(Space):
         )
         return design
 
+    def _axis_and_knots(self, sites: Sites, column: int) -> tuple[Axis, Array]:
+        values = np.ascontiguousarray(sites.x[:, column])
+        if sites.columns[column].levels is not None:
+            require_repeated_levels(sites, column)
+            return Axis(column), np.unique(values)
+        step = 1 + len(values) // 20_000
+        some = np.r_[values[::step], values.min(), values.max()]
+        counts = np.r_[sites.counts[::step] + 1e-9, 1e-9, 1e-9]
+        ranking = Ranking.of(some, counts)
+        inner = weighted_quantiles(some, counts, np.arange(1, _KNOTS) / _KNOTS)
+        return Axis(column, warp=ranking), np.union1d([0.0, 1.0], ranking(inner))
 
-def _axis_and_knots(sites: Sites, column: int) -> tuple[Axis, Array]:
-    values = np.ascontiguousarray(sites.x[:, column])
-    if sites.columns[column].levels is not None:
-        require_repeated_levels(sites, column)
-        return Axis(column), np.unique(values)
-    step = 1 + len(values) // 20_000
-    some = np.r_[values[::step], values.min(), values.max()]
-    counts = np.r_[sites.counts[::step] + 1e-9, 1e-9, 1e-9]
-    ranking = Ranking.of(some, counts)
-    inner = weighted_quantiles(some, counts, np.arange(1, _KNOTS) / _KNOTS)
-    return Axis(column, warp=ranking), np.union1d([0.0, 1.0], ranking(inner))
+
+class StraightANOVA(ANOVA):
+    """For copying another fit: each hinge is straight in x, and one row under it is enough."""
+
+    def bind(self, sites: Sites) -> Design:
+        if isinstance(design := super().bind(sites), ProductDesign):
+            design.fewest = 1
+        return design
+
+    def _axis_and_knots(self, sites: Sites, column: int) -> tuple[Axis, Array]:
+        values, own = np.unique(sites.x[:, column]), sites.columns[column]
+        if own.levels is not None or own.is_group:
+            return Axis(column), values
+        line = Ranking(values[[0, -1]], np.array([0.0, 1.0]))
+        ranked = np.quantile(values, np.linspace(0, 1, _KNOTS), method="nearest")
+        evenly = values[
+            np.searchsorted(values, np.linspace(values[0], values[-1], _KNOTS // 4)[1:-1])
+        ]
+        return Axis(column, warp=line), np.unique(line(np.r_[ranked, evenly]))
 
 
 def _pairs(name: str, keys: Sequence[Key], sites: Sites) -> Array:

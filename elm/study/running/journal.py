@@ -167,4 +167,5 @@ def _current_spelling(method: str) -> str:
     method = method.replace(", caution=", ", variance_factor=")
     method = re.sub(r"(periodic=\w+), shape=None", r"\1", method)
     method = method.replace(", correlation=None, order=None, rho=None", "")
+    method = method.replace(", is_screened=False", "")
     return method.replace(", min_knots=0, max_knots=None, mean_knots=None", "")
