@@ -30,10 +30,12 @@ nav:
       - Extending: extending.md
       - Architecture: architecture.md
       - Benchmarks: benchmarks.md
+      - Contributing: contributing.md
   - Look-up:
       - Pairings: pairings.md
       - Files and limits: files.md
       - Reference: reference.md
+      - Changelog: changelog.md
 
 validation:
   omitted_files: warn

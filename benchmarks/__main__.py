@@ -12,7 +12,7 @@ from pathlib import Path
 
 import elm
 from benchmarks.peer_losses import REPLICATIONS
-from benchmarks.targets import Line, Options
+from benchmarks.targets import Options
 from elm.study.reporting.tables import as_markdown
 
 PARTS = (
@@ -107,7 +107,10 @@ def main() -> int:
         page += [
             f"### {title}",
             *filter(None, [method]),
-            as_markdown([Line._fields, *lines], labels=len(Line._fields)),
+            as_markdown(
+                [("what", "figure", "note"), *((own.what, own.figure, own.note) for own in lines)],
+                labels=3,
+            ),
         ]
         if arguments.markdown:
             arguments.markdown.write_text("\n\n".join(page) + "\n", encoding="utf-8")

@@ -3,7 +3,9 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+from scipy import stats
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -44,3 +46,34 @@ def test_the_pictures_are_those_of_the_manual(run):
     run("manual_pictures")
     made = {file.name for file in Path().glob("*.png")}
     assert len(made) == 4 and all((EXAMPLES.parent / "docs/images" / own).exists() for own in made)
+
+
+def test_both_densities_of_galaxies_match_the_near_cluster(run):
+    names = run("logspline_density")
+    for fit in names["fits"].values():
+        assert fit.cdf(12_000) == pytest.approx((names["velocity"] < 12_000).mean(), abs=0.02)
+
+
+def test_the_ore_body_ends_at_its_outline(run):
+    names = run("ore_body")
+    inside, in_the_bay = names["fit"].predict([[40, -30], [-5, -26]])
+    assert names["holes"].z.min() < inside < names["holes"].z.max() and np.isnan(in_the_bay)
+
+
+def test_a_new_family_finds_the_scale_of_its_residuals(run):
+    fit = run("new_family")["fit"]
+    assert fit.family.scale == pytest.approx(stats.logistic.fit(fit.residuals)[1], rel=0.15)
+
+
+def test_body_mass_and_triglycerides_matter_most_in_the_table(run):
+    assert set(list(run("table")["fit"].importance)[:2]) == {"bmi", "s5"}
+
+
+def test_the_formula_tells_body_mass_from_age(run):
+    p_values = run("formula")["fit"].anova().p_value
+    assert p_values["s(bmi)"] < 0.001 < 0.1 < p_values["age"]
+
+
+def test_fitter_patients_live_longer(run):
+    names = run("survival")
+    assert (np.diff(names["fit"].median(covariates=names["patients"])) > 0).all()

@@ -11,7 +11,7 @@ from elm import api, families, search, spaces
 from elm.cli.output import report
 from elm.fits.base import Fit
 from elm.fits.files import load
-from elm.numerics import cells
+from elm.numerics import banded, cells
 from elm.numerics.sorting import sorted_with_order
 
 
@@ -25,6 +25,7 @@ def compile_all() -> None:
     sorted_with_order(values)
     grid, ones = cells.Grid(np.zeros(1), 1), np.ones(len(values))
     cells.add_rows(cells.empty([grid]), grid.cells(values), ones[:, None], ones, ones, ones, ones)
+    banded.solve(np.ones((2, 1)), np.ones(2))
     report("Compiled every kernel.")
 
 
@@ -42,5 +43,7 @@ def _small_fits() -> Iterator[Fit]:
         yield api.regression(xy, y, space=spaces.Triogram(), search=own)
     yield api.regression(table, y, space=spaces.ANOVA(), search=search.Annealing(iterations=100))
     yield api.regression(x, y, space=spaces.BSpline(shape="increasing"), search="penalty")
+    notched = spaces.Triogram(domain=np.array([(0, 0), (1, 0), (1, 1), (0.5, 0.9), (0, 1)]))
+    yield api.density(xy * [1, 0.9], space=notched, search="penalty")
     yield api.density(xy, search="stepwise", bounds=[(0, 1), (0, 1)])
     yield api.regression("y ~ s(x) + re(g)", data={"x": x, "y": y, "g": np.arange(200) % 60})

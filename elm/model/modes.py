@@ -41,7 +41,7 @@ def refined_peaks(function: Callable[[Array], Array], grid: Array, index: Array)
 def features(estimate: Estimate, x: Array) -> dict[str, Array]:
     """The peaks and the jumps of a curve that stand well clear of its standard errors.
 
-    A jump is a seventh of the curve's range or more, within a hundredth of that of x or between
+    A jump is a seventh of the curve's range or more, within a fiftieth of that of x or between
     two neighbouring rows, with far less change on either side.
     """
     from scipy.signal import find_peaks
@@ -59,9 +59,11 @@ def features(estimate: Estimate, x: Array) -> dict[str, Array]:
     tops = tops[shape["prominences"] > 2.5 * np.hypot(errors[tops], errors[lower])]
 
     sites = np.unique(x)
-    width = max(np.ptp(sites) / 100, 3 * np.median(np.diff(sites)))
+    width = max(np.ptp(sites) / 50, 3 * np.median(np.diff(sites)))
     around = (grid + width * np.array([[-1.5], [-0.5], [0.5], [1.5]])).clip(sites[0], sites[-1])
-    before, across, after = np.abs(np.diff(np.interp(around, grid, mean), axis=0))
+    travelled = np.r_[0, np.abs(np.diff(mean)).cumsum()]
+    before, _, after = np.diff(np.interp(around, grid, travelled), axis=0)
+    across = np.abs(np.subtract(*np.interp(around[1:3], grid, mean)))
     noise = np.hypot(*np.interp(around[[0, -1]], grid, errors))
     is_jump = (across > np.maximum(height / 7, 4 * noise)) & (across > 4 * (before + after))
     is_jump &= (around[0] > sites[0]) & (around[-1] < sites[-1])
