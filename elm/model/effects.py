@@ -90,10 +90,15 @@ class Effects:
         columns = {self._name(own): own for own in [*combinations(mains, 1), *sorted(edf)]}
         sizes = self._shared(
             columns,
-            {name: edf[own] for name, own in columns.items()},
+            {name: min(edf[own], self._most_edf(own)) for name, own in columns.items()},
             {name: values[own] for name, own in columns.items()},
         )
         return {name: own for name, own in sizes.items() if self._matters(name, own)}
+
+    def _most_edf(self, columns: Columns) -> float:
+        """What a term of factors can spend; the products that share in it may have more."""
+        levels = [self.data.columns[k].levels for k in columns]
+        return float(np.prod([len(own) - 1 if own else np.inf for own in levels]))
 
     def _matters(self, term: str, size: TermSize) -> bool:
         if len(size.columns) == 1 or size.share < _NOTABLE:

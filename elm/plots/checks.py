@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from elm.numerics import Array
-from elm.plots import marks
+from elm.plots import lettering, marks
 from elm.plots.page import Page, Panel
 
 _SLICES = 12  # of the rows, in each of which the residuals' mean and spread are drawn
@@ -30,8 +30,8 @@ def _quantiles(residuals: Array, ax: Axes) -> None:
     lower, upper = (ndtri(betaincinv(ranks, count + 1 - ranks, share)) for share in (0.025, 0.975))
     marks.line_with_band(ax, expected, expected, (lower, upper))
     marks.points(ax, expected, np.sort(residuals))
-    marks.label(ax.xaxis, "normal quantile")
-    marks.label(ax.yaxis, "quantile residual")
+    lettering.label(ax.xaxis, "normal quantile")
+    lettering.label(ax.yaxis, "quantile residual")
 
 
 def _against(residuals: Array, fitted: Array, ax: Axes) -> None:
@@ -43,8 +43,8 @@ def _against(residuals: Array, fitted: Array, ax: Axes) -> None:
     ax.errorbar(x, mean, sd, fmt="o", color=marks.BLUE, markersize=4, linewidth=1, gid="fit")
     for height in (-1, 0, 1):
         ax.axhline(height, color=marks.GREY, linewidth=0.6, linestyle=":" if height else "-")
-    marks.label(ax.xaxis, "fitted")
-    marks.label(ax.yaxis, "quantile residual, mean ± sd")
+    lettering.label(ax.xaxis, "fitted")
+    lettering.label(ax.yaxis, "quantile residual, mean ± sd")
 
 
 def _use(used: dict[str, float], full: float, ax: Axes) -> None:
@@ -53,4 +53,4 @@ def _use(used: dict[str, float], full: float, ax: Axes) -> None:
     ax.axvline(full, color=marks.GREY, linewidth=0.8, linestyle=":")
     ax.set_yticks(range(len(used)), list(used), parse_math=False)
     ax.set(xlim=(0, 1), ylim=(max(len(used), 4) - 0.5, -0.5))
-    marks.label(ax.xaxis, "share of the basis used")
+    lettering.label(ax.xaxis, "share of the basis used")

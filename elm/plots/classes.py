@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from elm.inputs import Data
 from elm.numerics import Array
-from elm.plots import marks, slices
+from elm.plots import lettering, marks, slices
 from elm.plots.page import Page
 
 Drawn = Callable[[Array], tuple[Array, tuple[Array, Array]]]  # the chances at rows, with their band
@@ -48,6 +48,6 @@ def _chances(
         ax.set_xlim(marks.padded(grid[0], grid[-1]))
     ax.set_ylim(-0.03 - 1.2 * step * len(classes) * (not is_discrete), 1.03)
     slices.name_axis(ax, data.columns[column], grid, is_discrete)
-    marks.label(ax.yaxis, "chance" + ", others typical" * (len(data.columns) > 1))
+    lettering.label(ax.yaxis, "chance" + ", others typical" * (len(data.columns) > 1))
     if has_legend:
         slices.legend(ax, data.response)

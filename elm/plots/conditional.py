@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.numerics import Array
-from elm.plots import marks, slices
+from elm.plots import lettering, marks, slices
 from elm.plots.page import Page
 
 _SHARES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
@@ -65,7 +65,7 @@ def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
     if not is_discrete:
         ax.set_xlim(marks.padded(grid[0], grid[-1]))
     slices.name_axis(ax, data.columns[column], grid, is_discrete)
-    marks.label(ax.yaxis, variable)
+    lettering.label(ax.yaxis, variable)
     marks.note(ax, "median" + ", others typical" * (len(data.columns) > 1))
     slices.legend(ax, "central")
 
@@ -82,6 +82,6 @@ def _slices(data: Data, variable: Column, at: At, column: int, level: float, ax:
         ax.plot(y, pdf, color=colour, linewidth=1.6, label=name, gid="fit")
         highest = max(highest, pdf.max())
     ax.set_ylim(0, 1.25 * highest or 1.0)
-    marks.label(ax.xaxis, variable)
-    marks.label(ax.yaxis, "density")
+    lettering.label(ax.xaxis, variable)
+    lettering.label(ax.yaxis, "density")
     slices.legend(ax, data.columns[column].name)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from elm.inputs import Data
 from elm.numerics import Array
-from elm.plots import lines, marks, slices
+from elm.plots import lettering, lines, marks, slices
 from elm.plots.page import Page, Pile
 from elm.plots.regressions import pile_of
 from elm.plots.sections import Section
@@ -51,8 +51,8 @@ def _survival_by(
         ax.fill_between(grid, *band, color=colour, alpha=0.13, linewidth=0, gid="band")
         ax.plot(grid, sf, color=colour, linewidth=1.6, label=name, gid="fit")
     ax.set(xlim=marks.padded(0, grid[-1]), ylim=(0, 1.04))
-    marks.label(ax.xaxis, data.columns[time])
-    marks.label(ax.yaxis, "survival" + ", others typical" * (len(data.columns) > 2))
+    lettering.label(ax.xaxis, data.columns[time])
+    lettering.label(ax.yaxis, "survival" + ", others typical" * (len(data.columns) > 2))
     slices.legend(ax, data.columns[column].name)
 
 
@@ -92,8 +92,8 @@ def _survival(section: Section, drawn: Drawn, grid: Array, ax: Axes) -> None:
         _steps(section.data, drawn, ax)
     marks.line_with_band(ax, grid, *drawn(grid))
     ax.set(xlim=marks.padded(0, grid[-1]), ylim=(0, 1.04))
-    marks.label(ax.xaxis, section.data.columns[0])
-    marks.label(ax.yaxis, "survival")
+    lettering.label(ax.xaxis, section.data.columns[0])
+    lettering.label(ax.yaxis, "survival")
 
 
 def _steps(data: Data, drawn: Drawn, ax: Axes) -> None:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from elm.model.curve import multiplier
 from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array
-from elm.plots.marks import GREEN, ORANGE, label, limit_y, line_with_band
+from elm.plots.lettering import label
+from elm.plots.marks import GREEN, ORANGE, limit_y, line_with_band
 from elm.plots.page import Panel
 from elm.plots.sections import Section
 

@@ -1,21 +1,12 @@
-"""What many panels share: colours, limits, labels, bands, points and rugs."""
+"""What many panels share: colours, limits, bands, points and rugs."""
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from elm.inputs import Data
-from elm.inputs.columns import Column
 from elm.inputs.data import weighted_quantiles
-from elm.inputs.values import clock
 from elm.model.modes import search_grid
 from elm.numerics import Array
 from elm.numerics.points import evenly
@@ -60,51 +51,6 @@ def grid_over(values: Array, low: float, high: float) -> Array:
 def padded(low: float, high: float, share: float = 0.03) -> tuple[float, float]:
     margin = share * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1.0)
     return low - margin, high + margin
-
-
-def label(axis: Axis, column: Column | str) -> None:
-    """Name an axis in plain text, and give it dates if its column holds them."""
-    axis.set_label_text(column if isinstance(column, str) else column.name, parse_math=False)
-    if isinstance(column, Column) and column.is_date:
-        zone = _zone(column.zone)
-        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)
-        axis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, zone))
-    elif isinstance(column, Column) and column.is_duration:
-        axis.set_major_locator(_DurationLocator(6))
-        axis.set_major_formatter(
-            FuncFormatter(
-                lambda days, _: (
-                    clock(days) if np.ptp(axis.get_view_interval()) < 3 else f"{days:g} d"
-                )
-            )
-        )
-
-
-def _zone(name: str | None) -> datetime.tzinfo:
-    import pandas as pd
-
-    try:
-        return pd.Timestamp(0, tz=name or "UTC").tzinfo or datetime.UTC
-    except (KeyError, ValueError):
-        return datetime.UTC
-
-
-class _DurationLocator(MaxNLocator):
-    """Round numbers of seconds, minutes, hours or days."""
-
-    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        per_day = next((units for units in (1, 24, 1440) if (vmax - vmin) * units >= 3), 86_400)
-        self.set_params(steps=[1, 2, 3, 6, 10] if per_day == 24 else [1, 2, 5, 10])
-        return [tick / per_day for tick in super().tick_values(vmin * per_day, vmax * per_day)]
-
-
-def name_ticks(ax: Axes, names: list[str]) -> None:
-    """Put a name at each of 0, 1, 2, ..., or at some of them if there are many."""
-    places = range(0, len(names), 1 + len(names) // 25)
-    texts = [names[k] if len(names[k]) <= 24 else names[k][:23] + "…" for k in places]
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(places, texts, parse_math=False, **slant if len("".join(texts)) > 32 else {})
-    ax.set_xlim(-0.6, len(names) - 0.4)
 
 
 def note(ax: Axes, text: str) -> None:
@@ -162,6 +108,6 @@ def atoms(ax: Axes, masses: dict[float, float]) -> None:
     edge, largest = ax.get_xaxis_transform(), max(masses.values(), default=1.0)
     for value, mass in masses.items():
         top = 0.1 + 0.8 * mass / largest
-        style: dict[str, Any] = {"color": ORANGE, "marker": "o", "markevery": [1], "markersize": 4}
-        ax.plot([value] * 2, [0.035, top], transform=edge, zorder=4, gid="atom", **style)
+        (stem,) = ax.plot([value] * 2, [0.035, top], transform=edge, zorder=4, gid="atom")
+        stem.set(color=ORANGE, marker="o", markevery=[1], markersize=4)
         ax.text(value, top + 0.02, f"{mass:.0%}", transform=edge, color=ORANGE, ha="center", size=8)

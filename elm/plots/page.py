@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -12,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from elm.errors import InputError
+from elm.plots.lettering import wrapped
 from elm.plots.marks import GREY
 
 Panel = Callable[[Axes], object]
@@ -65,8 +65,7 @@ class Page(NamedTuple):
 
 def new_figure(title: str, size: tuple[float, float]) -> Figure:
     figure = plt.figure(figsize=size, layout="constrained")
-    lines = textwrap.wrap(title, int(11 * size[0]), max_lines=2, placeholder=" …")
-    figure.suptitle("\n".join(lines), fontsize=11, parse_math=False)
+    figure.suptitle(wrapped(title, 0.9 * size[0], most_lines=2), fontsize=11, parse_math=False)
     return figure
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from elm.model.curve import Curve
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY
-from elm.plots import lines, marks, slices
+from elm.plots import lettering, lines, marks, slices
 from elm.plots.page import Page, Panel, Pile
 from elm.plots.sections import Further, Section
 from elm.plots.surfaces import contours, surface_page
@@ -145,9 +145,9 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
     needed = _inner(y) if len(section.data.columns) > 1 or not len(y) else marks.window(y, _SLACK)
     marks.limit_y(ax, np.r_[mean, needed], band)
-    marks.name_ticks(ax, [column.level(code) for code in codes])
-    marks.label(ax.xaxis, column.name)
-    marks.label(ax.yaxis, section.label)
+    lettering.name_ticks(ax, [column.level(code) for code in codes])
+    lettering.label(ax.xaxis, column.name)
+    lettering.label(ax.yaxis, section.label)
 
 
 def _groups(section: Section, level: float, ax: Axes) -> None:
@@ -157,8 +157,8 @@ def _groups(section: Section, level: float, ax: Axes) -> None:
     order, shares = np.argsort(mean), (np.arange(len(mean)) + 0.5) / len(mean)
     ax.vlines(shares, lower[order], upper[order], color=marks.BLUE, alpha=0.3, gid="band")
     ax.plot(shares, mean[order], ".", color=marks.BLUE, gid="fit")
-    marks.label(ax.xaxis, f"share of the {len(codes):,} groups in {section.columns[0].name}")
-    marks.label(ax.yaxis, section.label)
+    lettering.label(ax.xaxis, f"share of the {len(codes):,} groups in {section.columns[0].name}")
+    lettering.label(ax.yaxis, section.label)
 
 
 def _by_level(section: Section, level: float, ax: Axes) -> None:
@@ -175,10 +175,10 @@ def _by_level(section: Section, level: float, ax: Axes) -> None:
         shade = partial(ax.vlines if along.levels else ax.fill_between, gid="band")
         shade(grid, *band, color=line.get_color(), alpha=0.2, linewidth=2 * bool(along.levels))
     if along.levels:
-        marks.name_ticks(ax, [along.level(code) for code in range(len(along.levels))])
+        lettering.name_ticks(ax, [along.level(code) for code in range(len(along.levels))])
     slices.legend(ax, section.columns[by].name)
-    marks.label(ax.xaxis, along)
-    marks.label(ax.yaxis, section.label)
+    lettering.label(ax.xaxis, along)
+    lettering.label(ax.yaxis, section.label)
 
 
 def _further(section: Section, own: Further, level: float, ax: Axes) -> None:
@@ -188,4 +188,4 @@ def _further(section: Section, own: Further, level: float, ax: Axes) -> None:
     middle, lower, upper = map(own.transform, (curve.mean(), *curve.band(level, "pointwise")))
     marks.line_with_band(ax, grid, middle, (lower, upper), marks.ORANGE)
     marks.limit_y(ax, middle, (lower, upper), floor=0.0 if (lower > 0).all() else None)
-    marks.label(ax.yaxis, own.name)
+    lettering.label(ax.yaxis, own.name)

@@ -11,7 +11,7 @@ from elm.inputs import Data
 from elm.inputs.columns import Column
 from elm.inputs.data import weighted_quantiles
 from elm.numerics import Array
-from elm.plots import marks
+from elm.plots import lettering, marks
 
 _MOST_SLICES = 5  # levels of a factor
 
@@ -69,12 +69,12 @@ def colours(count: int) -> list[str]:
 def name_axis(ax: Axes, column: Column, values: Array, is_discrete: bool) -> None:
     """Levels are drawn at 0, 1, 2, and so on."""
     if is_discrete:
-        marks.name_ticks(ax, [column.level(code) for code in values])
-    marks.label(ax.xaxis, column.name if is_discrete else column)
+        lettering.name_ticks(ax, [column.level(code) for code in values])
+    lettering.label(ax.xaxis, column.name if is_discrete else column)
 
 
 def legend(ax: Axes, title: str) -> None:
     count = len(ax.get_legend_handles_labels()[1])
     box = ax.legend(title=title, fontsize=7, title_fontsize=8, framealpha=0.6, ncols=1 + count // 8)
     for text in (box.get_title(), *box.get_texts()):
-        text.set_parse_math(False)
+        text.set(text=lettering.shortened(text.get_text()), parse_math=False)

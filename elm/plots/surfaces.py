@@ -21,7 +21,7 @@ from elm.inputs.columns import Column
 from elm.model.curve import Curve
 from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array
-from elm.plots import marks
+from elm.plots import lettering, marks
 from elm.plots.page import Page, Panel, new_figure
 from elm.plots.region import Region
 from elm.plots.sections import Further, Section
@@ -47,7 +47,8 @@ def contours(section: Section, ax: Axes) -> None:
     region, mesh = Region.of(section), _mesh(section)
     grid = region.triangulated(90, None if mesh is None else mesh.vertices)
     outline = _frame(ax, section, region)
-    _fill(ax, grid, section.at(_nodes(grid)).mean(), section.label, _HEIGHTS)
+    heights = section.at(_nodes(grid)).mean()
+    _fill(ax, grid, heights, section.label, _HEIGHTS, _supported(section, heights))
     if mesh is not None:
         width = float(np.clip(4.5 / np.sqrt(len(mesh.vertices)), 0.2, 0.8))
         edges, _ = ax.triplot(*mesh.vertices.T, mesh.triangles, color=_INK, lw=width, alpha=0.6)
@@ -74,7 +75,7 @@ def perspective(whole: Section, title: str, ax: Axes3D | None) -> Figure:
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), names, strict=True):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_pane_color("white")
-        marks.label(axis, name)
+        lettering.label(axis, name)
     ax.tick_params(labelsize=8, grid_color=marks.PALE)
     ax.view_init(32, -125)
     ax.set_box_aspect((1, 1, 0.65), zoom=0.92)
@@ -112,18 +113,35 @@ def _frame(ax: Axes, section: Section, region: Region) -> Patch:
     if 0.5 < (right - left) / (top - bottom) < 2:  # probably in the same units
         ax.set_aspect("equal")
     ax.locator_params(nbins=5)
-    marks.label(ax.xaxis, section.columns[0])
-    marks.label(ax.yaxis, section.columns[1])
+    lettering.label(ax.xaxis, section.columns[0])
+    lettering.label(ax.yaxis, section.columns[1])
     return ax.add_patch(region.patch(fill=False, edgecolor=_INK, linewidth=0.8, zorder=2.5))
 
 
+def _supported(section: Section, heights: Array) -> Array:
+    """The heights that get colours of their own: not those of a swing far from any data."""
+    sites = section.data.x[marks.some_rows(section.data, 1500)][:, section.used]
+    seen = section.at(sites).mean()
+    low, high = marks.padded(np.nanmin(seen), np.nanmax(seen), 0.5)
+    return np.asarray(np.clip(heights, low, high))
+
+
 def _fill(
-    ax: Axes, grid: Triangulation, heights: Array, name: str, colours: Colormap | str
+    ax: Axes,
+    grid: Triangulation,
+    heights: Array,
+    name: str,
+    colours: Colormap | str,
+    coloured: Array | None = None,
 ) -> None:
-    low, high = marks.padded(np.nanmin(heights), np.nanmax(heights), 1e-9)
+    coloured = heights if coloured is None else coloured
+    low, high = marks.padded(np.nanmin(coloured), np.nanmax(coloured), 1e-9)
     levels = _LEVELS.tick_values(max(low, 0) if np.nanmin(heights) >= 0 else low, high)
+    is_beyond = np.nanmin(heights) < levels[0] or np.nanmax(heights) > levels[-1]
     known = _known(grid, heights), np.nan_to_num(heights)
-    filled = ax.tricontourf(*known, levels=levels, cmap=colours)
+    filled = ax.tricontourf(
+        *known, levels=levels, cmap=colours, extend="both" if is_beyond else "neither"
+    )
     filled.set_gid("fit")
     ax.tricontour(*known, levels=levels[1:], colors="white", linewidths=0.4, alpha=0.7)
     _key(ax, filled, name)
@@ -133,7 +151,8 @@ def _key(ax: Axes, drawn: ScalarMappable, name: str) -> None:
     bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0.0, 0.04, 1.0)))
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(labelsize=8, color=marks.GREY)
-    bar.set_label(name, fontsize=9, parse_math=False)
+    lettering.label(bar.ax.yaxis, name)
+    bar.ax.yaxis.label.set_fontsize(9)
 
 
 def _further(section: Section, own: Further, ax: Axes) -> None:

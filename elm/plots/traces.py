@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from elm.errors import InputError
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.plots import marks
+from elm.plots import lettering, marks
 from elm.plots.page import Page, Panel
 
 _RUNS = ("chain", "start")  # columns that tell one run of a search from another
@@ -54,10 +54,10 @@ def _column(trace: dict[str, Array], along: str | None, name: str, ax: Axes) -> 
     y = np.where(np.isfinite(trace[name]), trace[name], np.nan)
     runs = next((trace[column] for column in _RUNS if column in trace), np.zeros(len(y)))
     x = np.arange(len(y)) - np.searchsorted(runs, runs) if along is None else trace[along]
-    marks.label(ax.xaxis, "λ" if along == "lam" else along or "step")
-    marks.label(ax.yaxis, name)
+    lettering.label(ax.xaxis, "λ" if along == "lam" else along or "step")
+    lettering.label(ax.yaxis, name)
     if x.dtype.kind in "UO":
-        marks.name_ticks(ax, [str(own) for own in x])
+        lettering.name_ticks(ax, [str(own) for own in x])
         ax.plot(y, "o", color=marks.BLUE)
         ax.margins(y=0.2)
         return

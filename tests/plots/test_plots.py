@@ -1,3 +1,4 @@
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -132,3 +133,22 @@ def test_a_colour_bar_says_what_it_shows(offset, label):
     x, y = rng.random((200, 2)), pd.Series(rng.poisson(5, 200), name="eggs")
     fit = elm.regression(x, y, family="poisson", offset=offset, space="tensor", search="penalty")
     assert drawn(fit.plot(), "fit")[0].colorbar.ax.get_ylabel() == label
+
+
+def test_long_names_and_many_levels_stay_on_the_page_and_apart():
+    rng = np.random.default_rng(0)
+    long = "yearly spending of a household on electricity and gas, in the dollars of 2015"
+    table = pd.DataFrame(
+        {
+            long: rng.uniform(2000, 2016, 600),
+            "cell": rng.choice(["adeno", "large", "smallcell", "squamous"], 600),
+            "town": rng.choice([f"the town of number {k}" for k in range(46)], 600),
+        }
+    )
+    figure = elm.regression(table, rng.normal(size=600), search="penalty").plot()
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        name = ax.xaxis.label.get_window_extent()
+        assert ax.bbox.x0 - 30 < name.x0 < name.x1 < ax.bbox.x1 + 30
+        ticks = [own.get_window_extent() for own in ax.get_xticklabels() if not own.get_rotation()]
+        assert all(left.x1 < right.x0 for left, right in pairwise(ticks))
