@@ -74,7 +74,7 @@ def describe(options: Options) -> str:
         "density; ± is a standard error."
     )
     if options.max_rows:
-        text += f" Sizes are capped at {options.max_rows:,} rows, so verdicts on them mean nothing."
+        text += f" Sizes are capped at {options.max_rows:,} rows, so their figures mean nothing."
     return text
 
 

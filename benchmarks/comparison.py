@@ -6,41 +6,16 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 import elm
-from benchmarks import clock
 from benchmarks.__main__ import positive
+from benchmarks.lessons import KINDS, lessons
 from elm.study import Reproduction, Results, Study, named, reproduce
 from elm.study.presets import SHORT_SEARCHES, shortened
-from elm.study.reporting import paired
-from elm.study.reporting.tables import as_markdown, figure
 
 PAGE = Path(__file__).parents[1] / "docs" / "comparison.md"
 
 # Draws for each of `--replications`: quick studies can afford more.
-SHARES = {"hansen-kooperberg": 2, "ruppert-carroll": 10, "krivobokova": 3, "crainiceanu": 2}
-KINDS = {
-    "densities": {
-        "smooth density": "normal bimodal skewed-unimodal close-bimodal separated-bimodal "
-        "skewed-bimodal trimodal",
-        "density with a sharp peak": "peak skewed kurtotic outlier",
-        "density with many narrow modes": "claw double-claw asymmetric-claw "
-        "asymmetric-double-claw comb discrete-comb",
-    },
-    "curves": {
-        "evenly smooth curve": "sine doppler3",
-        "curve of changing smoothness": "doppler4 doppler5 doppler6 dj-doppler bumps bumps-hetero "
-        "spike uneven-chirp",
-        "curve with jumps or cusps": "heavisine blocks dj-bumps",
-        "counts or binary data": "poisson-doppler4 binary-bumps",
-        "additive model": "additive",
-    },
-    "surfaces": {
-        "smooth surface": "ripple ripple-hetero main-effects gbcw exp",
-        "surface with a crease": "crease",
-    },
-}
+SHARES = {"hansen-kooperberg": 1, "ruppert-carroll": 5, "krivobokova": 2, "crainiceanu": 1}
 
 
 def page(
@@ -52,6 +27,9 @@ def page(
     """The paragraphs of the page."""
     options = f"--replications {replications}" + " --full-length" * full_length
     yield "# The methods compared"
+    yield "## Knots or penalties?"
+    yield from lessons(results)
+    yield "## Method"
     yield (
         f"`python -m benchmarks.comparison {options}` wrote this page, with "
         f"elm {elm.__version__}. Every method sees the same draws, and brackets hold standard "
@@ -69,65 +47,26 @@ def page(
             f"{short['bayes'].iterations:,}, and `bagging` has {short['bagging'].bags} bags. "
             "`--full-length` lifts this. Of the papers' tables it changes only Crainiceanu's."
         )
-    yield "## The papers' figures beside ours"
-    for name, found in papers.items():
-        yield f"### `elm study {name}`"
-        yield found.table("markdown")
     yield "## All methods on all problems"
     yield "The column of `auto`, the default, holds its mean error; the others are ratios to it."
     for name in KINDS:
         yield f"### {name.capitalize()}"
         yield f"`elm study {name}`, {_draws(results[name])}."
         yield results[name].table("markdown")
-    yield "## When to choose which"
-    yield from _advice(results)
+    yield "## The papers' figures beside ours"
+    for name, found in papers.items():
+        yield f"### `elm study {name}`"
+        yield found.table("markdown")
 
 
 def _draws(results: Results) -> str:
     return f"{results.frame.replication.nunique()} draws of each problem"
 
 
-def _advice(results: dict[str, Results]) -> Iterator[str]:
-    rows = [["the truth is like", "best single search", "next", "worst", "quickest within 25%"]]
-    for name, kinds in KINDS.items():
-        means = results[name].means()
-        for kind, problems in kinds.items():
-            chosen = means[means.problem.isin(problems.split()) & (means.method != "auto")]
-            scores = [
-                (
-                    *paired.geometric_mean(own[["ratio", "ratio_se"]].to_numpy()),
-                    method,
-                    own.seconds.median(),
-                )
-                for method, own in chosen.groupby("method")
-            ]
-            scores = sorted(score for score in scores if np.isfinite(score[0]))
-            cells = [f"{method}: {figure(value, '.2f', se)}" for value, se, method, _ in scores]
-            seconds, quickest = min(
-                (s, m) for value, _, m, s in scores if value <= 1.25 * scores[0][0]
-            )
-            rows.append(
-                [kind, cells[0], cells[1], cells[-1], f"{quickest}: {clock.duration(seconds)}"]
-            )
-    yield (
-        "Each figure is a search's error over that of the default, as a geometric mean of the "
-        "problems of one kind. Where the best single search is below 1 by more than two standard "
-        "errors, it pays to name it if you know that your truth is of that kind; the column of the "
-        "worst shows what a wrong guess can cost. The last column is for when time matters: the "
-        "quickest search whose error is within 25% of the best, and its median time."
-    )
-    yield as_markdown(rows, labels=5)
-    yield "\n".join(
-        f"- {kind.capitalize()}: {', '.join(problems.split())}."
-        for kinds in KINDS.values()
-        for kind, problems in kinds.items()
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.comparison", description=__doc__)
     add = parser.add_argument
-    add("--replications", type=positive, default=10, help="draws of the slowest studies")
+    add("--replications", type=positive, default=20, help="draws of the slowest studies")
     add("--full-length", action="store_true", help="do not shorten the chains; far slower")
     add("--jobs", type=positive, default=os.cpu_count(), help="workers")
     add("--keep", type=Path, metavar="FOLDER", help="keep the studies' files here, and resume them")
