@@ -192,11 +192,7 @@ class Censored(Temperable, RowFamily):
             spread = root if model.spread is None else np.hstack([model.spread, root])
             return replace(model, spread=spread)
 
-        reference = estimate.reference and self._with_uncertain_scale(
-            replace(estimate.reference, overdispersion=estimate.overdispersion), sample
-        )
-        components = tuple(map(widened, estimate.components))
-        return replace(estimate, components=components, reference=reference)
+        return estimate.mapped(widened)
 
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> None:
         """A censored residual has no size to compare with the others."""

@@ -124,11 +124,12 @@ class Quantile(Temperable, RowFamily):
         eta = Curve(estimates[0], sample.x, offset=sample.offset).eta_at_rows()
         low, high = weighted_quantiles(sample.y - eta, sample.mass, self.tau + _EITHER_SIDE)
         shift = min(max(low, 0.0), high)
-        components = tuple(
-            self._widened(replace(part, beta=part.beta + shift * part.basis.constant), sample)
-            for part in estimates[0].components
-        )
-        return super().finish([replace(estimates[0], components=components)], data, sample)
+
+        def corrected(model: Component) -> Component:
+            beta = model.beta + shift * model.basis.constant
+            return self._widened(replace(model, beta=beta), sample)
+
+        return super().finish([estimates[0].mapped(corrected)], data, sample)
 
     def _widened(self, model: Component, sample: Sample) -> Component:
         """Add what the sandwich covariance has in excess, as it does where the noise is large."""

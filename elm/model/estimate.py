@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -155,6 +155,11 @@ class Estimate:
     def with_components(self, **changes: Any) -> Self:
         """The estimate with these fields changed in every component."""
         return replace(self, components=tuple(replace(c, **changes) for c in self.components))
+
+    def mapped(self, change: Callable[[Component], Component]) -> Self:
+        """The estimate with each model changed, the one that tests are made in too."""
+        reference = self.reference and self.reference.mapped(change)
+        return replace(self, components=tuple(map(change, self.components)), reference=reference)
 
     @property
     def edf(self) -> float:

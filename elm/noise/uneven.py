@@ -60,11 +60,8 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
         unit = 1.0 if family.dispersion is None else model.dispersion / sample.overdispersion
         return replace(model, excess=basis.gram_at(some.x, unit * surplus))
 
-    reference = estimate.reference and replace(
-        estimate.reference, components=tuple(map(widened, estimate.reference.components))
-    )
-    return replace(
-        estimate, components=tuple(map(widened, estimate.components)), reference=reference
+    return estimate.mapped(widened).annotated(
+        {"uneven noise": "found, and allowed for in the bands"}
     )
 
 

@@ -152,7 +152,7 @@ def _marginal(index: int, estimates: Sequence[Estimate], x: Array, information: 
             model, spread=root if model.spread is None else np.hstack([model.spread, root])
         )
 
-    return replace(estimates[index], components=tuple(map(widened, estimates[index].components)))
+    return estimates[index].mapped(widened)
 
 
 class _OnePredictor(RowFamily):
