@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from elm import datasets, study, testing
     from elm.study import compare
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "FitWarning",

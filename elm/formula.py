@@ -100,13 +100,21 @@ class Formula:
     @property
     def variables(self) -> list[str]:
         """The columns that it reads, those of the response first."""
+        return list(dict.fromkeys(name for own in self._parts for name in own.variables))
+
+    @property
+    def _parts(self) -> list[Expression]:
         texts = [
             self.response,
             *(own for term in self.terms for own in term),
             *filter(None, [self.offset]),
         ]
-        parts = [own for text in texts for own in _arguments(Expression.parse(text))]
-        return list(dict.fromkeys(name for own in parts for name in own.variables))
+        return [own for text in texts for own in _arguments(Expression.parse(text))]
+
+    def computed_in(self, data: Table) -> dict[str, object]:
+        """The values of each piece of arithmetic on columns."""
+        table, parts = named_columns(data) or {}, self._parts
+        return {str(own): own.evaluate(table) for own in parts if own.variables and not own.name}
 
     @property
     def first_predictor(self) -> str:

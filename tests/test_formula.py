@@ -146,3 +146,12 @@ def test_a_slope_that_a_smooth_already_holds_is_dropped():
         fit = fitted("y ~ t + s(x, by=t)")
     assert_allclose(fit.predict(DATA), fitted("y ~ s(x, by=t)").fitted)
     assert np.std(fitted("y ~ s(x) + te(x, u)").fitted - fitted("y ~ s(x)").fitted) < 0.05
+
+
+def test_a_column_that_is_zero_in_nearly_all_of_many_rows_is_kept():
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 1, 20_000)
+    rare = np.isin(np.arange(len(x)), [101, 7002, 15_003]).astype(float)
+    table = {"x": x, "rare": rare, "y": x + 5 * rare + rng.normal(0, 0.1, len(x))}
+    fit = elm.regression("y ~ s(x) + rare", data=table, search="penalty")
+    assert fit.coefficients.estimate["rare"] == pytest.approx(5, abs=0.2)

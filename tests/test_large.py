@@ -195,3 +195,47 @@ def test_cells_keep_three_moments_however_they_are_merged():
             np.average(y[own] ** power, weights=w[own])
         )
     assert cells.places(table)[0].item() == pytest.approx(np.average(x[own], weights=w[own]))
+
+
+def from_formula(formula, rows, **keywords):
+    return (
+        elm.regression(formula, data=own, search="penalty", **keywords)
+        for own in (dd.from_pandas(rows, npartitions=3), rows)
+    )
+
+
+def test_rows_that_a_formula_makes_nan_are_counted_out():
+    formula = "normal ~ s(a) + s(b) + log(c - 0.3)"
+    large, small = from_formula(formula, ROWS, nan_policy="omit")
+    assert large.n == small.n == (ROWS.c > 0.3).sum()
+    assert large.loglik == pytest.approx(small.loglik, abs=3)
+    assert large.dispersion == pytest.approx(small.dispersion, rel=1e-3)
+    with pytest.raises(elm.InputError, match=f"{N - small.n:,} of 120,000 rows"):
+        elm.regression(formula, data=PARTS)
+
+
+def test_a_large_level_of_y_costs_no_digits():
+    large, small = from_formula("normal ~ s(a) + s(b) + g", ROWS.assign(normal=ROWS.normal + 1e9))
+    assert_alike(large, small)
+
+
+def test_cells_give_the_log_likelihood_of_weighted_rows():
+    assert_alike(*both("a", "normal", weights="w"))
+
+
+def test_extreme_rows_do_not_pass_for_overdispersion():
+    rng = np.random.default_rng(1)
+    rows = ROWS.assign(count=rng.poisson(rng.gamma(1, 3, N)))
+    large, _ = from_formula("count ~ a + b + c", rows, family="poisson")
+    assert large.overdispersion == pytest.approx(1 + 3, rel=0.06)  # a geometric's variance ratio
+
+
+def test_a_rare_level_keeps_its_error_under_uneven_noise():
+    rng = np.random.default_rng(2)
+    level = np.where(np.arange(N) % 600 < 40, (np.arange(N) % 600).astype(str), "common")
+    rows = ROWS.assign(g=level, y=rng.normal(0, 0.1 + 2 * ROWS.a))[:30_000]
+    design = np.column_stack([pd.get_dummies(rows.g), rows.a, rows.b]).astype(float)
+    weights = design[:40] @ np.linalg.pinv(design)
+    exact = np.sqrt(weights**2 @ (0.1 + 2 * rows.a) ** 2)
+    for fit in from_formula("y ~ a + b + g", rows):
+        np.testing.assert_allclose(fit.se(rows[:40]), exact, rtol=0.05)

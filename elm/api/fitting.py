@@ -56,7 +56,7 @@ def fit(
     n_jobs: int | None = 1,
     progress: bool | None = None,
 ) -> Fit:
-    """Fit any family. The other entry functions call this one, and share its keywords.
+    """Fit any family. The other entry functions share its keywords.
 
     Parameters
     ----------

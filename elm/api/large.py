@@ -1,7 +1,7 @@
 """Fits to Dask collections, from sums that merge.
 
 One pass surveys the rows. For a density, or for one or two columns under the commonest families, a
-second condenses them to the moments in small cells, and any search runs on those. Otherwise each
+second can condense them to the moments in small cells, and any search runs on those. Otherwise each
 step of a penalty's Newton iteration is a pass.
 """
 
@@ -30,6 +30,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array, cells
 from elm.numerics.links import LINKS
+from elm.search import Stack
 from elm.spaces import Space
 
 _MOST_PLACES = 10**6  # rows of a condensed sample, for a likelihood that sums them only once
@@ -59,12 +60,14 @@ class Large:
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         if nan_policy == "keep":
             raise refusal("nan_policy='keep'")
-        survey = (partitions := Partitions.of(given)).survey()
-        rows, incomplete, observations, _ = survey.totals
+        computed = None if formula is None else Formula.parse(formula).computed_in
+        survey = (partitions := Partitions.of(given, computed)).survey()
+        rows, incomplete, observations = survey.totals[:3]
         if incomplete and nan_policy == "raise":
             raise InputError(
-                f"the data have NaN or infinity in {incomplete:,.0f} of {rows:,.0f} rows; pass "
-                "nan_policy='omit' to drop them"
+                f"the data{', or what the formula makes of them,' * bool(formula)} have NaN or "
+                f"infinity in {incomplete:,.0f} of {rows:,.0f} rows; pass nan_policy='omit' to "
+                "drop them"
             )
         if not observations:
             raise InputError("x has no rows to fit: it is empty, or all counts or weights are zero")
@@ -83,20 +86,24 @@ class Large:
         amounts = {name: rows[name].iloc[:, 0] for name in ("counts", "weights") if name in rows}
         per_row = {"counts": 1.0, "offset": offset} | amounts
         family, data, doubts = read(family, x, y, space, self.nan_policy, **per_row)
-        _, omitted, n, mass = self.survey.totals
+        _, omitted, n, mass, logs = self.survey.totals
         data = replace(data, omitted=int(omitted))
         groups = {k: np.unique(data.x[:, k]) for k, own in enumerate(data.columns) if own.is_group}
         outcomes = partial(_outcomes, family, self.formula, _recoding(family, y))
-        reader = Reader(data.columns, outcomes, groups, mass / n, self.nan_policy == "omit")
-        stream = Stream(self.partitions, reader, n / data.n)
+        reader = Reader(data.columns, outcomes, groups, mass / n)
+        weighed = _weighed(data, len(self.survey.keys), n)
+        stream = Stream(self.partitions, reader, n / weighed.n)
         if isinstance(family, LogDensity):
             fit, facts = _density(run, family, space, data, stream, doubts), dict[str, object]()
         elif isinstance(family, RowFamily):
-            fit, facts = _regression(run, family, space, data, stream, doubts)
+            fit, loglik = _regression(run, family, space, weighed, stream, doubts)
+            if family.has_normal_errors:  # whose weights are precisions
+                loglik += (logs - n * np.log(reader.unit)) / 2
+            facts = {"loglik": float(loglik)}
         else:
             raise refusal(f"family: {type(family).__name__}")
-        drawn = len(self.survey.keys)
-        return fit._standing_on(_for_plots(data, drawn, n), _observations=n, **facts)
+        shown = replace(weighed, counts=cast(Array, weighed.counts) * stream.scale)
+        return fit._standing_on(shown, _observations=n, **facts)
 
 
 def _given(part: Part, formula: str | None) -> tuple[ArrayLike | None, ArrayLike | None]:
@@ -148,38 +155,39 @@ def _density(
 
 def _regression(
     run: Run, family: RowFamily, space: Space, data: Data, stream: Stream, doubts: tuple[str, ...]
-) -> tuple[Fit, dict[str, object]]:
+) -> tuple[Fit, float]:
+    """The fit, and its log-likelihood without the logs of any precisions."""
     assert data.y is not None
     family.check(data.y)
+    n, takes_sums = data.n * stream.scale, not (run.search.needs_rows or space.is_searched)
+    # The cells of two columns are coarse, and only a search that needs them is worth that.
+    is_exact = family.is_summed and takes_sums and not isinstance(run.search, Stack)
     pair = family.condensable(data.y, 0.0 if data.offset is None else data.offset)
-    if pair is not None and (grids := grids_for(data)) is not None:
+    if pair is not None and not (is_exact and len(data.columns) > 1) and (grids := grids_for(data)):
         table = stream.condensed(grids, family.condensable)
-        fit = cast(
-            RegressionFit, run.solve(family, space, _pairs(family, data, table, pair[0]), doubts)
-        )
+        rows = _pairs(family, data, table, pair[0])
+        fit = cast(RegressionFit, run.solve(family, space, rows, doubts))
         if family.has_normal_errors:
-            return fit, {}
+            logs = 0.0 if rows.weights is None else rows.mass / rows.weights @ np.log(rows.weights)
+            return fit, float(fit.loglik - logs / 2) * n / rows.n
         eta = np.zeros(len(table))
         filled = table[:, cells.MASS] > 0
         eta[filled] = Curve(fit._estimate, cells.places(table[filled])[0], fit._link).eta_at_rows()
-        (loglik,) = stream.total(partial(_loglik_by_cell, fit.family, grids, eta))
-        return fit, {"loglik": float(loglik)}
+        return fit, float(stream.total(partial(_loglik_by_cell, fit.family, grids, eta))[0])
     if not family.is_summed:
         raise refusal(f"family: {family!r}")
-    if run.search.needs_rows or space.is_searched:
+    if not takes_sums:
         raise refusal(
             f"search: on these columns, {type(space if space.is_searched else run.search).__name__}"
         )
     prepared = family.prepare(data)
     sample = replace(prepared.sample, whole=stream)
     fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, doubts))
-    n = data.n * stream.scale
-    loglik, logs = stream.total(partial(_loglik, fit.family, fit._estimate))
-    if family.has_normal_errors:  # with the variance, and weights that are precisions
-        squares = -2 * loglik - n * np.log(2 * np.pi * (family.dispersion or 1.0))
-        profiled = -n / 2 * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1)
-        loglik = (profiled if family.dispersion is None else loglik) + logs / 2
-    return fit, {"loglik": float(loglik)}
+    loglik = float(stream.total(partial(_loglik, fit.family, fit._estimate))[0])
+    if family.has_normal_errors and family.dispersion is None:  # at the best variance
+        squares = -2 * loglik - n * np.log(2 * np.pi)
+        loglik = -n / 2 * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1)
+    return fit, loglik
 
 
 def _pairs(family: RowFamily, data: Data, table: Array, seen: Array) -> Data:
@@ -206,15 +214,15 @@ def _loglik_by_cell(
 
 
 def _loglik(family: RowFamily, estimate: Estimate, block: Sample) -> tuple[Array, ...]:
-    """The log-likelihood, and the sum of the logs of the weights."""
     eta = Curve(estimate, block.x, LINKS[family.link], block.offset).eta()
-    return block.mass @ family.loglik(block.y, eta), block.counts @ np.log(
-        block.mass / block.counts
-    )
+    return (block.mass @ family.loglik(block.y, eta),)
 
 
-def _for_plots(data: Data, drawn: int, n: float) -> Data:
-    """The surveyed rows, of which those that were drawn at random stand for all."""
+def _weighed(data: Data, drawn: int, n: float) -> Data:
+    """The surveyed rows. Those drawn at random stand for all; the extreme ones, for themselves."""
     counts = np.ones(len(data.x)) if data.counts is None else data.counts.copy()
-    counts[drawn:] = 1e-3 * counts.mean()
-    return replace(data, counts=counts * (n / counts.sum()))
+    counts[drawn:] *= min(counts[:drawn].sum() / n, 0.01)
+    weighed = replace(data, counts=counts)
+    if data.weights is None:
+        return weighed
+    return replace(weighed, weights=data.weights * (weighed.n / weighed.mass.sum()))

@@ -13,13 +13,7 @@ from numpy.typing import ArrayLike
 
 from elm import spaces
 from elm.defaults import default_members
-from elm.errors import (
-    FitWarning,
-    InputError,
-    caller,
-    require_choice,
-    require_integer,
-)
+from elm.errors import FitWarning, InputError, caller, require_choice
 from elm.families._core.family import Family, Prepared
 from elm.fits.base import Fit
 from elm.fits.tasks import fit_of
@@ -32,7 +26,7 @@ from elm.inputs.partitions import is_large
 from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
 from elm.noise.tempering import solve_tempered
 from elm.numerics import Array, Seed
-from elm.parallel import workers
+from elm.parallel import check_jobs, workers
 from elm.search import Search
 from elm.search._core.search import as_search
 from elm.search._core.swings import swing_doubts
@@ -54,8 +48,7 @@ class Run:
 
     @classmethod
     def of(cls, search: Search | str, rng: Seed, n_jobs: int | None, progress: bool | None) -> Run:
-        if n_jobs is not None and not (isinstance(n_jobs, int) and n_jobs < 0):
-            require_integer("n_jobs", n_jobs, 1)
+        check_jobs(n_jobs)
         try:
             generator = np.random.default_rng(0 if rng is None else rng)
         except (TypeError, ValueError):

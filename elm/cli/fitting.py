@@ -193,7 +193,7 @@ def _present(fit: Fit, x: "pd.DataFrame", outputs: Outputs) -> None:
     import pandas as pd
 
     with suppress(BrokenPipeError):  # as under `| head`, which must not cost the files
-        print(output.in_options(fit.summary(outputs.details)), flush=True)
+        print(fit._summarised(outputs.details, output.in_options), flush=True)
     files: dict[Path, bytes] = {}
     if outputs.plot:
         files[outputs.plot] = output.as_picture(fit.plot(), outputs.plot)

@@ -46,7 +46,7 @@ _OPTIONS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\b(an? )?(Triogram|ThinPlate|Tensor|Additive)\b": lambda own: (
         "--space " + own[2].replace("nP", "n-P").lower()
     ),
-    r"Poisson\(overdispersed=True\)": "--family poisson",
+    r" or Poisson\(overdispersed=True\)": "",
     r"(--band) (?= )": r"\1",
 }
 _COMPRESSORS = {".gz": gzip, ".bz2": bz2, ".xz": lzma}

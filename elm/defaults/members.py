@@ -112,7 +112,8 @@ def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
     if not isinstance(space, Additive | BSpline):
         return None
     basis = family.design(space, sample, _GLOBAL.search.purpose).basis(0.1)
-    if isinstance(space, Additive) and not any(g.is_ordered for g in basis.roughness().groups):
+    has_curve = any(own.is_ordered and len(own.places) for own in basis.roughness().groups)
+    if isinstance(space, Additive) and not has_curve:
         return GlobalPenalty()
     parts = [part for part, _ in basis.terms().values()] or [basis]
     is_curved = any(getattr(part, "shape", None) in ("convex", "concave") for part in parts)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,7 @@ class Binomial(GLMFamily):
     """
 
     link: str = "logit"
+    success: str | None = field(default=None, repr=False, compare=False, kw_only=True)  # its label
 
     links = ("logit", "probit", "cloglog")
 
@@ -50,6 +51,15 @@ class Binomial(GLMFamily):
                 f"y must be 0 or 1, or two labels, for the binomial family, not {labels}"
             )
         return np.where(np.isfinite(values), values == labels[1], np.nan)[:, 0]
+
+    def with_response(self, y: ArrayLike | None) -> tuple[Binomial, Array]:
+        response, labels = self.response(y), np.asarray(y)
+        if labels.ndim != 1 or not len(successes := labels[response == 1]) or successes[0] == 1:
+            return replace(self, success=None), response
+        return replace(self, success=str(successes[0])), response
+
+    def summary_lines(self) -> dict[str, str]:
+        return super().summary_lines() | ({"chance of": self.success} if self.success else {})
 
     def check(self, y: Array) -> None:
         if y.shape[1:] not in ((), (2,)):

@@ -17,12 +17,11 @@ from elm.inputs.data import weighted_quantiles
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.quantile import MOST_EXACT, QuantileLikelihood
 from elm.model.curve import Curve
-from elm.model.estimate import Component, Estimate
+from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
 from elm.numerics.rows import blocks
 from elm.spaces._core.design import Design
 
-_MOST_WIDENED = 1500  # coefficients in a dense sandwich
 _EITHER_SIDE = np.array([-1e-9, 1e-9])  # of τ, since a whole interval may be the quantile
 
 
@@ -134,7 +133,7 @@ class Quantile(Temperable, RowFamily):
     def _widened(self, model: Component, sample: Sample) -> Component:
         """Add what the sandwich covariance has in excess, as it does where the noise is large."""
         basis = model.basis
-        if model.factor is None or basis.size > _MOST_WIDENED:
+        if model.factor is None or basis.size > MOST_DENSE:
             return model
         step = 1 + len(sample.x) // MOST_EXACT
         x, y = sample.x[::step], (sample.y - sample.offset)[::step]

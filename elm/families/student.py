@@ -27,9 +27,9 @@ class Student(Temperable, RowFamily):
 
     Parameters
     ----------
-    dof : float
-        The degrees of freedom. They are estimated by maximum likelihood, between 1 and 200; read
-        them from `fit.family.dof`, and the scale of the noise from `fit.family.scale`.
+    dof : float, optional
+        The degrees of freedom. By default they are estimated, between 1 and 200; read them from
+        `fit.family.dof`, and the scale of the noise from `fit.family.scale`.
 
     Examples
     --------
@@ -40,17 +40,22 @@ class Student(Temperable, RowFamily):
     0.5
     """
 
-    dof: float = 4.0
+    dof: float | None = None
     scale: float = field(default=1.0, repr=False, kw_only=True)
+    estimates_dof: bool = field(default=False, repr=False, kw_only=True)  # even if it has some
 
     def __post_init__(self) -> None:
-        require_between("dof", self.dof, 0, math.inf)
+        require_between("dof", self._dof, 0, math.inf)
         require_between("scale", self.scale, 0, math.inf)
+
+    @property
+    def _dof(self) -> float:
+        return 4.0 if self.dof is None else self.dof
 
     @property
     def dispersion(self) -> float:
         """One over the information in an observation."""
-        return self.scale**2 * (self.dof + 3) / (self.dof + 1)
+        return self.scale**2 * (self._dof + 3) / (self._dof + 1)
 
     def check(self, y: Array) -> None:
         require_vector(y, "Student")
@@ -59,10 +64,12 @@ class Student(Temperable, RowFamily):
         return np.full(len(y), np.median(y))
 
     def unnormalised_loglik(self, y: Array, eta: Array) -> Array:
-        return np.asarray(-(self.dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self.dof))
+        return np.asarray(
+            -(self._dof + 1) / 2 * np.log1p(((y - eta) / self.scale) ** 2 / self._dof)
+        )
 
     def loglik(self, y: Array, eta: Array) -> Array:
-        half = self.dof / 2
+        half = self._dof / 2
         constant = math.lgamma(half + 0.5) - math.lgamma(half) - math.log(2 * math.pi * half) / 2
         return self.unnormalised_loglik(y, eta) + constant - math.log(self.scale)
 
@@ -72,7 +79,7 @@ class Student(Temperable, RowFamily):
         The observed information is negative at an outlier.
         """
         z = (y - eta) / self.scale
-        weights = (self.dof + 1) / (self.dof + z**2)
+        weights = (self._dof + 1) / (self._dof + z**2)
         return weights * z / self.scale, weights / self.dispersion
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Student:
@@ -88,16 +95,19 @@ class Student(Temperable, RowFamily):
         spread = np.ptp(np.quantile(y[::step], [0.25, 0.75])) or np.ptp(y)
         typical += 1e-5 * spread + 1e-13 * np.abs(y).max() + 1e-100
 
+        is_free = self.estimates_dof or self.dof is None
+
         def trial(logs: Array) -> Student:
-            return replace(self, dof=math.exp(logs[0]), scale=float(typical * math.exp(logs[1])))
+            dof, scale = math.exp(logs[0]) if is_free else self.dof, typical * math.exp(logs[1])
+            return replace(self, dof=dof, scale=float(scale), estimates_dof=is_free)
 
         def loss(logs: Array) -> float:
             return -float(shares @ trial(logs).loglik(residuals, np.zeros(1))) - math.log(typical)
 
         bounds = [np.log(_DOFS), (math.log(0.1), 5.0)]
         best = trial(minimize(loss, [math.log(4), -0.3], method="L-BFGS-B", bounds=bounds).x)
-        change = abs(1 / best.dof - 1 / self.dof) + abs(math.log(best.scale / self.scale))
-        return self if change < 0.01 else best
+        change = abs(1 / best._dof - 1 / self._dof) + abs(math.log(best.scale / self.scale))
+        return self if change < 0.01 and self.dof is not None else best
 
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> tuple[Array, float]:
         """Square roots, which have a mean however heavy the tails are."""
@@ -105,7 +115,7 @@ class Student(Temperable, RowFamily):
         return np.sqrt(np.abs(sample.y - eta)), 4.0
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return eta + self.scale * rng.standard_t(self.dof, eta.shape)
+        return eta + self.scale * rng.standard_t(self._dof, eta.shape)
 
     def summary_lines(self) -> dict[str, str]:
-        return {"noise": f"scale {self.scale:.4g}, on {self.dof:.3g} degrees of freedom"}
+        return {"noise": f"scale {self.scale:.4g}, on {self._dof:.3g} degrees of freedom"}

@@ -6,7 +6,7 @@ import copy
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from os import PathLike
@@ -169,11 +169,16 @@ class Fit(ABC):
 
     def _model(self, wanted: str) -> Component:
         if (count := len(self._estimate.components)) > 1:
+            simplify = "simplify(), or " if self._can_simplify else ""
             raise NotOfThisFit(
-                f"{wanted} belongs to one model, and this fit averages {count}; "
-                "use simplify(), or a search that chooses one, such as 'stepwise' or 'adaptive'"
+                f"{wanted} belongs to one model, and this fit averages {count}; use {simplify}a "
+                "search that chooses one, such as 'stepwise' or 'adaptive'"
             )
         return self._estimate.components[0]
+
+    @property
+    def _can_simplify(self) -> bool:
+        return len(self._data.columns) == 1
 
     def _of_basis(self, wanted: str) -> object:
         basis = self._model(wanted).basis
@@ -358,7 +363,7 @@ class Fit(ABC):
         lines = {"observations": observations, **self._summary_lines()}
         lines |= {"space": "; ".join(spaces), **self._estimate.notes}
         if len(components) > 1:
-            lines["models averaged"] = str(len(components))
+            lines["models averaged"] = f"{len(components)}, with each draw of a chain counted"
         sizes = [knot_count(component.basis.knots) for component in components]
         if self._estimate.knots is None and all(sizes) and "members" not in lines:
             varies = len(set(sizes)) > 1
@@ -380,8 +385,15 @@ class Fit(ABC):
         details : bool
             Whether to add how the search went, such as the members of a stack and their weights.
         """
+        return self._summarised(details, str)
+
+    def _summarised(self, details: bool, reworded: Callable[[str], str]) -> Summary:
+        """Advice is `reworded`, so that the command can name its own options."""
         lines, more, tables = self._summary
-        return summarise(self._title, lines | more if details else lines, self.warnings, tables)
+        lines = lines | more if details else dict(lines)
+        if "suggestion" in lines:
+            lines["suggestion"] = reworded(lines["suggestion"])
+        return summarise(self._title, lines, list(map(reworded, self.warnings)), tables)
 
     def plot(
         self,

@@ -179,8 +179,11 @@ class HazardFit(Fit):
     def _summary_lines(self) -> dict[str, str]:
         assert self._data.y is not None
         counts = 1.0 if self._data.counts is None else self._data.counts
-        beyond = " (beyond the data)" if self.median() > self._data.x.max() else ""
+        time, last = self.columns[0], self._data.x[self._data.mass > 0].max()
+        median = time.shown(self.median(), 4)
+        if self.median() > last:
+            median = f"not reached; {self.sf(last):.0%} survive to {time.shown(last, 4)}"
         return {
             "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
-            "median time": self.columns[0].shown(self.median(), 4) + beyond,
+            "median time": median,
         } | ({"events at time 0": f"{self._at_zero:.1%}"} if self._at_zero else {})

@@ -263,6 +263,8 @@ class HazardRegressionFit(FitWithTerms):
         ]
         if len(ratios) > _MOST_RATIOS:
             ratios[_MOST_RATIOS:] = [f"and {len(ratios) - _MOST_RATIOS} more in hazard_ratios"]
+        if ratios:
+            ratios.append("(with 95% limits; for a number, per unit between its quartiles)")
         return {
             "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
             "hazard ratios": "\n".join(ratios),

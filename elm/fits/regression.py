@@ -390,6 +390,8 @@ class RegressionFit(FitWithTerms):
     def _whole_curve(self, wanted: str) -> Curve:
         return replace(super()._whole_curve(wanted), link=self._link)
 
+    _can_simplify = True
+
     def _simplest(self) -> tuple[Estimate, float]:
         with suppress(NotOfThisFit):
             return super()._simplest()

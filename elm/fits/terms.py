@@ -193,17 +193,18 @@ class FitWithTerms(Fit):
 
     def _summary_lines(self) -> dict[str, str]:
         effects = self._effects[self._first]
-        sizes = {name: self._sizes[name] for name in self._leading(_SUMMARISED)}
+        sizes = {name: self._sizes[name] for name in effects.leading(_SUMMARISED, self._sizes)}
         facts = {
-            f"term {name}": f"edf {size.edf:.2f}, {size.share:.1%} of the variance"
+            f"term {name}": f"edf {size.edf:.2f}, {size.share:.1%} of the fit's variation"
             for name, size in sizes.items()
         }
         if sizes and (rest := 1 - sum(size.share for size in sizes.values())) >= 0.0005:
-            facts["all other terms"] = f"{rest:.1%} of the variance"
+            facts["all other terms"] = f"{rest:.1%} of the fit's variation"
+        shown = {k for size in sizes.values() for k in size.columns}
+        idle = [column.name for k, column in enumerate(self.columns) if k not in shown]
+        if idle and 0 < len(sizes) < _SUMMARISED and not effects.named:
+            facts["little effect alone or in pairs"] = ", ".join(idle)
         if any(column.is_group for column in self.columns) and effects.named:
             deviations = variance_components(tables.reference_of(self._first, "summary")[0])
             facts |= {f"sd of {name}": f"{sd:.4g}" for name, sd in deviations.items()}
         return facts
-
-    def _leading(self, most: int) -> list[str]:
-        return self._effects[self._first].leading(most, self._sizes)

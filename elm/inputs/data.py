@@ -52,7 +52,7 @@ class Data:
         allows_infinite_y: bool,
         **per_row: Any,
     ) -> Data:
-        """Check lengths, signs and missing values. An `allows_infinite_y` y may be infinite."""
+        """Check lengths, signs and missing values."""
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         arrays = {"x": x} if y is None else {"x": x, "y": y}
         for name, given in per_row.items():

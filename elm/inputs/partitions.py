@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 Part = dict[str, "pd.DataFrame"]  # the rows of one partition, by the argument that gave them
+Computing = Callable[["pd.DataFrame"], Mapping[str, object]]
 
 SURVEYED = 20_000  # rows that are drawn at random
 _TAIL = 32  # rows that are kept at each end of each column
@@ -44,7 +45,7 @@ class Survey(NamedTuple):
     drawn: Part
     keys: Array  # uniform; the rows with the least are the ones drawn
     notable: Part
-    totals: Array  # rows, incomplete rows, counts, and counts times weights
+    totals: Array  # of rows, incomplete rows, counts, and counts times weights and their logs
 
     @property
     def rows(self) -> Part:
@@ -56,7 +57,8 @@ class Partitions:
     parts: Sequence[Delayed]
 
     @classmethod
-    def of(cls, given: Mapping[str, object]) -> Partitions:
+    def of(cls, given: Mapping[str, object], computed: Computing | None = None) -> Partitions:
+        """What is `computed` from x joins each partition, so that its ends and its NaN are seen."""
         from dask import delayed
 
         given = {name: own for name, own in given.items() if own is not None}
@@ -65,7 +67,7 @@ class Partitions:
             found = {name: _pieces(name, own, False) for name, own in given.items()}
         if not _are_aligned(found):
             raise InputError(_UNALIGNED)
-        together = delayed(partial(_together, tuple(found)))
+        together = delayed(partial(_together, tuple(found), computed))
         return cls([together(*pieces) for pieces in zip(*found.values(), strict=True)])
 
     def reduced(
@@ -109,10 +111,12 @@ def _pieces(name: str, given: object, optimised: bool) -> list[object]:
     return list(found.ravel() if isinstance(found, np.ndarray) else found)
 
 
-def _together(names: tuple[str, ...], *pieces: object) -> Part:
+def _together(names: tuple[str, ...], computed: Computing | None, *pieces: object) -> Part:
     part = {name: _frame(name, own) for name, own in zip(names, pieces, strict=True)}
     if len({len(frame) for frame in part.values()}) > 1:
         raise InputError(_UNALIGNED)
+    if computed and (columns := computed(part["x"])):
+        part["computed"] = _frame("computed", columns)
     return part
 
 
@@ -193,7 +197,8 @@ def _survey(part: Part, number: int) -> Survey:
     (counts, mass), rows = amounts(part), len(part["x"])
     if (counts < 0).any() or (mass < 0).any():
         raise InputError("counts and weights must not be negative")
-    totals = np.array([given, given - rows, counts @ (mass > 0), mass.sum()])
+    logs = 0.0 if mass is counts else counts[mass > 0] @ np.log(mass[mass > 0] / counts[mass > 0])
+    totals = np.array([given, given - rows, counts @ (mass > 0), mass.sum(), logs])
     if not mass.all():
         part, rows = _taken(part, np.flatnonzero(mass)), int(np.count_nonzero(mass))
     count = min(rows, SURVEYED)

@@ -32,7 +32,6 @@ class Reader:
     outcomes: Outcomes
     groups: dict[int, Array]  # the codes of each column with random effects
     unit: float  # the mean weight
-    omits: bool
 
     def blocks(self, part: Part) -> Iterator[Sample]:
         for start in range(0, len(part["x"]), _BLOCK):
@@ -54,15 +53,7 @@ class Reader:
                 raise InputError(
                     f"x: the groups in {name!r} must be text or categorical, under Dask"
                 )
-        block = Sample(self.columns, x, y, offset, counts, mass / self.unit, float(len(x)))
-        computed = [own for own in (x, y, offset) if isinstance(own, np.ndarray)]
-        if all(np.isfinite(own).all() for own in computed):
-            return block
-        if not self.omits:
-            raise InputError(
-                "the formula gives NaN or infinity; pass nan_policy='omit' to drop them"
-            )
-        return block.rows(np.isfinite(np.column_stack(computed)).min(axis=1))
+        return Sample(self.columns, x, y, offset, counts, mass / self.unit, float(len(x)))
 
 
 @dataclass(frozen=True)

@@ -46,11 +46,14 @@ class StreamedLikelihood(RowLikelihood):
         self.is_quadratic, self.n = is_quadratic, sample.n * sample.scale
         self._weights, self._total = self._weights * sample.scale, self._total * sample.scale
         some = sample.thinned(_EXAMINED)
-        self._some = replace(some, mass=some.mass * (self._total / some.mass.sum()))
+        # As in least squares, β leaves out the level of y, which would cost the sums their digits.
+        self._centre = float(np.mean(some.y - some.offset)) if is_quadratic else 0.0
+        mass = some.mass * (self._total / some.mass.sum())
+        self._some = replace(some, mass=mass, offset=some.offset + self._centre)
         self._last: _Expansion | None = None
 
     def _expand(self, basis: Basis, beta: Array) -> _Expansion:
-        sample, sums = self.sample, partial(_sums, self.family, basis, beta)
+        sample, sums = self.sample, partial(_sums, self.family, basis, self.final_beta(basis, beta))
         if sample.whole is not None:
             deviance, information, score = sample.whole.total(sums)
         else:
@@ -146,6 +149,9 @@ class StreamedLikelihood(RowLikelihood):
             if not (last and is_known and self._error(last, beta) < self.scale(last.deviance, 0)):
                 last = self._last = self._expand(basis, beta)
         return last.quadratic
+
+    def final_beta(self, basis: Basis, beta: Array) -> Array:
+        return beta + self._centre * basis.constant
 
     def refresh(self, state: State) -> Self:
         """The family's parameters come from the sample, and stay if that can hardly tell."""

@@ -29,8 +29,7 @@ def combination(estimate: Estimate, weights: Array, is_uncertain: bool = True) -
     along = weights @ contrasts(len(weights))
 
     def combined(whole: Component) -> Component:
-        part, shares = cast(VectorBasis, whole.basis).part, whole.edf_shares
-        shares = np.ones(len(whole.beta)) if shares is None else shares
+        part, shares = cast(VectorBasis, whole.basis).part, whole.edfs
         return Component(
             part,
             whole.beta.reshape(part.size, -1) @ along,

@@ -17,7 +17,7 @@ from elm.numerics.rows import Rows, blocks
 
 DRAWS = 4000  # behind a simultaneous band
 _GRID = 1500  # and the most points over which they are compared
-_GRID_ROWS = 4000  # of a long sample, between which `along` interpolates
+_GRID_ROWS = 4000  # of a long sample, between which `at_rows` interpolates
 _DIVERGED = 20.0  # how far beyond what the data resolve, on the link scale
 
 

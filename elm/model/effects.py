@@ -15,7 +15,7 @@ from elm.errors import require_choice
 from elm.inputs import Data, encode
 from elm.inputs.columns import Table
 from elm.model.curve import Curve
-from elm.model.estimate import Component, Estimate
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots, UnpenalisedBasis
@@ -130,7 +130,7 @@ class Effects:
     def _named_edf(self) -> dict[str, float]:
         totals = dict.fromkeys(self.named, 0.0)
         for weight, component in zip(self.estimate.weights, self.estimate.components, strict=True):
-            shares = _edf_shares(component)
+            shares = component.edfs
             for name, (_, index) in component.basis.terms().items():
                 totals[name] += float(weight * shares[index[index >= 0]].sum())
         return totals
@@ -146,7 +146,7 @@ class Effects:
                 variances[term] = np.bincount(rows.columns[0], self._variance(rows.values), size)
             totals = sum(variances.values()) + np.full(size, 1e-300)
             # The constant is spread over the functions in some bases, and is no term's.
-            shares = _edf_shares(component) * (totals > 1e-300)
+            shares = component.edfs * (totals > 1e-300)
             shares *= max(component.edf - 1, 0) / max(shares.sum(), 1e-300)
             for term, own in variances.items():
                 edf[term] += float(weight * (own / totals) @ shares)
@@ -221,11 +221,6 @@ class Effects:
                 mean = np.bincount(levels, mass) @ taken(x[first]) / mass.sum()
                 centred.gained.append((taken, mean, own))
         return centred
-
-
-def _edf_shares(component: Component) -> Array:
-    shares = component.edf_shares
-    return np.ones(component.basis.size) if shares is None else shares
 
 
 @dataclass(eq=False)

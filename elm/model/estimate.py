@@ -14,6 +14,8 @@ from elm.numerics.banded import Cholesky
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.basis import Basis, Knots
 
+MOST_DENSE = 1500  # coefficients of a model whose covariance is corrected by dense algebra
+
 
 @dataclass(eq=False)
 class Component:
@@ -40,6 +42,11 @@ class Component:
     @property
     def is_density(self) -> bool:
         return self.normaliser_variance > 0
+
+    @property
+    def edfs(self) -> Array:
+        """What each coefficient adds to the edf."""
+        return np.ones(len(self.beta)) if self.edf_shares is None else self.edf_shares
 
     @cached_property
     def sandwich_root(self) -> Array | None:

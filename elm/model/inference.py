@@ -79,9 +79,7 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
     (component,), effects, found = estimate.components, Effects(estimate, data), {}
     parametric = _contrasts(component.basis, data)[1]
     for name, (part, index) in component.basis.terms().items():
-        shares = (
-            np.ones(len(component.beta)) if component.edf_shares is None else component.edf_shares
-        )
+        shares = component.edfs
         own = index[index >= 0]
         if not len(own):
             continue

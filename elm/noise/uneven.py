@@ -10,9 +10,11 @@ import numpy as np
 from elm.families._core.rows import RowFamily
 from elm.families.gamma import FixedGamma
 from elm.inputs import Sample
+from elm.likelihoods.rows import refreshed
 from elm.model.curve import Curve
-from elm.model.estimate import Component, Estimate
+from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
+from elm.numerics.links import LINKS
 from elm.search._core.search import Search
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
@@ -22,7 +24,6 @@ from elm.spaces.spline.tame import TAME
 
 _MOST_ROWS = 10_000  # that are examined
 _FEWEST_ROWS = 30
-_MOST_COEFFICIENTS = 1500  # in a sandwich, which is dense
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
 _CHANCE = 0.02  # that even noise is taken for uneven
@@ -49,16 +50,31 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     some = sample.thinned(_MOST_ROWS)
     if (variances := _noise_pattern(family, some, estimate)) is None:
         return estimate
-    weights = some.mass * (sample.scale * sample.n / some.n)
-    surplus = weights * family.score_and_information(some, estimate)[1] * (variances(some) - 1)
+    link = LINKS[family.link]
+    eta = Curve(estimate, some.x, link, some.offset).eta_at_rows()
+    settled = refreshed(family, some, eta, estimate.edf)
+
+    def surplus(rows: Sample) -> Array:
+        eta = Curve(estimate, rows.x, link, rows.offset).eta_at_rows()
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                rows.mass * settled.derivatives(rows.y, eta)[1] * (variances(rows) - 1)
+            )
+
+    # Some of the rows stand well for a curve, but not for a rare level or a lone corner of a table.
+    rows = some if len(sample.columns) == 1 else sample
+    in_memory = surplus(rows) * (sample.scale * sample.n / rows.n)
 
     def widened(model: Component) -> Component:
         basis = model.basis
-        if model.factor is None or basis.size > _MOST_COEFFICIENTS:
+        if model.factor is None or basis.size > MOST_DENSE:
             return model
         # A dispersion that is one of the family's parameters was estimated anew for each model.
         unit = 1.0 if family.dispersion is None else model.dispersion / sample.overdispersion
-        return replace(model, excess=basis.gram_at(some.x, unit * surplus))
+        if sample.whole is None:
+            return replace(model, excess=basis.gram_at(rows.x, unit * in_memory))
+        (excess,) = sample.whole.total(lambda block: (basis.gram_at(block.x, surplus(block)),))
+        return replace(model, excess=unit * excess)
 
     return estimate.mapped(widened).annotated(
         {"uneven noise": "found, and allowed for in the bands"}
@@ -90,14 +106,14 @@ def _noise_pattern(
     likelihood.dispersion = None  # heavy tails must not be taken for a pattern
     log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
 
+    logs = Curve(log_size, sample.x).eta_at_rows()
+    mean = np.average(np.exp(logs - logs.max()), weights=counts)
+    # A robust fit is least robust where the noise is small, so its floor is higher.
+    floor = _LEAST_VARIANCE ** (1 / power)
+
     def variances(rows: Sample) -> Array:
-        logs = Curve(log_size, rows.x).eta_at_rows()
-        local = np.exp(logs - logs.max())
-        # A robust fit is least robust where the noise is small, so its floor is higher.
-        floor = _LEAST_VARIANCE ** (1 / power)
-        return np.asarray(
-            np.maximum((local / np.average(local, weights=rows.counts)) ** power, floor)
-        )
+        local = np.exp(np.minimum(Curve(log_size, rows.x).eta_at_rows() - logs.max(), 0.0))
+        return np.asarray(np.maximum((local / mean) ** power, floor))
 
     return variances
 

@@ -147,7 +147,7 @@ class Stack(Search):
         names, excess = [member.name for member in members], losses - np.nanmin(losses)
         lines = [
             f"{names[k]}: weight {weights[k]:.2f}, edf {edfs[k]:.1f}, "
-            f"loss alone +{round(excess[k], 1):.6g}"
+            f"alone {round(excess[k] / 2, 1):.6g} nats behind the best"
             for k in sound
         ]
         doubts = [doubt for estimate in used for doubt in estimate.warnings]

@@ -176,12 +176,12 @@ def _check_rows(family: RowFamily, y: Array, eta: Array) -> None:
         close(
             family.unnormalised_loglik(y, moved) - kernel, family.loglik(y, moved) - loglik, 1e-5
         ),
-        "kernel and loglik must differ only by terms that are free of eta",
+        "unnormalised_loglik and loglik must differ only by terms that are free of eta",
     )
     require(
         not family.has_saturated_model
         or (kernel <= family.saturated(y) + 1e-9 * (1 + np.abs(kernel))).all(),
-        "saturated must be the greatest value of each row's kernel, but the kernel exceeds it",
+        "saturated must be the greatest value of each row's unnormalised_loglik, which exceeds it",
     )
 
 

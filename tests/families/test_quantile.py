@@ -74,3 +74,14 @@ def test_the_median_of_mostly_zeros_is_zero(search):
     lower, upper = fit.band(grid)
     assert fit.predict(grid) == pytest.approx(0, abs=0.05)
     assert (lower <= 0).all() and (upper >= 0).all()
+
+
+def test_the_defaults_coefficients_have_the_sandwich_too():
+    rng = np.random.default_rng(0)
+    x, z = rng.random((2, 600))
+    table = {"x": x, "z": z, "y": np.sin(6 * x) + z + rng.normal(0, 0.05 + 2 * x**2)}
+    default, alone = (
+        elm.regression("y ~ s(x) + z", data=table, family=Quantile(0.5), search=search)
+        for search in ("auto", "penalty")
+    )
+    assert default.coefficients.se["z"] == pytest.approx(alone.coefficients.se["z"], rel=0.02)

@@ -52,3 +52,11 @@ def test_an_exact_line_with_one_outlier(slope):
     y = 1 + slope * X + 100 * (np.arange(600) == 7)
     fit = elm.regression(X, y, family="student", search="penalty")
     assert fit.fitted == pytest.approx(1 + slope * X, abs=1e-3)
+
+
+def test_given_degrees_of_freedom_are_kept():
+    rng = np.random.default_rng(0)
+    x, noise = rng.random(2000), rng.standard_t(2, 2000)
+    fit = elm.regression(x, noise, family=elm.families.Student(8), search="penalty")
+    assert fit.family.dof == 8
+    assert fit.family.scale == pytest.approx(stats.t.fit(noise, fix_df=8)[2], rel=0.02)

@@ -15,14 +15,14 @@ from elm.families._core.rows import RowFamily
 from elm.inputs import Data, Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.curve import Curve
-from elm.model.estimate import Component, Estimate
+from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.spaces._core.design import Design, Space
 from elm.spaces.additive.space import Additive
 from elm.spaces.automatic import Automatic
 
-_MOST_ROWS, _MOST_COEFFICIENTS = 10_000, 1500  # in the dense algebra between predictors
+_MOST_ROWS = 10_000  # in the dense algebra between predictors
 
 
 class VectorFamily(RowFamily):
@@ -119,7 +119,7 @@ def _marginal(index: int, estimates: Sequence[Estimate], x: Array, information: 
     """
 
     def whitened(model: Component) -> Array | None:
-        if model.factor is None or model.basis.size > _MOST_COEFFICIENTS:
+        if model.factor is None or model.basis.size > MOST_DENSE:
             return None
         return model.factor.whiten(model.basis.at(x).dense().T)
 

@@ -43,7 +43,8 @@ class BSpline(Space):
         The end knots. By default, the range of x.
     penalty_order : int, optional
         The order of the differences, or of the derivative, that a penalty takes. By default 2,
-        or 3 for a density, and for an adaptive penalty on Gaussian data.
+        or 3 for a density, and for an adaptive penalty on Gaussian data. Searches that move knots
+        do not use it.
     periodic : bool
         Whether the spline repeats, with the length of `domain` as its period.
     shape : {"increasing", "decreasing", "convex", "concave"}, optional
