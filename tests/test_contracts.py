@@ -160,7 +160,7 @@ def _changes_y(self, y, eta):
         ({"loglik": lambda _, y, e: np.sum(y * e - np.exp(e))}, "value for each"),
         ({"loglik": lambda _, y, e: y * e - np.exp(e) - y.mean()}, "depends on the other rows"),
         ({"start": lambda _, y: np.where(y > 0, 1.0, -np.inf)}, "start is -inf"),
-        ({"kernel": lambda _, y, e: y * e}, "kernel and loglik"),
+        ({"kernel": lambda _, y, e: y * e}, "unnormalised_loglik and loglik"),
         ({"has_saturated_model": True, "saturated": lambda _, y: -y - 1}, "saturated must be"),
         ({"draw": lambda _, e, d, rng: rng.poisson(1.1 * np.exp(e))}, "draw does not agree"),
         ({"draw": lambda _, e, d, rng: rng.poisson(1.0, len(e))}, "draw must return"),

@@ -232,7 +232,7 @@ def test_extreme_rows_do_not_pass_for_overdispersion():
 
 def test_a_rare_level_keeps_its_error_under_uneven_noise():
     rng = np.random.default_rng(2)
-    level = np.where(np.arange(N) % 600 < 40, (np.arange(N) % 600).astype(str), "common")
+    level = np.where(np.arange(N) % 600 < 40, np.char.mod("level %d", np.arange(N) % 600), "common")
     rows = ROWS.assign(g=level, y=rng.normal(0, 0.1 + 2 * ROWS.a))[:30_000]
     design = np.column_stack([pd.get_dummies(rows.g), rows.a, rows.b]).astype(float)
     weights = design[:40] @ np.linalg.pinv(design)

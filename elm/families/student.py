@@ -97,15 +97,16 @@ class Student(Temperable, RowFamily):
 
         is_free = self.estimates_dof or self.dof is None
 
-        def trial(logs: Array) -> Student:
-            dof, scale = math.exp(logs[0]) if is_free else self.dof, typical * math.exp(logs[1])
+        def trial(point: Array) -> Student:
+            """At one over the degrees of freedom, in which the likelihood has no plateau."""
+            dof, scale = float(1 / point[0]) if is_free else self.dof, typical * math.exp(point[1])
             return replace(self, dof=dof, scale=float(scale), estimates_dof=is_free)
 
-        def loss(logs: Array) -> float:
-            return -float(shares @ trial(logs).loglik(residuals, np.zeros(1))) - math.log(typical)
+        def loss(point: Array) -> float:
+            return -float(shares @ trial(point).loglik(residuals, np.zeros(1))) - math.log(typical)
 
-        bounds = [np.log(_DOFS), (math.log(0.1), 5.0)]
-        best = trial(minimize(loss, [math.log(4), -0.3], method="L-BFGS-B", bounds=bounds).x)
+        bounds = [(1 / _DOFS[1], 1 / _DOFS[0]), (math.log(0.1), 5.0)]
+        best = trial(minimize(loss, [0.25, -0.3], method="L-BFGS-B", bounds=bounds).x)
         change = abs(1 / best._dof - 1 / self._dof) + abs(math.log(best.scale / self.scale))
         return self if change < 0.01 and self.dof is not None else best
 

@@ -35,7 +35,8 @@ def test_every_kind_of_fit(path, tmp_path):
     assert (bare.n, bare.loglik) == (whole.n, whole.loglik)
     figure = bare.plot()
     drawn = [own for own in figure.findobj() if own.get_gid() in ("data", "rug")]
-    assert not any(len(own.get_offsets()) for own in drawn)
+    marks = [getattr(own, "get_segments", own.get_offsets)() for own in drawn]
+    assert not any(map(len, marks))
     plt.close(figure)
 
 
