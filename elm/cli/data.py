@@ -11,10 +11,10 @@ import numpy as np
 from elm import datasets
 from elm.cli.output import report
 from elm.errors import InputError
-from elm.inputs.expressions import require_column
 from elm.inputs.files import parquet
 from elm.inputs.files.columns import Kind
 from elm.inputs.files.dialect import Dialect
+from elm.inputs.files.frames import FrameTable
 from elm.inputs.files.reading import open_table
 from elm.inputs.files.table import Table
 
@@ -38,21 +38,19 @@ class Request:
         import pandas as pd
 
         others = {role: name for role, name in self.others.items() if name is not None}
+        y_kind = Kind.NUMBER | Kind.LABEL if self.labelled_y else Kind.NUMBER
+        rest = [(name, y_kind if role == "y" else Kind.NUMBER) for role, name in others.items()]
         if (
             may_stream
             and (stored := parquet.dataset(file)) is not None
             and parquet.is_too_large(stored, max(len(self.x), 1) + len(others))
         ):
-            return self._streamed(file, stored.schema.names, others, complete)
-        y_kind = Kind.NUMBER | Kind.LABEL if self.labelled_y else Kind.NUMBER
-        rest = [(name, y_kind if role == "y" else Kind.NUMBER) for role, name in others.items()]
+            opening = parquet.opening(stored, file, dialect, report)
+            return self._streamed(opening, dict(zip(others, rest, strict=True)), complete)
         with open_table(
             _located(file), dialect, report, [*dict(self.x), *others.values()]
         ) as table:
-            kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
-            if len({(table.find(name), kind) for name, kind in self.x}) < len(self.x):
-                raise InputError("a column is given twice to one option; give each once")
-            wanted = list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
+            wanted = self._of_x(table)
             found = table.columns(wanted + rest)
         if "upper" in others:
             roles = [len(wanted) + list(others).index(role) for role in ("y", "upper")]
@@ -69,41 +67,40 @@ class Request:
         arguments["x"] = pd.concat(x, axis=1)
         return _combined(arguments, file)
 
+    def _of_x(self, table: Table) -> list[tuple[str, Kind]]:
+        kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
+        if len({(table.find(name), kind) for name, kind in self.x}) < len(self.x):
+            raise InputError("a column is given twice to one option; give each once")
+        return list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
+
     def _streamed(
-        self, file: str, names: list[str], others: dict[str, str], complete: bool
+        self, opening: FrameTable, others: dict[str, tuple[str, Kind]], complete: bool
     ) -> dict[str, Any]:
         """The same as Dask collections."""
-        try:
-            import dask.dataframe as dd
-        except ImportError:
-            raise InputError(
-                f"{file}: is too large to load, and needs Dask: pip install 'elm-splines[dask]'"
-            ) from None
-        wanted = dict(self.x) or dict.fromkeys(names, Kind.NUMBER)
-        if not self.x and len(names) > 1:
-            raise InputError(f"{file}: has the columns {', '.join(names)}; choose with --column")
-        for name in (*wanted, *others.values()):
-            require_column(name, names)
-        report(f"{file} is too large to load, and is read in parts.")
-        frame = dd.read_parquet(
-            file,
-            columns=list(dict.fromkeys([*wanted, *others.values()])),
-            index=False,
-            split_row_groups="adaptive",
-            blocksize="64MB",
-        )
-        labels = {name: "category" for name, kind in wanted.items() if kind == Kind.LABEL}
-        arguments = {role: frame[name] for role, name in others.items()}
-        arguments["x"] = frame[list(wanted)].astype(labels)
-        if (exposure := arguments.pop("exposure", None)) is not None:
-            arguments["offset"] = arguments.get("offset", 0.0) + np.log(exposure)
-        if (trials := arguments.pop("trials", None)) is not None:
-            arguments["y"] = {others["y"]: arguments["y"], "failures": trials - arguments["y"]}
-        if arguments.pop("upper", None) is not None:
+        file, wanted = opening.file, self._of_x(opening)
+        if "upper" in others:
             raise InputError(f"--upper needs the rows in memory, and {file} is too large")
+        report(f"{file} is too large to load, and is read in parts.")
+        found = parquet.in_parts(opening, [*wanted, *others.values()])
+        arguments: dict[str, Any] = dict(zip(others, found[len(wanted) :], strict=True))
+        pairs = zip(found, wanted, strict=False)
+        x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
+        arguments["x"] = x[0].to_frame().assign(**{own.name: own for own in x[1:]})
+        if (exposure := arguments.pop("exposure", None)) is not None:
+            logs = exposure.map_partitions(_log_exposure, file, meta=(exposure.name, float))
+            arguments["offset"] = arguments.get("offset", 0.0) + logs
+        if (trials := arguments.pop("trials", None)) is not None:
+            successes = arguments["y"]
+            arguments["y"] = {successes.name: successes, "failures": trials - successes}
         return arguments | {
             "nan_policy": "omit" if complete and not self.keeps_missing_x else "keep"
         }
+
+
+def _log_exposure(exposure: pd.Series, file: str) -> pd.Series:
+    if (exposure <= 0).any():
+        raise InputError(f"{file}, column {exposure.name!r}: an exposure must be above zero")
+    return np.log(exposure)
 
 
 def _opened(lower: pd.Series, upper: pd.Series) -> tuple[pd.Series, pd.Series]:

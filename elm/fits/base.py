@@ -244,7 +244,8 @@ class Fit(ABC):
         """A curve on the link scale (a density's log) as a `scipy.interpolate.BSpline`.
 
         One spline is given exactly. Any other curve is followed over the data to a hundredth of its
-        standard error; `simplify().to_scipy()` has far fewer knots.
+        standard error; `simplify().to_scipy()` has far fewer knots. Beyond the data it is straight
+        or periodic. Its argument is the column as fitted: days for dates, log x for `s(log(x))`.
         """
         spline, *others = self._estimate.components
         if others or not isinstance(spline.basis, SplineBasis):
@@ -266,9 +267,10 @@ class Fit(ABC):
         """A fit of one small model, which has `knots` and `coef`, and stays near this one.
 
         For a curve it is a cubic spline or a broken line, within half of this fit's standard error
-        all over the data, and straight beyond them. For a regression on more columns it is a sum of
-        products of hinges, within that in root mean square over the rows, and level beyond them.
-        Its bands are as much of this fit's as its functions can show.
+        all over the data; beyond them it is periodic, or straight in this fit's direction. For a
+        regression on more columns it is a sum of products of hinges, within that in root mean
+        square over the rows, and level beyond them (a linear model, only beyond ten times their
+        range). Its bands are as much of this fit's as its functions can show. It keeps no `shape`.
         """
         if _SIMPLIFIED in self._estimate.notes:
             return self

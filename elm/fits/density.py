@@ -25,6 +25,8 @@ from elm.numerics.links import LOG, expit
 from elm.numerics.splines import PERIODIC
 
 if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
     from elm.plots.page import Page
 
 
@@ -105,6 +107,12 @@ class DensityFit(Fit):
         ends = [*smooth.ppf([1e-3 / self.n]), *smooth.isf([1e-3 / self.n])]
         x = np.clip(np.r_[self._data.x[self._data.mass > 0, 0], ends], *self._bounds)
         return Curve(self._estimate, x[:, None], LOG)
+
+    def to_scipy(self) -> BSpline:
+        """`logpdf` as a `scipy.interpolate.BSpline`, as exactly as `Fit.to_scipy` says."""
+        spline = super().to_scipy()
+        spline.c += self._log_scale
+        return spline
 
     def support(self) -> tuple[float, float]:
         """The bounds, or an atom that lies beyond all other values."""

@@ -10,6 +10,7 @@ import numpy as np
 from elm.fits.languages import Language, number
 from elm.model.estimate import Component
 from elm.numerics import Array
+from elm.numerics.splines import PERIODIC
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.hinges import unpadded
 from elm.spaces.spline.basis import SplineBasis
@@ -28,10 +29,15 @@ def written(language: Language, model: Component, link: str) -> str:
 def _spline(language: Language, basis: SplineBasis, beta: Array) -> str:
     """A polynomial for each interval, about that interval's own start, so that no digits cancel."""
     x, knots, scale = language.value(0), basis.knots, basis.frame.axes[0].scale
+    if basis.ends == PERIODIC:
+        period = number(knots[-1] - knots[0])
+        turns = language.call("floor", f"({x} - {number(knots[0])}) / {period}")
+        x = f"({x} - {period} * {turns})"
     pieces = []
     for row, table in enumerate(basis.table):
         first = int(np.clip(row - 1, 0, len(knots) - 2))
-        powers = beta[first : first + basis.degree + 1] @ table / scale ** np.arange(len(table))
+        own = beta.take(first + np.arange(basis.degree + 1), mode="wrap")
+        powers = own @ table / scale ** np.arange(len(table))
         *lower, text = map(number, powers if 0 < row < len(knots) else powers[:2])
         for power in lower[::-1]:
             text = f"({power} + ({x} - {number(knots[max(row - 1, 0)])}) * {text})"

@@ -16,7 +16,7 @@ from elm.inputs import Data
 from elm.inputs.expressions import Expression
 from elm.inputs.missing import MISSING
 
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "* 1.0 /"}
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "* 1.0 *", ast.Div: "* 1.0 /"}
 _FUNCTIONS = ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan", "floor", "ceil")
 _LONGEST_FORMULA = 8192  # characters, in Excel
 
@@ -163,6 +163,8 @@ class Python(Language):
         if function in ("exp", "power"):
             base, power = (repr(math.e), *arguments)[-2:]
             return f"({base} ** ({power}))"
+        if function == "floor":
+            return f"(({arguments[0]}) // 1)"
         return f"{function}({', '.join(arguments)})"
 
     def normal_cdf(self, value: str) -> str:
@@ -211,7 +213,9 @@ class SQL(Language):
     spellings: ClassVar = {"log": "LN"}
 
     def name(self, text: str) -> str:
-        return '"' + text.replace('"', '""') + '"'
+        quoted = '"' + text.replace('"', '""') + '"'
+        is_boolean = any(own.is_boolean and own.name == text for own in self.data.columns)
+        return f"CAST({quoted} AS INTEGER)" if is_boolean else quoted
 
     def equals(self, value: str, label: str | float) -> str:
         quoted = "'" + label.replace("'", "''") + "'" if isinstance(label, str) else number(label)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm.errors import FitWarning, InputError, NotOfThisFit, require_choice, require_integer
+from elm.errors import FitWarning, InputError, NotOfThisFit, caller, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
 from elm.families.gaussian import Gaussian
@@ -30,7 +30,7 @@ from elm.model.modes import features, peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
-from elm.search._core.simplest import simplest_sum
+from elm.search._core.simplest import is_linear, simplest_sum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,10 @@ if TYPE_CHECKING:
     from elm.plots.sections import Section
 
 _SIMULATIONS = 4000  # behind a prediction band that has no closed form
+_NO_ROWS = (
+    "without its rows, the fit was simplified over unrelated columns, and may be further from the "
+    "whole on real ones; simplify it before saving"
+)
 _MOST_FEATURES = 10  # of each kind, in a summary
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
@@ -395,10 +399,14 @@ class RegressionFit(FitWithTerms):
     def _simplest(self) -> tuple[Estimate, float]:
         with suppress(NotOfThisFit):
             return super()._simplest()
-        first, *others = self._estimate.components
-        is_plain = not others and first.basis.knots == {} and first.edf_shares is None
         whole = Curve(self._estimate, self._data.x, self._link)
-        return simplest_sum(whole, self._data, 1e-3 if is_plain else 0.3)
+        if is_linear(self._estimate):
+            return simplest_sum(whole, self._data, 1e-3)
+        estimate, distance = simplest_sum(whole, self._data, 0.3)
+        if self._data.is_synthetic:
+            warnings.warn(_NO_ROWS, FitWarning, stacklevel=caller())
+            estimate = estimate.annotated(warnings=[_NO_ROWS])
+        return estimate, distance
 
     def equation(self, language: str = "python") -> str:
         """What `simplify().predict` gives, as one expression in the names of the columns.
@@ -406,9 +414,10 @@ class RegressionFit(FitWithTerms):
         Parameters
         ----------
         language : {"python", "excel", "sql"}
-            Python's takes numbers or arrays, as in `eval(text, dict(row))`; a formula's functions
-            need those of `math`. Excel's is for a column of a table. SQLite and PostgreSQL both run
-            the SQL. A label that the fit did not see is taken for none of its levels.
+            Python's takes numbers, as in `eval(text, dict(row))`, and arrays too unless missing
+            values were kept; a probit's `erf` and a formula's functions come from `math`, or for
+            arrays from NumPy and SciPy. Excel's is for a column of a table. SQLite and PostgreSQL
+            both run the SQL. A label that the fit did not see is taken for none of its levels.
 
         Examples
         --------

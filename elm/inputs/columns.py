@@ -42,6 +42,7 @@ class Column:
     is_marked: bool = False  # whether a further column, after the user's, says where they are
     is_group: bool = False  # whether its values are groups with random effects, so may be new
     expression: str | None = None  # by which a formula computes it from the user's columns
+    is_boolean: bool = False  # whether its 1 and 0 were given as true and false
 
     def level(self, code: float) -> str:
         """A value of a factor, as the user knows it."""
@@ -103,6 +104,7 @@ def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
     values, dtype = values_of(name, given), getattr(given, "dtype", None)
     is_categorical = str(dtype).lower().startswith(("categor", "enum"))
     was_text = values.kind == "label" and not is_categorical
+    is_boolean = "bool" in str(getattr(getattr(dtype, "categories", None), "dtype", dtype)).lower()
     if values.kind == "label" or is_categorical:
         labels = {label_of(value) for value in values.array.ravel().tolist()}
         levels = sorted(
@@ -119,13 +121,13 @@ def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
             else _spelled(name, title, levels, values)
         )
         if spelled is None:
-            column = Column(title, tuple(levels), was_text=was_text)
+            column = Column(title, tuple(levels), was_text=was_text, is_boolean=is_boolean)
             return column, _coded(column, values)
         values = spelled
     is_date = values.kind == "date"
-    return Column(
-        title, None, is_date, values.kind == "duration", values.zone if is_date else None, was_text
-    ), values.array
+    zone, is_duration = values.zone if is_date else None, values.kind == "duration"
+    column = Column(title, None, is_date, is_duration, zone, was_text, is_boolean=is_boolean)
+    return column, values.array
 
 
 def _are_codes(levels: list[str | float], rows: int) -> bool:

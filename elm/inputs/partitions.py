@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from elm.errors import InputError
+from elm.inputs.values import values_of
 from elm.numerics import Array
 
 if TYPE_CHECKING:
@@ -214,7 +215,8 @@ def _notable(part: Part) -> Part:
     for column in _columns(part):
         is_ordered = column.dtype.kind in "iufMm"
         if is_ordered:
-            found += _ends(column.to_numpy(float if column.dtype.kind in "iuf" else np.int64))
+            is_time = column.dtype.kind in "Mm"
+            found += _ends(values_of("x", column).array if is_time else column.to_numpy(float))
         may_be_codes = (
             column.dtype.kind in "iu" and column[: 4 * _MOST_CODES].nunique() <= _MOST_CODES
         )

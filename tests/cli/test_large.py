@@ -36,3 +36,24 @@ def test_a_folder_is_loaded_or_read_in_parts(command, run, folder, monkeypatch):
 
 def test_no_data_needs_save(run):
     assert "--no-data is for --save" in run("density galaxies --no-data", 1).err
+
+
+def test_parts_are_read_as_a_whole_file_is(run, tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    days = pd.Series(pd.date_range("2000-01-01", periods=6000)).dt.date
+    rows = pd.DataFrame({"The day": days, "a": np.where(np.arange(6000) % 50, 1, -999)})
+    rows["won"], rows["time"] = rng.choice(["yes", "no"], 6000), np.arange(6000) % 9
+    rows.to_parquet(tmp_path / "rows.parquet")
+    command = "regression rows.parquet --x the_day --search penalty --missing=-999"
+    run(f"{command} --y won --weights a --save loaded.json")
+    monkeypatch.setattr("elm.inputs.files.parquet._MOST_BYTES", 1000)
+    run(f"{command} --y won --weights a --save parts.json")
+    loaded, parts = elm.load("loaded.json"), elm.load("parts.json")
+    assert loaded.n == parts.n == 5880
+    np.testing.assert_allclose(parts.predict(days[::900]), loaded.predict(days[::900]), atol=0.003)
+    assert "above zero" in run(f"{command} --y a --family poisson --exposure time", 1).err
+
+
+def test_a_number_that_marks_a_gap_in_any_spelling(tmp_path):
+    (tmp_path / "rows.csv").write_text("a,b\n1.5,1\n-999.0,2\n2.5,3\n")
+    assert elm.read_table(tmp_path / "rows.csv", missing=["-999"]).a.isna().tolist() == [0, 1, 0]

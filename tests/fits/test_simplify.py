@@ -43,6 +43,7 @@ def in_excel(text, rows):
         "COUNTA": lambda *cells: sum(own == own for own in cells),
         "ISBLANK": pd.isna,
         "EXACT": lambda a, b: a == b,
+        "INT": lambda value: value // 1,
         "MAX": max,
         "MIN": min,
         "EXP": math.exp,
@@ -135,3 +136,53 @@ def test_what_cannot_be_written_is_refused(curve):
         elm.regression(days, Y, search="penalty").equation("sql")
     with pytest.raises(elm.InputError, match="language"):
         curve.equation("r")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_simplified_density_falls_in_its_tails(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.lognormal(0, 1.5, 150) if seed % 2 else rng.normal(size=200)
+    whole = elm.density(values)
+    small = whole.simplify()
+    np.testing.assert_allclose(small.cdf(values), whole.cdf(values), atol=0.02)
+    np.testing.assert_allclose(small.to_scipy()(values), small.logpdf(values), atol=1e-6)
+
+
+def test_a_curve_goes_on_as_the_whole_does():
+    x = np.linspace(0, 1, 200)
+    whole = elm.regression(x, -3 * x + 8 * np.maximum(x - 0.93, 0) + NOISE[:200] / 4)
+    beyond = np.array([-0.45, 1.45])
+    np.testing.assert_allclose(whole.simplify().predict(beyond), whole.predict(beyond), atol=0.15)
+    np.testing.assert_allclose(whole.to_scipy()(beyond), whole.predict(beyond), atol=0.15)
+
+
+def test_a_periodic_curve_repeats():
+    rows = pd.DataFrame({"h": 24 * X, "y": np.sin(2 * np.pi * X) + NOISE})
+    whole, later = elm.regression("y ~ s(h, period=(0, 24))", data=rows), rows[:40] - 48
+    assert (abs(whole.simplify().predict(later) - whole.predict(later)) < whole.se(later) / 2).all()
+    np.testing.assert_allclose(whole.to_scipy()(later.h), whole.predict(later), atol=0.002)
+    assert_equations(whole, later)
+
+
+def test_a_linear_model_stays_straight_beyond_the_data():
+    rows = pd.DataFrame({"u": X, "z": TABLE.z, "flag": X > NOISE + 0.4, "y": Y})
+    whole = elm.regression("y ~ u * z + flag", data=rows)
+    beyond = rows[:20].assign(u=3 * rows.u - 1, z=rows.z + 30)
+    np.testing.assert_allclose(whole.simplify().predict(beyond), whole.predict(beyond), atol=1e-5)
+    assert 'CAST("flag" AS INTEGER)' in whole.equation("sql")
+    assert_equations(whole, beyond)
+
+
+def test_equal_rows_each_count():
+    gappy = pd.DataFrame({"a": np.where(np.arange(400) % 7, X, np.nan)})
+    whole = elm.regression(gappy, np.sin(5 * X) + 5 * NOISE, nan_policy="keep", search="penalty")
+    assert np.sqrt(np.mean(((whole.simplify().fitted - whole.fitted) / whole.se(gappy)) ** 2)) < 0.5
+
+
+def test_a_surface_and_one_without_its_rows(tmp_path):
+    plane = np.column_stack([X, TABLE.z])
+    whole = elm.regression(plane, Y, space="triogram", search="stepwise")
+    assert np.sqrt(np.mean(((whole.simplify().fitted - whole.fitted) / whole.se(plane)) ** 2)) < 0.5
+    whole.save(tmp_path / "fit.json", data=False)
+    with pytest.warns(elm.FitWarning, match="simplify it before saving"):
+        elm.load(tmp_path / "fit.json").simplify()

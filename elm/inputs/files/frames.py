@@ -66,7 +66,7 @@ class FrameTable(Table):
         if column.dtype.name.startswith("period"):
             column = column.dt.start_time
         if column.dtype.kind in "biuf" and Kind.NUMBER in kind:
-            return column.astype(float)
+            return self.unmarked(column.astype(float))
         if (column.dtype.kind == "M" and Kind.DATE in kind) or (
             column.dtype.kind == "m" and Kind.NUMBER in kind
         ):

@@ -43,7 +43,7 @@ class LargeTable(Table):
         own = replace(self, report=lambda line: said.setdefault(line))
         first = {k: own._read(k, kind) for k, kind in kinds.items()}
         # A later block must not be read as another kind than the first rows were.
-        kinds = {k: _narrowed(kind, first[k]) for k, kind in kinds.items()}
+        kinds = {k: narrowed(kind, first[k]) for k, kind in kinds.items()}
         plain = [k for k in kinds if first[k].dtype.kind == "f" and own._is_plain(k, first[k])]
         parts: dict[int, list[pd.Series]] = {k: [] for k in kinds}
         for line, text, is_end in self._blocks():
@@ -168,7 +168,8 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
     return pd.concat(parts, ignore_index=True).set_axis(pd.RangeIndex(first, last + 1))
 
 
-def _narrowed(kind: Kind, first: pd.Series) -> Kind:
+def narrowed(kind: Kind, first: pd.Series) -> Kind:
+    """The kind that the first rows were read as."""
     if not first.notna().any():
         return kind
     if first.dtype.kind == "m" and not kind & (Kind.HOURS | Kind.MINUTES):

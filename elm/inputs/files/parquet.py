@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from elm.errors import InputError
+from elm.inputs.files.columns import Kind
+from elm.inputs.files.dialect import Dialect, Report
+from elm.inputs.files.frames import FrameTable
+from elm.inputs.files.large import narrowed
+from elm.inputs.files.rows import SAMPLE, Rows
 from elm.inputs.files.source import needing
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from dask.dataframe import Series
     from pyarrow.dataset import Dataset
 
 _BYTES = 64  # that a fit in memory takes for each value
@@ -42,3 +51,52 @@ def is_too_large(found: Dataset, columns: int) -> bool:
     except (AttributeError, ValueError):
         memory = 4 * _MOST_BYTES
     return bool(_BYTES * columns * found.count_rows() > min(memory / 4, _MOST_BYTES))
+
+
+def opening(found: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
+    """The first rows, which show how the rest are to be read."""
+    rows = found.head(SAMPLE).to_pandas(ignore_metadata=True)
+    rows.index += 1
+    return FrameTable(name, tuple(map(str, rows)), Rows([], None), dialect, report, rows)
+
+
+def in_parts(first: FrameTable, wanted: Sequence[tuple[str, Kind]]) -> list[Series]:
+    """Dask's columns, with the values that they would have in memory."""
+    try:
+        import dask.dataframe as dd
+    except ImportError:
+        raise InputError(
+            f"{first.file}: is too large to load, and needs Dask: pip install 'elm-splines[dask]'"
+        ) from None
+    asked = [(first.find(name), kind) for name, kind in wanted]
+    frame = dd.read_parquet(
+        first.file,
+        columns=list(dict.fromkeys(first.names[k] for k, _ in asked)),
+        index=False,
+        split_row_groups="adaptive",
+        blocksize="64MB",
+    )
+    found = []
+    for k, kind in asked:
+        column, read = frame[first.names[k]], first.at({k: kind})[k]
+        if column.dtype.kind not in "biufMm" or first.dialect.missing:
+            own = replace(first, names=(first.names[k],), frame=first.frame[:0], report=_unsaid)
+            meta = read[:0].rename(column.name)
+            column = column.map_partitions(_read, own, narrowed(kind, read), meta=meta)
+        found.append(column)
+    return found
+
+
+def _read(part: pd.Series, table: FrameTable, kind: Kind) -> pd.Series:
+    """Text is read once for each distinct value."""
+    import pandas as pd
+
+    if part.dtype.kind in "biuf":
+        return table.unmarked(part.astype(float))
+    codes, distinct = part.factorize()
+    read = replace(table, frame=pd.DataFrame({part.name: distinct})).at({0: kind})[0]
+    return read.reindex(codes).set_axis(part.index).rename(part.name)
+
+
+def _unsaid(line: str) -> None:
+    """The first rows have told the user how the column is read."""

@@ -100,9 +100,17 @@ class Table:
                 self.report(f"In {title!r}, each empty cell was given the label above it.")
         by_line = {line: cell for line, cell in cells.items() if cell not in missing}
         found = Cells(self.file, title, by_line, self.body, self.dialect, self.report)
-        return pd.Series(found.read(kind) if by_line else np.zeros(0), list(by_line)).reindex(
-            list(cells)
-        )
+        values = pd.Series(found.read(kind) if by_line else np.zeros(0), list(by_line))
+        return self.unmarked(values.reindex(list(cells)))
+
+    def unmarked(self, values: pd.Series) -> pd.Series:
+        """With NaN for each number that marks a missing value, however it was spelled."""
+        import pandas as pd
+
+        if not self.dialect.missing or values.dtype.kind not in "iuf":
+            return values
+        marks = pd.to_numeric(pd.Series(self.dialect.missing), errors="coerce").dropna()
+        return values.mask(values.isin(marks))
 
 
 def _labels_like_missing(others: set[str]) -> set[str]:

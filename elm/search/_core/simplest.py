@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from elm.model.estimate import Component, Estimate
 from elm.model.modes import search_grid
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY
-from elm.numerics.splines import FREE
+from elm.numerics.links import IDENTITY
+from elm.numerics.splines import FREE, PERIODIC
 from elm.search._core.greedy import with_best_addition, with_best_deletion
 from elm.search._core.search import MOVES_KNOTS
 from elm.spaces._core.basis import Basis
@@ -27,20 +30,67 @@ _MOST_KNOTS, _MOST_PRODUCTS = 1000, 250
 _MOST_ROWS = 3000  # of a table, at which the two are compared
 _DRAWS = 1000  # that carry the uncertainty over
 _REWEIGHTINGS = 6
+_STRAIGHT = 10  # ranges beyond the data, over which a linear model is followed
 
 
 def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
-    """A cubic spline or a broken line over the range of `curve.x`, and its largest distance."""
+    """A cubic spline or a broken line, and its largest distance over the range of `curve.x`."""
+    if period := _period(curve.estimate.components[0].basis):
+        low, high = period
+        curve = replace(
+            curve, x=np.r_[low, low + (curve.x[:, 0] - low) % (high - low), high][:, None]
+        )
     places = _places(curve)
     curve = replace(curve, x=places[:, None])
     eta, errors = _target(curve)
     frame = Frame((Axis.spanning(0, places[0], places[-1]),))
     points, found = frame(curve.x), []
     for degree in (3, 1):
-        line = SplineBasis(frame, np.array([0.0, 1.0]), degree, FREE, 2)
-        found.append(_spline_within(line, points, eta, errors, tolerance))
+        ends, count = (PERIODIC, degree + 2) if period else (FREE, 2)
+        start = SplineBasis(frame, np.linspace(0, 1, count), degree, ends, 2)
+        found.append(_spline_within(start, points, eta, errors, tolerance))
     basis, beta, distance = min(found, key=lambda own: (max(own[2], tolerance), own[0].size))
-    return _as_estimate(curve, basis, beta, errors), distance
+    model = _as_model(curve, basis, beta, errors)
+    return _as_estimate(curve, model if period else _steered(model, basis, curve)), distance
+
+
+def _period(basis: Basis) -> tuple[float, float] | None:
+    first, *others = [own for own, _ in basis.terms().values()] or [basis]
+    if others or not isinstance(first, SplineBasis) or first.ends != PERIODIC:
+        return None
+    return first.knots[0], first.knots[-1]
+
+
+def _steered(model: Component, basis: SplineBasis, whole: Curve) -> Component:
+    """The spline with a short piece at each end, which turns it the way that the whole goes on.
+
+    Its own slope there rests on little, and may even give a density a rising tail.
+    """
+    breaks, ends = basis.breaks, np.array([[0.0], [1.0]])
+    bends = 1e-3 * np.array([[breaks[0] - breaks[1]], [breaks[-1] - breaks[-2]]])
+    is_tamed = any(own.span is not None for own in whole.estimate.components)
+    steps = np.sign(bends) / 2 if is_tamed else bends
+    with np.errstate(all="ignore"):
+        eta = replace(whole, x=basis.frame.inverse(np.vstack([ends, ends + steps]))).eta()
+        wanted = (eta[2:] - eta[:2]) / steps[:, 0]
+    slopes = basis.rows(ends, 1) @ model.beta
+    turns = np.isfinite(wanted) & ~np.isclose(
+        wanted, slopes, rtol=0.01, atol=1e-9 * abs(model.beta).max()
+    )
+    if not turns.any():
+        return model
+    outer = (ends + bends)[turns]
+    wider = basis.with_breaks(np.union1d(breaks, outer))
+    count = basis.degree * (len(breaks) - 1)
+    sites = np.interp(np.arange(count + 1) / basis.degree, np.arange(len(breaks)), breaks)[:, None]
+    conditions = np.vstack([wider.rows(sites).dense(), wider.rows(outer, 1).dense() * bends[turns]])
+    both = np.column_stack([model.beta, cast(Array, model.spread)])
+    rises = basis.rows(ends[turns], 1) @ both
+    rises[:, 0] = wanted[turns]
+    both = np.linalg.lstsq(conditions, np.vstack([basis.rows(sites) @ both, rises * bends[turns]]))[
+        0
+    ]
+    return replace(model, basis=wider, beta=both[:, 0].copy(), spread=both[:, 1:].copy())
 
 
 def _places(curve: Curve) -> Array:
@@ -57,14 +107,15 @@ def _target(curve: Curve) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         eta, variances = curve.link_moments()
     least = 1e-9 * (np.ptp(eta) + np.abs(eta).max()) + 1e-150
-    return eta, np.clip(np.sqrt(np.nan_to_num(variances, nan=np.inf)), least, 1e9 * least + 1)
+    most = 1.0 if curve.link.limit < np.inf else 1e9 * least + 1  # a log may not stray far
+    return eta, np.clip(np.sqrt(np.nan_to_num(variances, nan=np.inf)), least, most)
 
 
 def _spline_within(
     basis: SplineBasis, points: Array, eta: Array, errors: Array, tolerance: float
 ) -> tuple[SplineBasis, Array, float]:
     """Split the worst interval until the spline is near enough, then drop the knots that it can."""
-    x = points[:, 0]
+    x, fewest = points[:, 0], len(basis.breaks)
     beta, misses = _nearest(basis, points, eta, errors, tolerance)
     while misses.max() > tolerance and len(basis.breaks) < _MOST_KNOTS:
         interval = np.searchsorted(basis.breaks[1:-1], x, "right")
@@ -77,6 +128,8 @@ def _spline_within(
         basis = basis.with_breaks(np.union1d(basis.breaks, knot))
         beta, misses = _nearest(basis, points, eta, errors, tolerance)
     for knot in basis.breaks[1:-1]:
+        if len(basis.breaks) == fewest:
+            break
         smaller = basis.with_breaks(basis.breaks[basis.breaks != knot])
         if (trial := _nearest(smaller, points, eta, errors, tolerance))[1].max() <= tolerance:
             basis, (beta, misses) = smaller, trial
@@ -100,18 +153,31 @@ def _nearest(
     return beta, misses
 
 
+def is_linear(estimate: Estimate) -> bool:
+    """Whether it is one model, with no smooth term and no penalty."""
+    first, *others = estimate.components
+    knots = first.basis.knots
+    return not others and isinstance(knots, dict) and not knots and first.edf_shares is None
+
+
 def simplest_sum(curve: Curve, data: Data, tolerance: float) -> tuple[Estimate, float]:
     """Products of hinges, and their root mean square distance over the rows."""
     rows = np.flatnonzero(data.mass)
-    x = data.x[rows[:: 1 + len(rows) // _MOST_ROWS]]
-    notable = [rows[_notable(data, k)] for k in range(len(data.columns))]
-    curve = replace(curve, x=np.unique(np.vstack([x, *(data.x[own] for own in notable)]), axis=0))
+    some = rows[:: 1 + len(rows) // _MOST_ROWS]
+    further = [data.x[rows[_notable(data, k)]] for k in range(len(data.columns))]
+    if is_linear(curve.estimate):
+        curve, further = replace(curve, link=IDENTITY), [*further, *_far(data, further)]
+    x, which = np.unique(np.vstack([data.x[some], *further]), axis=0, return_inverse=True)
+    counts = np.ones(len(some)) if data.counts is None else data.counts[some]
+    counts = np.bincount(which.ravel()[: len(some)], counts / counts.mean(), len(x))
+    counts[counts == 0] = 1
+    curve = replace(curve, x=x)
     eta, errors = _target(curve)
-    sample = Data(data.columns, curve.x, eta).sample()  # in the same order, which is sorted
+    sample = Data(data.columns, x, eta).sample()  # in the same order, which is sorted
     likelihood = Gaussian(sd=1.0).likelihood(
-        StraightANOVA(), replace(sample, mass=errors**-2.0), MOVES_KNOTS
+        StraightANOVA(), replace(sample, mass=counts / errors**2), MOVES_KNOTS
     )
-    design, most = likelihood.design, tolerance**2 * len(eta)
+    design, most = likelihood.design, tolerance**2 * counts.sum()
     assert isinstance(design, AdaptableDesign)
     state: State = likelihood.fit(design.start())
     while state.deviance > most and len(state.beta) < _MOST_PRODUCTS:
@@ -122,7 +188,17 @@ def simplest_sum(curve: Curve, data: Data, tolerance: float) -> tuple[Estimate, 
     while (smaller := with_best_deletion(design, likelihood, state)) and smaller.deviance <= most:
         state = smaller
     beta = likelihood.final_beta(state.basis, state.beta)
-    return _as_estimate(curve, state.basis, beta, errors), float(np.sqrt(state.deviance / len(eta)))
+    model = _as_model(curve, state.basis, beta, errors)
+    return _as_estimate(curve, model), float(np.sqrt(state.deviance / counts.sum()))
+
+
+def _far(data: Data, notable: list[Array]) -> Iterator[Array]:
+    """The rows at the ends of each column of numbers, moved far out along it."""
+    for k, (column, rows) in enumerate(zip(data.columns, notable, strict=True)):
+        if not (column.levels or column.is_group):
+            moved = rows.copy()
+            moved[:, k] += _STRAIGHT * np.ptp(rows[:, k]) * np.array([-1, 1])
+            yield moved
 
 
 def _notable(data: Data, column: int) -> Array:
@@ -132,7 +208,7 @@ def _notable(data: Data, column: int) -> Array:
     return firsts if own.levels or own.is_group else firsts[[0, -1]]
 
 
-def _as_estimate(curve: Curve, basis: Basis, beta: Array, errors: Array) -> Estimate:
+def _as_model(curve: Curve, basis: Basis, beta: Array, errors: Array) -> Component:
     """With the uncertainty of the projections of the curve's own draws."""
     draws = Curve(curve.estimate, curve.x).draws(_DRAWS, np.random.default_rng(0))
     matrix, deviations = (
@@ -140,7 +216,10 @@ def _as_estimate(curve: Curve, basis: Basis, beta: Array, errors: Array) -> Esti
         (draws - draws.mean(axis=0)) / errors,
     )
     root = np.linalg.lstsq(matrix, deviations.T)[0] / np.sqrt(_DRAWS)
-    whole = curve.estimate
     directions, sizes, _ = np.linalg.svd(root, full_matrices=False)
-    model = Component(basis, beta, basis.size, whole.dispersion, spread=directions * sizes)
+    return Component(basis, beta, basis.size, curve.estimate.dispersion, spread=directions * sizes)
+
+
+def _as_estimate(curve: Curve, model: Component) -> Estimate:
+    whole = curve.estimate
     return Estimate.of([model], warnings=whole.warnings, overdispersion=whole.overdispersion)
