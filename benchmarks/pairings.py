@@ -52,7 +52,8 @@ INTRODUCTION = f"""\
 of each family under each search, with short chains.
 
 A pairing marked ✓ ran, gave a finite likelihood and a band round its fit, and came nearer to the
-truth than the best constant does. A number means that the pairing is refused with an `InputError`;
+truth than the best constant does. One marked ! has no maximum of the likelihood on these rows, and
+warns of it. A number means that the pairing is refused with an `InputError`;
 the [messages](#refusals) are at the foot of the page. Spaces with the same results share a table.
 
 The tables for surfaces, `"additive"` and `"anova"` use two columns of x. A censored
@@ -119,8 +120,8 @@ def distributions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str,
     yield "spectrum", Task(lambda **parts: elm.spectrum(series, **parts), "psd", frequencies, psd)
 
 
-def attempt(task: Task, space: str, name: str) -> str | None:
-    """The message of a refusal, or None if the pairing works. Anything else raises."""
+def attempt(task: Task, space: str, name: str) -> str:
+    """The pairing's mark, or the message of a refusal. Anything else raises."""
     try:
         fit = task.fit(space=space, search=SHORT.get(name, name))
     except elm.InputError as refusal:
@@ -129,6 +130,8 @@ def attempt(task: Task, space: str, name: str) -> str | None:
     lower, upper = fit.band(task.x, **task.given)
     error = np.abs(values - task.truth).mean() / np.abs(task.truth - np.median(task.truth)).mean()
     if not error < 1:
+        if any("estimate means little" in doubt for doubt in fit.warnings):
+            return "!"
         raise ArithmeticError(f"its error is {error:.3g} times that of a constant")
     if not np.isfinite([fit.loglik, fit.edf]).all():
         raise ArithmeticError(f"loglik is {fit.loglik} and edf is {fit.edf}")
@@ -137,7 +140,7 @@ def attempt(task: Task, space: str, name: str) -> str | None:
     if any("failed" in doubt for doubt in fit.warnings):
         raise ArithmeticError("; ".join(fit.warnings))
     fit.summary()
-    return None
+    return "✓"
 
 
 def table(space: str, refusals: dict[str, int]) -> tuple[tuple[str, ...], ...]:
@@ -147,13 +150,14 @@ def table(space: str, refusals: dict[str, int]) -> tuple[tuple[str, ...], ...]:
         cells, start = [], time.process_time()
         for name in SEARCHES:
             try:
-                refusal = attempt(task, space, name)
+                found = attempt(task, space, name)
             except Exception:
                 print(f"FAILED {space}, {family}, {name}\n{traceback.format_exc(-2)}", flush=True)
                 cells.append("failed")
             else:
+                is_mark = found in ("✓", "!")
                 cells.append(
-                    str(refusals.setdefault(refusal, len(refusals) + 1)) if refusal else "✓"
+                    found if is_mark else str(refusals.setdefault(found, len(refusals) + 1))
                 )
         print(
             f"{space}, {family}: {' '.join(cells)} ({time.process_time() - start:.1f} s)",
