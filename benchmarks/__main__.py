@@ -1,4 +1,4 @@
-"""Measure every target, and say which are met."""
+"""Measure every figure, and say which lie outside the limits that guard them."""
 
 import argparse
 import os
@@ -16,13 +16,13 @@ from benchmarks.targets import Options
 from elm.study.reporting.tables import as_markdown
 
 PARTS = (
-    "accuracy",
     "tournament",
     "tables",
-    "formulas",
-    "amounts",
     "covariates",
+    "amounts",
+    "formulas",
     "default",
+    "accuracy",
     "hazards",
     "coverage",
     "calibration",
