@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +22,11 @@ from elm.likelihoods.base import Likelihood
 from elm.likelihoods.correlated import CorrelatedLeastSquares, gaps, whitening
 from elm.likelihoods.least_squares import LeastSquares
 from elm.likelihoods.rows import RowLikelihood
+from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.spaces._core.design import Design
+
+_LONE_SHARE, _LONE_ROWS = 0.8, 50  # of the variance, and the rows from which that is odd
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,6 +97,12 @@ class Gaussian(GLMFamily):
         name = data.columns[0].name if self.order is None else given or "the given times"
         return prepared._replace(notes={"noise": f"AR(1) in {name}"})
 
+    def finish(
+        self, estimates: Sequence[Estimate], data: Data, sample: Sample
+    ) -> tuple[Self, Sequence[Estimate]]:
+        family, (first, *others) = super().finish(estimates, data, sample)
+        return family, [first.annotated(warnings=_lone_value_doubts(data)), *others]
+
     def summary_lines(self) -> dict[str, str]:
         own = {} if self.rho is None else {"noise correlation": f"{self.rho:.3f} over a median gap"}
         return super().summary_lines() | own
@@ -157,3 +168,21 @@ class Gaussian(GLMFamily):
         if self.link == "identity":
             return LeastSquares(self, design, sample)
         return RowLikelihood(self, design, sample)
+
+
+def _lone_value_doubts(data: Data) -> list[str]:
+    """A flexible fit bends to reach such a row, and then seems to explain nearly everything."""
+    assert data.y is not None
+    if data.n < _LONE_ROWS or data.offset is not None:
+        return []
+    mass = data.mass
+    distances = np.abs(data.y - mass @ data.y / mass.sum())
+    row = int(np.argmax(distances * (mass > 0)))
+    if not distances[row] * mass[row] or (data.counts is not None and data.counts[row] > 1):
+        return []
+    share = mass[row] / (mass @ np.minimum(distances / distances[row], 1.0) ** 2)
+    doubt = (
+        f"one value of {data.response}, {data.y[row]:g}, holds {share:.0%} of its variance and "
+        "may rule the fit; if it is an error, drop it, or else try family='student' or a log"
+    )
+    return [doubt] * bool(share > _LONE_SHARE)

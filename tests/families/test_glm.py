@@ -151,3 +151,11 @@ def test_the_later_of_two_labels_is_the_success(labels):
     fit = elm.regression(X, np.array(labels)[success], family="binomial", **BROKEN_LINE)
     plain = elm.regression(X, success, family="binomial", **BROKEN_LINE)
     assert fit.coef == pytest.approx(plain.coef)
+
+
+def test_a_value_that_holds_most_of_the_variance_is_named():
+    x, y = np.linspace(0, 1, 200), np.r_[np.random.default_rng(0).normal(size=199), 60]
+    share = (y[-1] - y.mean()) ** 2 / (200 * y.var())
+    with pytest.warns(elm.FitWarning, match=f"one value of y, 60, holds {share:.0%}"):
+        elm.regression(x, y, search="penalty")
+    assert not elm.regression(x, y, weights=1.0 * (y < 60), search="penalty").warnings

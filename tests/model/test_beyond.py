@@ -66,7 +66,8 @@ def test_no_draw_in_a_gap_swamps_a_mean_under_the_log_link(seed):
 
 def test_a_far_point_leaves_a_line_straight():
     x = np.r_[RNG.exponential(size=100), 400]
-    fit = elm.regression(x, 2 * x + RNG.normal(size=101))
+    with pytest.warns(elm.FitWarning, match="one value of y"):
+        fit = elm.regression(x, 2 * x + RNG.normal(size=101))
     assert fit.predict([50, 200]) == pytest.approx([100, 400], rel=0.25)
 
 

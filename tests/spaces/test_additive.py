@@ -143,5 +143,6 @@ def test_an_idle_factor_dies_although_its_levels_are_separated():
 def test_a_bag_keeps_a_level_of_one_row():
     levels = pd.Categorical(np.r_[0, 1, 2 + LEVEL[2:] % 3])
     y = 50 * (np.arange(720) == 0) + RNG.normal(0, 0.3, 720)
-    fit = elm.regression(pd.DataFrame({"g": levels}), y, search=elm.search.Bagging(bags=8))
+    with pytest.warns(elm.FitWarning, match="one value of y"):
+        fit = elm.regression(pd.DataFrame({"g": levels}), y, search=elm.search.Bagging(bags=8))
     assert_allclose(fit.fitted[:2], y[:2])
