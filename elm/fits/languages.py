@@ -214,8 +214,12 @@ class SQL(Language):
 
     def name(self, text: str) -> str:
         quoted = '"' + text.replace('"', '""') + '"'
-        is_boolean = any(own.is_boolean and own.name == text for own in self.data.columns)
-        return f"CAST({quoted} AS INTEGER)" if is_boolean else quoted
+        booleans = {
+            Expression.parse(own.expression).name if own.expression else own.name
+            for own in self.data.columns
+            if own.is_boolean
+        }
+        return f"CAST({quoted} AS INTEGER)" if text in booleans else quoted
 
     def equals(self, value: str, label: str | float) -> str:
         quoted = "'" + label.replace("'", "''") + "'" if isinstance(label, str) else number(label)

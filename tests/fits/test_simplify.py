@@ -169,7 +169,8 @@ def test_a_linear_model_stays_straight_beyond_the_data():
     whole = elm.regression("y ~ u * z + flag", data=rows)
     beyond = rows[:20].assign(u=3 * rows.u - 1, z=rows.z + 30)
     np.testing.assert_allclose(whole.simplify().predict(beyond), whole.predict(beyond), atol=1e-5)
-    assert 'CAST("flag" AS INTEGER)' in whole.equation("sql")
+    for fit in whole, elm.regression("y ~ u + C(flag)", data=rows):
+        assert 'CAST("flag" AS INTEGER)' in fit.equation("sql")
     assert_equations(whole, beyond)
 
 
