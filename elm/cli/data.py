@@ -45,8 +45,8 @@ class Request:
             and (stored := parquet.dataset(file)) is not None
             and parquet.is_too_large(stored, max(len(self.x), 1) + len(others))
         ):
-            opening = parquet.opening(stored, file, dialect, report)
-            return self._streamed(opening, dict(zip(others, rest, strict=True)), complete)
+            first = parquet.first_rows(stored, file, dialect, report)
+            return self._streamed(first, dict(zip(others, rest, strict=True)), complete)
         with open_table(
             _located(file), dialect, report, [*dict(self.x), *others.values()]
         ) as table:
@@ -61,10 +61,7 @@ class Request:
         arguments = dict(zip(others, found[len(wanted) :], strict=True))
         if "y" in arguments and arguments["y"].dtype.kind == "m":
             report(f"The values of {arguments['y'].name!r} are in days.")
-        # Labels that were asked for as labels are not to be taken for anything else.
-        pairs = zip(found, wanted, strict=False)
-        x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
-        arguments["x"] = pd.concat(x, axis=1)
+        arguments["x"] = pd.concat(_as_asked(found, wanted), axis=1)
         return _combined(arguments, file)
 
     def _of_x(self, table: Table) -> list[tuple[str, Kind]]:
@@ -74,17 +71,16 @@ class Request:
         return list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
 
     def _streamed(
-        self, opening: FrameTable, others: dict[str, tuple[str, Kind]], complete: bool
+        self, first: FrameTable, others: dict[str, tuple[str, Kind]], complete: bool
     ) -> dict[str, Any]:
         """The same as Dask collections."""
-        file, wanted = opening.file, self._of_x(opening)
+        file, wanted = first.file, self._of_x(first)
         if "upper" in others:
             raise InputError(f"--upper needs the rows in memory, and {file} is too large")
         report(f"{file} is too large to load, and is read in parts.")
-        found = parquet.in_parts(opening, [*wanted, *others.values()])
+        found = parquet.in_parts(first, [*wanted, *others.values()])
         arguments: dict[str, Any] = dict(zip(others, found[len(wanted) :], strict=True))
-        pairs = zip(found, wanted, strict=False)
-        x = [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
+        x = _as_asked(found, wanted)
         arguments["x"] = x[0].to_frame().assign(**{own.name: own for own in x[1:]})
         if (exposure := arguments.pop("exposure", None)) is not None:
             logs = exposure.map_partitions(_log_exposure, file, meta=(exposure.name, float))
@@ -95,6 +91,12 @@ class Request:
         return arguments | {
             "nan_policy": "omit" if complete and not self.keeps_missing_x else "keep"
         }
+
+
+def _as_asked(found: list[pd.Series], wanted: list[tuple[str, Kind]]) -> list[pd.Series]:
+    """The columns of x. Those that were asked for as labels are not to be taken for more."""
+    pairs = zip(found, wanted, strict=False)
+    return [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
 
 
 def _log_exposure(exposure: pd.Series, file: str) -> pd.Series:

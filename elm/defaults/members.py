@@ -115,7 +115,7 @@ def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
     has_curve = any(own.is_ordered and len(own.places) for own in basis.roughness().groups)
     if isinstance(space, Additive) and not has_curve:
         return GlobalPenalty()
-    parts = [part for part, _ in basis.terms().values()] or [basis]
+    parts = basis.summands()
     is_curved = any(getattr(part, "shape", None) in ("convex", "concave") for part in parts)
     return AdaptivePenalty() if is_curved and getattr(family, "link", "log") != "identity" else None
 

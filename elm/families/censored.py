@@ -281,8 +281,7 @@ def _scale_range(y: Array) -> tuple[float, float]:
 
 
 def _is_parametric(basis: Basis) -> bool:
-    parts = [part for part, _ in basis.terms().values()] or [basis]
-    return all(isinstance(part, UnpenalisedBasis) for part in parts)
+    return all(isinstance(part, UnpenalisedBasis) for part in basis.summands())
 
 
 def _require_estimate(y: Array, offset: Array | float) -> None:

@@ -11,7 +11,8 @@ from typing import IO, TYPE_CHECKING
 
 from elm.errors import InputError
 from elm.inputs.files.columns import Kind
-from elm.inputs.files.rows import as_text
+from elm.inputs.files.dialect import Dialect, Report
+from elm.inputs.files.rows import Rows, as_text
 from elm.inputs.files.source import needing, opening
 from elm.inputs.files.table import Table
 
@@ -51,13 +52,18 @@ def read_frame(stream: IO[bytes], name: str) -> pd.DataFrame | None:
             raise
         except Exception as error:  # each reader has errors of its own
             raise InputError(f"{name}: is not a {kind} file that can be read ({error})") from None
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return frame.reset_index(drop=not any(frame.index.names))
 
 
 @dataclass(frozen=True)
 class FrameTable(Table):
     frame: pd.DataFrame
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, file: str, dialect: Dialect, report: Report) -> FrameTable:
+        """With its rows numbered from 1."""
+        numbered = frame.set_axis(range(1, len(frame) + 1))
+        return cls(file, tuple(map(str, frame)), Rows([], None), dialect, report, numbered)
 
     def _read(self, position: int, kind: Kind) -> pd.Series:
         column = self.frame.iloc[:, position]

@@ -13,7 +13,7 @@ from elm.inputs.files.columns import Kind
 from elm.inputs.files.dialect import Dialect, Report
 from elm.inputs.files.frames import FrameTable
 from elm.inputs.files.large import narrowed
-from elm.inputs.files.rows import SAMPLE, Rows
+from elm.inputs.files.rows import SAMPLE
 from elm.inputs.files.source import needing
 
 if TYPE_CHECKING:
@@ -53,11 +53,9 @@ def is_too_large(found: Dataset, columns: int) -> bool:
     return bool(_BYTES * columns * found.count_rows() > min(memory / 4, _MOST_BYTES))
 
 
-def opening(found: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
-    """The first rows, which show how the rest are to be read."""
-    rows = found.head(SAMPLE).to_pandas(ignore_metadata=True)
-    rows.index += 1
-    return FrameTable(name, tuple(map(str, rows)), Rows([], None), dialect, report, rows)
+def first_rows(found: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
+    """They show how the rest are to be read."""
+    return FrameTable.of(found.head(SAMPLE).to_pandas(ignore_metadata=True), name, dialect, report)
 
 
 def in_parts(first: FrameTable, wanted: Sequence[tuple[str, Kind]]) -> list[Series]:

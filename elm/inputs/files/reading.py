@@ -34,12 +34,11 @@ def open_table(
     if os.path.isdir(name) and (folder := dataset(name)) is not None:
         named = [own for own in folder.schema.names if own in wanted]
         whole = folder.to_table(named if wanted and set(named) == set(wanted) else None).to_pandas()
-        whole.index = range(1, len(whole) + 1)
-        yield FrameTable(name, tuple(map(str, whole)), Rows([], None), dialect, report, whole)
+        yield FrameTable.of(whole, name, dialect, report)
         return
     with opened(name) as stream:
         if (frame := read_frame(stream, name)) is not None:
-            yield FrameTable(name, tuple(map(str, frame)), Rows([], None), dialect, report, frame)
+            yield FrameTable.of(frame, name, dialect, report)
             return
         data = opening(stream, LARGE + 1)
         is_large = (

@@ -55,7 +55,7 @@ def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
 
 
 def _period(basis: Basis) -> tuple[float, float] | None:
-    first, *others = [own for own, _ in basis.terms().values()] or [basis]
+    first, *others = basis.summands()
     if others or not isinstance(first, SplineBasis) or first.ends != PERIODIC:
         return None
     return first.knots[0], first.knots[-1]
@@ -87,9 +87,8 @@ def _steered(model: Component, basis: SplineBasis, whole: Curve) -> Component:
     both = np.column_stack([model.beta, cast(Array, model.spread)])
     rises = basis.rows(ends[turns], 1) @ both
     rises[:, 0] = wanted[turns]
-    both = np.linalg.lstsq(conditions, np.vstack([basis.rows(sites) @ both, rises * bends[turns]]))[
-        0
-    ]
+    values = np.vstack([basis.rows(sites) @ both, rises * bends[turns]])
+    both = np.linalg.lstsq(conditions, values)[0]
     return replace(model, basis=wider, beta=both[:, 0].copy(), spread=both[:, 1:].copy())
 
 

@@ -135,6 +135,10 @@ class Basis(ABC):
         """For a sum of terms: each one's basis, and where its coefficients are (−1 for zero)."""
         return {}
 
+    def summands(self) -> list[Basis]:
+        """The basis of each of its `terms`, or if it is no sum, itself alone."""
+        return [part for part, _ in self.terms().values()] or [self]
+
     def term(self, name: str) -> Term:
         """One of the `terms`, with its multiplier if it has one."""
         from elm.spaces._core.term import Term
