@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ from elm.cli.output import report
 from elm.fits.base import Fit
 from elm.fits.files import load
 from elm.numerics import banded, cells
-from elm.numerics.sorting import sorted_with_order
 
 
 def compile_all() -> None:
@@ -22,7 +22,7 @@ def compile_all() -> None:
             fit.save(path := Path(folder, "fit.json"))
             load(path).summary()
     values = np.random.default_rng(0).random(60_000)
-    sorted_with_order(values)
+    api.density(values, search="stepwise")
     grid, ones = cells.Grid(np.zeros(1), 1), np.ones(len(values))
     cells.add_rows(cells.empty([grid]), grid.cells(values), ones[:, None], ones, ones, ones, ones)
     banded.solve(np.ones((2, 1)), np.ones(2))
@@ -41,6 +41,7 @@ def _small_fits() -> Iterator[Fit]:
     for own in ("l1", search.FreeKnots(restarts=0), search.Annealing(iterations=100), chain):
         yield api.regression(x, y, search=own)
         yield api.regression(xy, y, space=spaces.Triogram(), search=own)
+    yield api.regression(x, y, search=replace(chain, placement="data"))
     yield api.regression(table, y, space=spaces.ANOVA(), search=search.Annealing(iterations=100))
     yield api.regression(x, y, space=spaces.BSpline(shape="increasing"), search="penalty")
     notched = spaces.Triogram(domain=np.array([(0, 0), (1, 0), (1, 1), (0.5, 0.9), (0, 1)]))

@@ -10,9 +10,9 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.banded import cholesky, solve
 from elm.numerics.jit import kernel, subkernel
-from elm.numerics.newton import MAX_HALVINGS, MAX_STEPS, SURE_GAIN, dot, factorise, roughness, step
+from elm.numerics.newton import MAX_HALVINGS, MAX_STEPS, SURE_GAIN, dot, roughness, step
 from elm.numerics.quadrature import TAIL_STEP
-from elm.numerics.rows import gram, multiply, project
+from elm.numerics.rows import gram, project, row_product, span
 
 _WALL = 1e-4  # the ε of `barrier`
 _LARGEST_LOG = 300.0  # so that sums of exponentials stay finite
@@ -32,7 +32,7 @@ def exponential_tail(slope: float, reach: float) -> tuple[float, float, float]:
     z = slope * reach
     if abs(z) < 1e-2:  # the closed forms cancel
         mass = 1 + z / 2 * (1 + z / 3 * (1 + z / 4 * (1 + z / 5 * (1 + z / 6))))
-        mean, variance = 0.5 + z / 12 - z**3 / 720, 1 / 12 - z * z / 240
+        mean, variance = 0.5 + z / 12 - z * z * z / 720, 1 / 12 - z * z / 240
     else:
         mass, mean = math.expm1(z) / z, -1 / math.expm1(-z) - 1 / z
         variance = 1 / (z * z) - 0.25 / math.sinh(z / 2) ** 2
@@ -61,10 +61,10 @@ def node_masses(
 
     The last two nodes for each tail move with β, and their `values` are filled in here.
     """
-    masses = multiply(columns, values, beta)
+    masses = np.empty(len(columns))
     first = masses.size - 2 * reaches.size
     for i in range(first):
-        masses[i] = weights[i] * math.exp(masses[i])
+        masses[i] = weights[i] * math.exp(row_product(columns, values, i, beta))
     for t in range(reaches.size):
         i = first + 2 * t
         level, slope = tail_line(columns, tails, reaches, beta, t)
@@ -135,6 +135,7 @@ def maximise(
     """
     beta, trial, change = start.copy(), start.copy(), np.zeros(start.size)
     information = lower = np.ones((start.size, 1))
+    stiffness = gram(penalty_columns, penalty_values, lam, start.size, span(penalty_columns))
     objective = gain = math.inf
     aliased = halvings = steps = 0
     while steps < MAX_STEPS and halvings < MAX_HALVINGS:
@@ -159,7 +160,7 @@ def maximise(
         for j in range(beta.size):
             score[j] = linear[j] - score[j]
         barrier(columns, tails, reaches, beta, information, score)
-        lower, aliased = factorise(information, penalty_columns, penalty_values, lam)
+        lower, aliased = cholesky(information, stiffness)
         change, gain = step(lower, score, penalty_columns, penalty_values, lam, beta)
         if gain < tolerance:
             objective -= gain  # what is left is known to third order

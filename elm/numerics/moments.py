@@ -13,6 +13,7 @@ from elm.numerics import Array
 from elm.numerics.jit import kernel, subkernel
 
 _LEAF = 32
+_FEWEST = 2048  # points; with fewer a tree saves no time, and its code need not be compiled
 
 
 @subkernel
@@ -54,9 +55,13 @@ def _add_block(total: Array, block: Array, distance: float, work: Array) -> None
                 work[k] += distance * work[k - 1]
 
 
-@kernel
-def build_tree(x: Array, values: Array, weights: Array, order: int) -> Array:
+def build_tree(x: Array, values: Array, weights: Array, order: int) -> Array | None:
     """The moments of every full block: first the leaves, then each level above them."""
+    return _tree(x, values, weights, order) if len(x) >= _FEWEST else None
+
+
+@kernel
+def _tree(x: Array, values: Array, weights: Array, order: int) -> Array:
     count = x.size // _LEAF
     tree = np.zeros((2 * count, 2 if weights.size else 1, order))
     work = np.empty(order)
@@ -72,17 +77,38 @@ def build_tree(x: Array, values: Array, weights: Array, order: int) -> Array:
     return tree
 
 
+@subkernel
+def _add_blocks(total: Array, tree: Array, x: Array, low: int, high: int, origin: float) -> None:
+    """Add the leaves from `low` up to `high`, in the largest blocks that hold only them."""
+    work = np.empty(total.shape[1])
+    level, count, length = 0, x.size // _LEAF, _LEAF
+    while low < high:
+        if low % 2:
+            _add_block(total, tree[level + low], x[low * length] - origin, work)
+        if high % 2:
+            _add_block(total, tree[level + high - 1], x[(high - 1) * length] - origin, work)
+        low, high = (low + 1) // 2, high // 2
+        level, count, length = level + count, count // 2, 2 * length
+
+
 @kernel
 def interval_moments(
-    tree: Array, x: Array, values: Array, weights: Array, breaks: Array, known: Array, cache: Array
+    tree: Array | None,
+    x: Array,
+    values: Array,
+    weights: Array,
+    breaks: Array,
+    known: Array,
+    cache: Array,
 ) -> Array:
     """Moments below the first break, between each two, and from the last one on.
 
     Each is about the interval's left break; the first is about its right one. Intervals that the
-    breaks `known` also have are copied from their moments, `cache`.
+    breaks `known` also have are copied from their moments, `cache`, which sets the shape even if
+    it has no rows.
     """
-    moments = np.zeros((breaks.size + 1, tree.shape[1], tree.shape[2]))
-    work = np.empty(tree.shape[2])
+    _, channels, order = cache.shape
+    moments = np.zeros((breaks.size + 1, channels, order))
     same = 0  # the only known interval that could be this one
     for i in range(breaks.size + 1):
         left = breaks[i - 1] if i > 0 else -np.inf
@@ -92,24 +118,17 @@ def interval_moments(
         known_left = known[same - 1] if same > 0 else -np.inf
         known_right = known[same] if same < known.size else np.inf
         if known_left == left and known_right == right:
-            for channel in range(tree.shape[1]):
-                for k in range(tree.shape[2]):
+            for channel in range(channels):
+                for k in range(order):
                     moments[i, channel, k] = cache[same, channel, k]
             continue
         total, origin = moments[i], breaks[max(i - 1, 0)]
         start, stop = position(x, left), position(x, right)
-        low, high = (start + _LEAF - 1) // _LEAF, stop // _LEAF
-        if low > high:
-            _add_points(total, x, values, weights, start, stop, origin)
-            continue
-        _add_points(total, x, values, weights, start, low * _LEAF, origin)
-        _add_points(total, x, values, weights, high * _LEAF, stop, origin)
-        level, count, length = 0, x.size // _LEAF, _LEAF
-        while low < high:
-            if low % 2:
-                _add_block(total, tree[level + low], x[low * length] - origin, work)
-            if high % 2:
-                _add_block(total, tree[level + high - 1], x[(high - 1) * length] - origin, work)
-            low, high = (low + 1) // 2, high // 2
-            level, count, length = level + count, count // 2, 2 * length
+        if tree is not None:
+            low, high = (start + _LEAF - 1) // _LEAF, stop // _LEAF
+            if low < high:
+                _add_points(total, x, values, weights, start, low * _LEAF, origin)
+                _add_blocks(total, tree, x, low, high, origin)
+                start = high * _LEAF
+        _add_points(total, x, values, weights, start, stop, origin)
     return moments

@@ -9,7 +9,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.banded import cholesky, log_determinant, solve, symmetric_product
 from elm.numerics.jit import kernel, subkernel
-from elm.numerics.rows import gram, multiply, span
+from elm.numerics.rows import gram, row_product, span
 
 MAX_STEPS = 60
 MAX_HALVINGS = 40
@@ -29,10 +29,10 @@ def dot(a: Array, b: Array) -> float:
 @kernel
 def roughness(columns: Array, values: Array, lam: Array, beta: Array) -> float:
     """Σ λ (D β)²."""
-    jumps = multiply(columns, values, beta)
     total = 0.0
     for j in range(lam.size):
-        total += lam[j] * jumps[j] ** 2
+        jump = row_product(columns, values, j, beta)
+        total += lam[j] * jump * jump
     return total
 
 
@@ -65,34 +65,36 @@ def step(
     lower: Array, score: Array, columns: Array, values: Array, lam: Array, beta: Array
 ) -> tuple[Array, float]:
     """The Newton step from β, and the fall in penalised deviance that it promises."""
-    jumps = multiply(columns, values, beta)
     gradient = score.copy()
     for j in range(lam.size):
+        pull = lam[j] * row_product(columns, values, j, beta)
         for a in range(columns.shape[1]):
-            gradient[np.uint32(columns[j, a])] -= values[j, a] * lam[j] * jumps[j]
+            gradient[np.uint32(columns[j, a])] -= values[j, a] * pull
     change = solve(lower, gradient)
     return change, dot(change, gradient)
 
 
-@kernel
 def least_squares(
     lower: Array, information: Array, projection: Array, columns: Array, values: Array, lam: Array
 ) -> tuple[Array, float]:
     """The β that minimises βᵀ G β − 2 bᵀ β + Σ λ (D β)², and the last of those terms."""
     beta = solve(lower, projection)
-    if lam.size == 0:
+    if not len(lam):
         return beta, 0.0
-    stiffness = 0.0  # positive where the penalty is some thousand times the information
-    for i in range(beta.size):
-        stiffness += lower[i, 0] ** 2 - 1e3 * information[i, 0]
-    for _ in range(2 if stiffness > 0 else 0):  # refinement wins back what a stiff penalty costs
-        score = symmetric_product(information, beta)
-        for i in range(beta.size):
-            score[i] = projection[i] - score[i]
-        change = step(lower, score, columns, values, lam, beta)[0]
-        for i in range(beta.size):
-            beta[i] += change[i]
+    if _is_stiff(lower, information):
+        for _ in range(2):  # refinement wins back the digits that such a penalty costs
+            score = projection - symmetric_product(information, beta)
+            beta += step(lower, score, columns, values, lam, beta)[0]
     return beta, roughness(columns, values, lam, beta)
+
+
+@kernel
+def _is_stiff(lower: Array, information: Array) -> bool:
+    """Whether the penalty is some thousand times the information."""
+    excess = 0.0
+    for i in range(len(lower)):
+        excess += lower[i, 0] * lower[i, 0] - 1e3 * information[i, 0]
+    return excess > 0
 
 
 @kernel

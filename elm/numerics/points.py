@@ -1,4 +1,4 @@
-"""Distances between points, and points that are far apart."""
+"""Distances between points, and points that are distinct or far apart."""
 
 from __future__ import annotations
 
@@ -11,6 +11,15 @@ def squared_distances(points: Array, centres: Array) -> Array:
     from scipy.spatial.distance import cdist
 
     return np.asarray(cdist(points, centres, "sqeuclidean"))
+
+
+def distinct_rows(x: Array) -> tuple[Array, Array]:
+    """The rows in ascending order, once each, and where each of x is among them."""
+    order = np.lexsort(x.T[::-1])
+    ordered, is_new, index = x[order], np.ones(len(x), bool), np.empty(len(x), np.intp)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    index[order] = is_new.cumsum() - 1
+    return ordered[is_new], index
 
 
 def space_filling(points: Array, count: int) -> Array:

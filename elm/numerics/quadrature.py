@@ -34,7 +34,7 @@ def panel_rule(
     `low` or `high` lies beyond the breaks, the end break and a point `TAIL_STEP` further out
     are appended with weight ½ to stand for that tail, and the tail's signed length is returned too.
     """
-    left, right = int(low < breaks[0]), int(high > breaks[-1])
+    left, right = low < breaks[0], high > breaks[-1]
     reaches = np.empty(left + right)
     points, masses = np.empty((0, 1)), np.empty(0)
     filled = 0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.jit import kernel
+from elm.numerics.jit import kernel, subkernel
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -123,14 +123,19 @@ def span(columns: Array) -> int:
     return width
 
 
+@subkernel
+def row_product(columns: Array, values: Array, i: int, beta: Array) -> float:
+    total = 0.0
+    for a in range(columns.shape[1]):
+        total += values[i, a] * beta[np.uint32(columns[i, a])]
+    return total
+
+
 @kernel
 def multiply(columns: Array, values: Array, beta: Array) -> Array:
     result = np.empty(columns.shape[0])
     for i in range(columns.shape[0]):
-        total = 0.0
-        for a in range(columns.shape[1]):
-            total += values[i, a] * beta[np.uint32(columns[i, a])]
-        result[i] = total
+        result[i] = row_product(columns, values, i, beta)
     return result
 
 

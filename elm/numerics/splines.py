@@ -5,6 +5,9 @@ the linear tail on the right. `table[r, j, k]` is the coefficient of zᵏ in the
 is alive on row r, with z measured from the row's left knot (its right one for the first row).
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from elm.numerics import Array
@@ -47,15 +50,14 @@ def pieces(knots: Array, degree: int, ends: int) -> Array:
                     rising = table[row, j, k] * distance + (table[row, j, k - 1] if k else 0.0)
                     table[row, j + 1, k] += rising * slope
                     table[row, j, k] -= rising * slope
-    if ends == NATURAL:  # g″ = 0 at an end fixes the outer coefficient, given the next two
-        for row, outer, inward, ratio in (
-            (1, 0, 1, (t[4] - t[3]) / (t[5] - t[3])),
-            (last, 3, -1, (t[-4] - t[-5]) / (t[-4] - t[-6])),
-        ):
-            for k in range(4):
-                table[row, outer + inward, k] += (1 + ratio) * table[row, outer, k]
-                table[row, outer + 2 * inward, k] -= ratio * table[row, outer, k]
-                table[row, outer, k] = 0.0
+    for right in range(2 if ends == NATURAL else 0):
+        # g″ = 0 at an end fixes the outer coefficient, given the next two.
+        row, outer, inward, end = (last, 3, -1, last + 3) if right else (1, 0, 1, 3)
+        ratio = (t[end + inward] - t[end]) / (t[end + 2 * inward] - t[end])
+        for k in range(4):
+            table[row, outer + inward, k] += (1 + ratio) * table[row, outer, k]
+            table[row, outer + 2 * inward, k] -= ratio * table[row, outer, k]
+            table[row, outer, k] = 0.0
     length = knots[last] - knots[last - 1]
     for j in range(degree + 1):  # the tails take the value and the slope at each end
         value, slope = 0.0, 0.0
@@ -67,18 +69,21 @@ def pieces(knots: Array, degree: int, ends: int) -> Array:
     return table
 
 
+def differentiated(table: Array, times: int) -> Array:
+    """The table of a derivative."""
+    order = table.shape[2]
+    result = np.zeros(table.shape)
+    factors = [math.perm(k, times) for k in range(times, order)]
+    result[..., : len(factors)] = table[..., times:] * factors
+    return result
+
+
 @kernel
-def evaluate(
-    knots: Array, table: Array, ends: int, points: Array, derivative: int
-) -> tuple[Array, Array]:
+def evaluate(knots: Array, table: Array, ends: int, points: Array) -> tuple[Array, Array]:
     """Columns and values of the basis at `points`, of shape (m, 1). Periodic columns run on."""
-    order, natural = table.shape[1], int(ends == NATURAL)
+    order, natural = table.shape[1], ends == NATURAL
     highest = knots.size + order - 3 - 2 * natural
     columns, values = np.empty((len(points), order), np.int32), np.empty((len(points), order))
-    factors = np.ones(order)
-    for k in range(order):
-        for m in range(derivative):
-            factors[k] *= k - m
     row = 0  # sorted points mostly stay on the row of the one before
     pace = (knots.size - 1) / (knots[-1] - knots[0])
     for i in range(len(points)):
@@ -94,7 +99,7 @@ def evaluate(
                 row += 1
         z = x - knots[max(row - 1, 0)]
         first = min(max(row - 1, 0), knots.size - 2) - natural
-        if order == 4 and derivative == 0:  # the usual case, in a loop that unrolls
+        if order == 4:  # the usual case, in a loop that unrolls
             r = np.uint64(row)  # an unsigned index needs no check for wrapping around
             for j in range(4):
                 cubic = table[r, j, 3] * z
@@ -103,8 +108,8 @@ def evaluate(
             continue
         for j in range(order):
             value = 0.0
-            for k in range(order - 1, derivative - 1, -1):
-                value = value * z + factors[k] * table[np.uint64(row), j, np.uint64(k)]
+            for k in range(order - 1, -1, -1):
+                value = value * z + table[np.uint64(row), j, np.uint64(k)]
             values[i, j] = value
             columns[i, j] = min(max(first + j, 0), highest)
     return columns, values
@@ -113,7 +118,7 @@ def evaluate(
 @kernel
 def normal_equations(table: Array, ends: int, moments: Array) -> tuple[Array, Array]:
     """Bᵀ W B (if there is a second channel of moments) and Bᵀ v, from the interval moments."""
-    rows, order, natural = table.shape[0], table.shape[1], int(ends == NATURAL)
+    rows, order, natural = table.shape[0], table.shape[1], ends == NATURAL
     size = rows + order - 3 - 2 * natural
     band, projection = np.zeros((size, order)), np.zeros(size)
     for row in range(rows):
@@ -139,10 +144,11 @@ def differences(knots: Array, degree: int, ends: int, order: int) -> tuple[Array
     on), values and places.
     """
     t = padded_knots(knots, degree, ends)
-    natural = int(ends == NATURAL)
-    count = knots.size - 1 if ends == PERIODIC else knots.size - 1 + degree - order - 2 * natural
-    columns = np.empty((max(count, 0), order + 1), np.int32)
-    values, places = np.zeros((max(count, 0), order + 1)), np.empty(max(count, 0))
+    natural = ends == NATURAL
+    count = knots.size - 1 + (0 if ends == PERIODIC else degree - order - 2 * natural)
+    count = max(count, 0)
+    columns = np.empty((count, order + 1), np.int32)
+    values, places = np.zeros((count, order + 1)), np.zeros(count)
     for row in range(count):
         first = row + natural  # the row's functions span the knots from `first` to `last`
         last = first + degree + 1 + order
@@ -163,21 +169,22 @@ def differences(knots: Array, degree: int, ends: int, order: int) -> tuple[Array
     return columns, values, places
 
 
-@kernel
 def jumps(table: Array, ends: int) -> tuple[Array, Array]:
     """At each knot, the change in the coefficient of the highest power. Periodic columns run on."""
-    count, order, natural = len(table) - 1, table.shape[1], int(ends == NATURAL)
-    columns, values = np.empty((count, order + 1), np.int32), np.zeros((count, order + 1))
-    for knot in range(count):
-        before = count - 1 if knot == 0 and ends == PERIODIC else knot
-        for j in range(order):
-            values[knot, j] -= table[before, j, order - 1]
-            values[knot, j + 1] += table[knot + 1, j, order - 1]
-        for j in range(order + 1):
-            column = knot - 1 - natural + j
-            clipped = min(max(column, 0), count + order - 3 - 2 * natural)
-            columns[knot, j] = column if ends == PERIODIC else clipped
-    return columns, values
+    count, order = len(table) - 1, table.shape[1]
+    values = np.zeros((count, order + 1))
+    values[:, 1:] = table[1:, :, -1]
+    values[:, :-1] -= table[:-1, :, -1]
+    if ends == PERIODIC:  # what comes before the first knot is the last interval
+        values[0, :-1] += table[0, :, -1] - table[-2, :, -1]
+    return _jump_columns(count, order, ends).copy(), values
+
+
+@lru_cache(maxsize=256)
+def _jump_columns(count: int, order: int, ends: int) -> Array:
+    natural = ends == NATURAL
+    columns = np.add.outer(np.arange(count) - 1 - natural, np.arange(order + 1)).astype(np.int32)
+    return columns if ends == PERIODIC else columns.clip(0, count + order - 3 - 2 * natural)
 
 
 @subkernel
@@ -187,7 +194,10 @@ def _continued_power(z: float, extra: float, degree: int) -> float:
         return z * z * (z + extra)
     if degree == 0:
         return 1.0
-    return z ** (degree - 1) * (z + extra)
+    power = z + extra
+    for _ in range(degree - 1):
+        power *= z
+    return power
 
 
 @kernel

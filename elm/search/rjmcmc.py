@@ -95,7 +95,6 @@ class RJMCMC(Search):
 
     is_smooth_in_data = True  # a posterior mean's influence is the posterior variance
     is_costly = True
-    warns_of_few_draws = True
 
     def __post_init__(self) -> None:
         require_lengths(self.iterations, self.burn_in, self.chains, self.keep)
@@ -179,10 +178,11 @@ class RJMCMC(Search):
         likelihood, start = first_choice(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
+        return self._pooled(chains, likelihood).annotated(warnings=likelihood.doubts(start))
+
+    def _pooled(self, chains: list[Chain], likelihood: Likelihood) -> Estimate:
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"
-        return pool(chains, likelihood.sample.x, search, self.warns_of_few_draws).annotated(
-            warnings=likelihood.doubts(start)
-        )
+        return pool(chains, likelihood.sample.x, search)
 
     def _require_within_limits(self, walk: Walk) -> None:
         counts = walk.design.knot_counts(walk.point.state.basis)

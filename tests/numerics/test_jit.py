@@ -47,7 +47,7 @@ def test_only_the_first_process_compiles_until_a_callee_changes(copy):
     assert first[1].count(NOTICE) == 1
     assert second == ("9.0", "")
     with (copy / "elm/numerics/rows.py").open("a") as file:
-        file.write("\n\n@kernel\ndef multiply(columns, values, beta):\n    return 2 * beta\n")
+        file.write("\n\n@subkernel\ndef row_product(c, v, i, beta):\n    return 2 * beta[0]\n")
     assert run(ONE_KERNEL, copy, NUMBA_CACHE_DIR="")[0] == "36.0"
 
 

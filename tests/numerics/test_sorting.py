@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from elm.numerics.points import distinct_rows
 from elm.numerics.sorting import sorted_with_order
 
 N = 60_000
@@ -24,3 +25,11 @@ def test_agrees_with_numpy_and_leaves_its_input_alone(name):
     np.testing.assert_array_equal(x[order], values)
     np.testing.assert_array_equal(np.sort(order), np.arange(len(x)))
     np.testing.assert_array_equal(x, before)
+
+
+@pytest.mark.parametrize("columns", [1, 3])
+def test_distinct_rows_are_numpys(columns):
+    x = np.random.default_rng(0).integers(-2, 3, (200, columns)) / 2
+    expected = np.unique(x, axis=0, return_inverse=True)
+    for found, wanted in zip(distinct_rows(x), expected, strict=True):
+        np.testing.assert_array_equal(found, wanted.reshape(found.shape))

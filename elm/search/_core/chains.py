@@ -64,9 +64,7 @@ class Chain(NamedTuple):
     failed: int = 0  # proposals whose fit did not exist or did not converge
 
 
-def pool(
-    chains: Sequence[Chain], x: Array, search: str, warns: bool = True, **details: Any
-) -> Estimate:
+def pool(chains: Sequence[Chain], x: Array, search: str, **details: Any) -> Estimate:
     """One estimate from all chains, with diagnostics of the function at some rows of x.
 
     `r_hat` and `ess` are those that nine in ten of the rows do at least as well as.
@@ -91,7 +89,7 @@ def pool(
     warnings = []
     if len(chains) > 1 and r_hat > _DISAGREE:
         warnings.append(f"the chains disagree (R-hat {r_hat:.2f}); give them more iterations")
-    elif warns and ess < _FEW:
+    elif ess < _FEW:
         warnings.append(
             f"the chains are worth only {math.floor(ess)} independent draws in places, so "
             "another seed would give another fit; give them more iterations"

@@ -127,9 +127,7 @@ def partition(places: Array, size: int, degree: int) -> tuple[Array, Array]:
         degree, ranks = min(degree, size - 1), np.argsort(np.argsort(places[:, 0], kind="stable"))
         knots = np.linspace(0, len(places) - 1, size - degree + 1)
         table = splines.pieces(knots, degree, splines.FREE)
-        columns, values = splines.evaluate(
-            knots, table, splines.FREE, ranks[:, None].astype(float), 0
-        )
+        columns, values = splines.evaluate(knots, table, splines.FREE, ranks[:, None].astype(float))
         neighbours = np.eye(size, k=1) + np.eye(size, k=-1)
         functions = np.zeros((len(places), size))
         np.put_along_axis(functions, columns, values, axis=1)

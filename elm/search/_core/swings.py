@@ -14,6 +14,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.links import LOG
+from elm.numerics.points import distinct_rows
 
 _MOST_ROWS = 2000  # that are examined; among more, the gaps are small
 _GRID = 200  # points across a curve, which fall in every large gap
@@ -24,7 +25,7 @@ def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
     """An average less the models that leave their own range at the sites by half its length."""
     if len(estimate.components) == 1 or not (columns := _open_columns(likelihood, estimate)):
         return estimate
-    sites = np.unique(likelihood.sample.x[_taken(likelihood)], axis=0)
+    sites = distinct_rows(likelihood.sample.x[_taken(likelihood)])[0]
     if len(sites) < 2:
         return estimate
     is_curve = sites.shape[1] == 1
@@ -70,11 +71,11 @@ def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
     if not (columns := _open_columns(likelihood, estimate)):
         return 0.0
     sample, taken = likelihood.sample, _taken(likelihood)
-    sites, index = np.unique(sample.x[taken], axis=0, return_inverse=True)
+    sites, index = distinct_rows(sample.x[taken])
     if len(sites) < 2:
         return 0.0
     eta, variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments
-    at_rows = np.average(variances[index.ravel()], weights=sample.mass[taken] + 1e-300)
+    at_rows = np.average(variances[index], weights=sample.mass[taken] + 1e-300)
     excess = max(float(variances[len(sites) :].mean() - at_rows), 0.0)
     if sites.shape[1] == 1:
         excess += _bulge(eta[: len(sites)], halfway=eta[len(sites) : -2])
@@ -88,7 +89,8 @@ def _open_columns(likelihood: Likelihood, estimate: Estimate) -> list[int]:
 
 
 def _taken(likelihood: Likelihood) -> Array:
-    return np.unique(np.linspace(0, len(likelihood.sample.x) - 1, _MOST_ROWS).astype(int))
+    count = len(likelihood.sample.x)
+    return np.linspace(0, count - 1, min(count, _MOST_ROWS)).astype(int)
 
 
 def _bulge(at_sites: Array, halfway: Array) -> float:

@@ -65,13 +65,13 @@ class Roughness:
         """Σ log λ is the log pseudo-determinant only if the rows are independent."""
         if self.count == self.rank:
             return Prior(float(np.log(lam).sum()), 1.0, None)
-        factor, log_pdet = self._pinned(lam)
+        lower, log_pdet = self._pinned(lam)
+        factor = Cholesky(lower)
         return Prior(log_pdet, lam * factor.row_variances(self.rows), factor)
 
     def log_normaliser(self, lam: Array) -> float:
         """The log pseudo-determinant, on a scale that is the same for every basis."""
         return self._pinned(lam)[1] - 2 * self.log_volume
 
-    def _pinned(self, lam: Array) -> tuple[Cholesky, float]:
-        lower, log_pdet = pinned(*self.rows, lam, np.asarray(self.pins, np.int64))
-        return Cholesky(lower), log_pdet
+    def _pinned(self, lam: Array) -> tuple[Array, float]:
+        return pinned(*self.rows, lam, np.asarray(self.pins, np.int64))

@@ -113,8 +113,8 @@ class SplineBasis(Basis):
         )
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        points = self.wrapped(points)
-        return self._rows(*splines.evaluate(self.breaks, self.table, self.ends, points, derivative))
+        table = splines.differentiated(self.table, derivative) if derivative else self.table
+        return self._rows(*splines.evaluate(self.breaks, table, self.ends, self.wrapped(points)))
 
     def _rows(self, columns: Array, values: Array) -> Rows:
         size = self.size

@@ -75,8 +75,8 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
             moves.pack_rules, self._fixed_ends, self.template.degree, self._fewest, most
         )
         apart = 0 if self.support is None else separation
-        anywhere = rules(separation=apart, under=under, at_data=False)
-        on_sites = rules(separation=separation, under=0, at_data=True)
+        anywhere = rules(separation=apart, under=under)
+        on_sites = rules(separation=separation, under=0)
         return _Limits(separation, usual, most, anywhere, on_sites)
 
     @property
@@ -195,8 +195,10 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
         return Deletions(basis.jumps(slice(first, stop)), apply)
 
     def propose(self, basis: SplineBasis, rng: np.random.Generator, at_data: bool = False) -> Move:
-        rules = self._limits.rules_on_sites if at_data else self._limits.rules_anywhere
-        kind, breaks, log_ratio = moves.propose(basis.breaks, self.sites, rules, rng.random(4))
+        limits, draws = self._limits, rng.random(4)
+        rules = limits.rules_on_sites if at_data else limits.rules_anywhere
+        apart = limits.separation if at_data else None
+        kind, breaks, log_ratio = moves.propose(basis.breaks, self.sites, rules, apart, draws)
         proposal = basis.with_breaks(breaks) if len(breaks) else None
         return Move(moves.NAMES[kind], proposal, log_ratio)
 

@@ -23,17 +23,17 @@ _LARGE_ABOVE, _LARGE_ABOVE_AT_DATA = 0.88, 0.78
 
 
 def pack_rules(
-    fixed: int, degree: int, fewest: int, most: int, *, separation: int, under: int, at_data: bool
+    fixed: int, degree: int, fewest: int, most: int, *, separation: int, under: int
 ) -> Array:
     """What makes a set of knots allowable, in the form that `propose` takes.
 
     `fixed` is 1 if the end knots are fixed. There are between `fewest` and `most` knots, at least
-    `separation` ranks apart, with `under` sites under each B-spline, and on sites if `at_data`.
+    `separation` ranks apart, with `under` sites under each B-spline.
     """
-    return np.array([fixed, degree, separation, under, fewest, most, int(at_data)])
+    return np.array([fixed, degree, separation, under, fewest, most])
 
 
-@kernel
+@subkernel
 def _ranks(knots: Array, sites: Array) -> Array:
     ranks = np.empty(knots.size)
     for k in range(knots.size):
@@ -59,12 +59,13 @@ def _edited(values: Array, removed: int, added: float, place: int) -> Array:
     return result
 
 
-@kernel
-def _faults(ranks: Array, last: int, fixed: int, degree: int, separation: int, under: int) -> int:
+@subkernel
+def _faults(ranks: Array, last: int, rules: Array) -> int:
     """How many knots are too close, plus how many B-splines have too few sites under them."""
+    fixed, degree, separation, under = rules[0], rules[1], rules[2], rules[3]
     faults = 0
     for k in range(ranks.size - 1):
-        if ranks[k + 1] - ranks[k] < max(separation, 1e-6):
+        if ranks[k + 1] - ranks[k] < (separation or 1e-6):
             faults += 1
     for k in range(-degree + 1 - fixed, ranks.size - 2 + fixed):
         low = math.floor(ranks[k]) if k >= fixed else -1
@@ -75,9 +76,10 @@ def _faults(ranks: Array, last: int, fixed: int, degree: int, separation: int, u
     return faults
 
 
+@kernel
 def count_faults(knots: Array, sites: Array, rules: Array) -> int:
     """How many times these knots break the rules of spacing."""
-    return _faults(_ranks(knots, sites), sites.size - 1, *rules[:4])
+    return _faults(_ranks(knots, sites), sites.size - 1, rules)
 
 
 @subkernel
@@ -95,16 +97,14 @@ def _room(ranks: Array, gap: int, last: int, separation: int) -> tuple[int, int]
 
 
 @subkernel
-def _log_birth(
-    ranks: Array, rank: float, last: int, fixed: int, separation: int, at_data: bool
-) -> float:
+def _log_birth(ranks: Array, rank: float, last: int, fixed: int, apart: int | None) -> float:
     """The log density of proposing a birth at `rank`, over the prior's for that knot."""
-    if at_data:
-        room = _room(ranks, position(ranks, rank), last, separation)[1]
+    if apart is not None:
+        room = _room(ranks, position(ranks, rank), last, apart)[1]
         spare = 0.0
         for more in range(2):  # the log count of allowable sets with one more knot, less without
             knots = ranks.size - 2 * fixed + more
-            free = last + 1 - 2 * fixed * separation - (knots - 1) * (separation - 1)
+            free = last + 1 - 2 * fixed * apart - (knots - 1) * (apart - 1)
             ways = (
                 math.lgamma(free + 1)
                 - math.lgamma(knots + 1)
@@ -120,18 +120,20 @@ def _log_birth(
 
 
 @kernel
-def propose(knots: Array, sites: Array, rules: Array, draws: Array) -> tuple[int, Array, float]:
+def propose(
+    knots: Array, sites: Array, rules: Array, apart: int | None, draws: Array
+) -> tuple[int, Array, float]:
     """One move, from four uniform draws: its kind, the new knots (or none) and its log ratio.
 
-    `rules` comes from `pack_rules`.
+    `rules` comes from `pack_rules`. Knots lie on sites that are at least `apart` ranks from each
+    other, or anywhere if that is None.
     """
-    fixed, degree, separation, under = rules[0], rules[1], rules[2], rules[3]
-    fewest, most, at_data = rules[4], rules[5], rules[6] == 1
+    fixed, fewest, most = rules[0], rules[4], rules[5]
     if draws[0] < _BIRTH_BELOW:
         kind, size = BIRTH, knots.size + 1
     elif draws[0] < _DEATH_BELOW:
         kind, size = DEATH, knots.size - 1
-    elif draws[0] > (_LARGE_ABOVE_AT_DATA if at_data else _LARGE_ABOVE):
+    elif draws[0] > (_LARGE_ABOVE if apart is None else _LARGE_ABOVE_AT_DATA):
         kind, size = LARGE, knots.size
     else:
         kind, size = SMALL, knots.size
@@ -145,12 +147,12 @@ def propose(knots: Array, sites: Array, rules: Array, draws: Array) -> tuple[int
     rest = _edited(ranks, removed, 0.0, -1)
     log_ratio = 0.0
     if kind in (DEATH, LARGE):
-        log_ratio += _log_birth(rest, ranks[removed], last, fixed, separation, at_data)
+        log_ratio += _log_birth(rest, ranks[removed], last, fixed, apart)
     if kind == DEATH:
         return kind, _edited(knots, removed, 0.0, -1), log_ratio
-    if at_data:
+    if apart is not None:
         gap = removed if kind == SMALL else fixed + int(draws[2] * (rest.size + 1 - 2 * fixed))
-        low, room = _room(rest, gap, last, separation)
+        low, room = _room(rest, gap, last, apart)
         rank = low + math.floor(draws[3] * room) if room > 0 else -1.0
     elif kind == SMALL:
         rank = ranks[removed] + _step(last, draws[3])
@@ -161,11 +163,11 @@ def propose(knots: Array, sites: Array, rules: Array, draws: Array) -> tuple[int
     place = position(rest, rank)
     if not 0 <= rank <= last or not fixed <= place <= rest.size - fixed:
         return refused
-    faults = _faults(_edited(ranks, removed, rank, place), last, fixed, degree, separation, under)
-    if faults and faults > _faults(ranks, last, fixed, degree, separation, under):
+    faults = _faults(_edited(ranks, removed, rank, place), last, rules)
+    if faults and faults > _faults(ranks, last, rules):
         return refused
     if kind != SMALL:
-        log_ratio -= _log_birth(rest, rank, last, fixed, separation, at_data)
+        log_ratio -= _log_birth(rest, rank, last, fixed, apart)
     i = int(rank)
     knot = sites[i] + (rank - i) * (sites[min(i + 1, last)] - sites[i])
     return kind, _edited(knots, removed, knot, place), log_ratio

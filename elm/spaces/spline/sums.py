@@ -18,9 +18,9 @@ class MomentSums(Sums):
     def __init__(self, design: Design, degree: int, values: Array, weights: Array | None) -> None:
         super().__init__(design, values, weights)
         self._data = design.points[:, 0], values, np.zeros(0) if weights is None else weights
-        highest_power = degree if weights is None else 2 * degree
-        self._tree = build_tree(*self._data, highest_power + 1)
-        self._last_cut = self._last = np.zeros(0), np.zeros((0, 1, 1))
+        channels, self._order = (1, degree + 1) if weights is None else (2, 2 * degree + 1)
+        self._tree = build_tree(*self._data, self._order)
+        self._last_cut = self._last = np.zeros(0), np.zeros((0, channels, self._order))
 
     def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
         assert isinstance(basis, SplineBasis)
@@ -33,7 +33,7 @@ class MomentSums(Sums):
         """On each interval, a few weighted nodes with the same moments as its data."""
         cuts = additions.cuts
         x = self._data[0]
-        order = self._tree.shape[2]
+        order = self._order
         if cuts is None or len(x) <= order * len(cuts):
             return super().condensed(additions)
         moments = interval_moments(self._tree, *self._data, cuts, *self._last_cut)
