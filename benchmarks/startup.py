@@ -1,21 +1,24 @@
 """Starting up.
 
-The first fit is the `elm density` command with an empty cache of compiled code.
+A first fit is a whole script that makes one default fit of 1,000 rows, with an empty cache of
+compiled code. A warm one is the median of three more runs of it.
 """
 
 import tempfile
 import time
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from benchmarks import clock
 from benchmarks.targets import COUNT, TIMES, Figure, Options, Target
-from elm.study import PROBLEMS
+
+_SCRIPT = """
+import numpy as np, elm
+x, noise = np.random.default_rng(0).normal(size=(2, 1000))
+"""
+_FITS = {"density": "elm.density(np.exp(x))", "curve": "elm.regression(x, np.sin(3 * x) + noise)"}
 
 
 class Run(NamedTuple):
@@ -27,11 +30,13 @@ class Run(NamedTuple):
 def targets(options: Options) -> Iterator[Target]:
     what = "import elm over import numpy, numba, scipy.linalg"
     yield Target(what, _import_time, at_most=1.3, style=TIMES)
-    yield Target("first density fit over a warm one", _first_fit, at_most=5, style=TIMES)
+    for name in _FITS:
+        what = f"first {name} over a warm one"
+        yield Target(what, partial(_first_fit, name), at_most=5, style=TIMES)
     what = "notices of compiling in the first process"
-    yield Target(what, lambda: Figure(_runs()[0].notices), at_least=1, style=COUNT)
+    yield Target(what, lambda: Figure(_runs("density")[0].notices), at_least=1, style=COUNT)
     what = "functions compiled, and notices, in the second process"
-    yield Target(what, lambda: Figure(sum(_runs()[1][1:])), at_most=0, style=COUNT)
+    yield Target(what, lambda: Figure(sum(_runs("density")[1][1:])), at_most=0, style=COUNT)
 
 
 def _import_time() -> Figure:
@@ -44,24 +49,21 @@ def _import_time() -> Figure:
     return Figure(ours / theirs, f"{clock.duration(ours)} against {clock.duration(theirs)}")
 
 
-def _first_fit() -> Figure:
-    cold, warm = (run.seconds for run in _runs())
+def _first_fit(name: str) -> Figure:
+    cold, *later = (run.seconds for run in _runs(name))
+    warm = median(later)
     return Figure(cold / warm, f"{clock.duration(cold)} against {clock.duration(warm)}")
 
 
 @cache
-def _runs() -> list[Run]:
-    """The same command twice."""
+def _runs(name: str) -> list[Run]:
+    """The same script four times."""
     runs = []
     with tempfile.TemporaryDirectory() as folder:
-        data = Path(folder, "peak.csv")
-        np.savetxt(data, PROBLEMS["peak"].draw(1000, rng=0).x, header="x", comments="")
-        for _ in range(2):
+        for _ in range(4):
             start = time.perf_counter()
             done = clock.python(
-                *("-m", "elm", "density", str(data), "--column", "x"),
-                NUMBA_CACHE_DIR=folder,
-                NUMBA_DEBUG_CACHE="1",
+                "-c", _SCRIPT + _FITS[name], NUMBA_CACHE_DIR=folder, NUMBA_DEBUG_CACHE="1"
             )
             seconds = time.perf_counter() - start
             runs.append(

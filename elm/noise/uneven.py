@@ -120,8 +120,6 @@ def _noise_pattern(
 
 def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
     """Brown and Forsythe's test, between stretches of one column. Skewness does not fool it."""
-    from scipy.special import fdtrc
-
     edges = np.quantile(x, np.arange(1, _BINS) / _BINS)
     ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
     bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
@@ -132,4 +130,8 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
     between = counts @ (means - np.average(sizes, weights=counts)) ** 2
     within, spent, left = counts @ (sizes - means) ** 2, bins.max(), counts.sum() - bins.max() - 1
     ratio = between * left / max(within * spent, 1e-300)
-    return bool(spent and fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])
+    if not spent or ratio < 2:  # never so rare with this few bins, and SciPy is slow to import
+        return False
+    from scipy.special import fdtrc
+
+    return bool(fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])
