@@ -135,7 +135,7 @@ class Formula:
         for name in self.variables:
             require_column(name, table)
         if isinstance(data, Mapping):
-            return {name: table[name] for name in self.variables}
+            return cast(Table, {name: table[name] for name in self.variables})
         return cast(Mapping[object, Table], data)[self.variables]
 
     def response_in(self, data: Table) -> object:

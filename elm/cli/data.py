@@ -79,7 +79,7 @@ class Request:
             raise InputError(f"--upper needs the rows in memory, and {file} is too large")
         report(f"{file} is too large to load, and is read in parts.")
         found = parquet.in_parts(first, [*wanted, *others.values()])
-        arguments: dict[str, Any] = dict(zip(others, found[len(wanted) :], strict=True))
+        arguments: dict[str, pd.Series] = dict(zip(others, found[len(wanted) :], strict=True))
         x = _as_asked(found, wanted)
         arguments["x"] = x[0].to_frame().assign(**{own.name: own for own in x[1:]})
         if (exposure := arguments.pop("exposure", None)) is not None:
@@ -135,7 +135,7 @@ def complete_rows(columns: list[pd.Series], file: str, fate: str) -> pd.Series:
     return keep
 
 
-def _combined(arguments: dict[str, Any], file: str) -> dict[str, Any]:
+def _combined(arguments: dict[str, pd.Series], file: str) -> dict[str, Any]:
     """Fold an exposure into the offset and trials or upper limits into y; say how labels count."""
     import pandas as pd
 

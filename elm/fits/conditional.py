@@ -23,6 +23,7 @@ from elm.model.beyond import far_warning
 from elm.model.curve import Curve, multiplier
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG, expit
+from elm.numerics.points import distinct_rows
 from elm.numerics.rows import blocks
 from elm.spaces._core.warp import Warp
 
@@ -171,8 +172,8 @@ class ConditionalDensityFit(Fit):
 
     def _log_likelihood(self) -> float:
         assert self._data.y is not None
-        rows, row = np.unique(self._data.x, axis=0, return_inverse=True)
-        given, y, row = _Given(self, rows), self._data.y, row.ravel()
+        rows, row = distinct_rows(self._data.x)
+        given, y = _Given(self, rows), self._data.y
         logs = given.logpdf(y, row)
         for k, value in enumerate(self._atoms):
             logs[y == value] = np.log(given.masses[row[y == value], k])

@@ -24,6 +24,7 @@ from elm.model.hazard_ratios import HazardRatio, hazard_ratios
 from elm.model.rates import Rates
 from elm.numerics import Array, Floats
 from elm.numerics.links import LOG
+from elm.numerics.points import distinct_rows
 from elm.numerics.rows import blocks
 
 if TYPE_CHECKING:
@@ -231,8 +232,8 @@ class HazardRegressionFit(FitWithTerms):
     def _log_likelihood(self) -> float:
         assert self._data.y is not None
         time, (event, entry) = self._data.x[:, self._time], self._data.y.T
-        rows, row = np.unique(np.delete(self._data.x, self._time, 1), axis=0, return_inverse=True)
-        rates, row = self._rates(rows), row.ravel()
+        rows, row = distinct_rows(np.delete(self._data.x, self._time, 1))
+        rates = self._rates(rows)
         logs = np.log(rates.hazard(np.maximum(time, self._edges[0]), row))
         exposure = rates.cumulative(time, row) - rates.cumulative(entry, row)
         return float(self._data.mass @ (event * logs - exposure))

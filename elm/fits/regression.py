@@ -15,18 +15,18 @@ from numpy.typing import ArrayLike
 from elm.errors import FitWarning, InputError, NotOfThisFit, caller, require_choice, require_integer
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
-from elm.families.gaussian import Gaussian
 from elm.fits.base import Posterior, shaped
-from elm.fits.checks import FULL, deviance_explained, shares_used
+from elm.fits.checks import FULL, shares_used
 from elm.fits.equation import written
 from elm.fits.facts import fact
+from elm.fits.findings import feature_places, goodness
 from elm.fits.languages import LANGUAGES
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode, numbers
 from elm.inputs.columns import Column, Table, named_columns
 from elm.model.curve import Curve, multiplier
 from elm.model.estimate import Estimate
-from elm.model.modes import features, peaks, search_grid
+from elm.model.modes import peaks, search_grid
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
@@ -43,7 +43,6 @@ _NO_ROWS = (
     "without its rows, the fit was simplified over unrelated columns, and may be further from the "
     "whole on real ones; simplify it before saving"
 )
-_MOST_FEATURES = 10  # of each kind, in a summary
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
 
@@ -454,34 +453,9 @@ class RegressionFit(FitWithTerms):
         whole = replace(whole, effects=self._effects[self._estimate])
         return replace(whole, dof=self._dof, observed=observed, further=tuple(further[1:]))
 
-    def _goodness(self) -> dict[str, str]:
-        """How well it fits, on at most 100,000 of the rows."""
-        rows = np.flatnonzero(self._data.mass)[:: 1 + len(self._data.x) // 100_000]
-        data, lines = self._data.rows(rows), {}
-        offset = 0.0 if data.offset is None else data.offset
-        curve, family = Curve(self._estimate, data.x, self._link, offset), self.family
-        if isinstance(family, VectorFamily) and family.has_normal_errors:
-            family = Gaussian(family.link)
-        if (share := deviance_explained(family, data, curve.eta())) is not None:
-            of = "variance" if family.has_normal_errors else "deviance"
-            lines["explained"] = f"{share:.1%} of the {of}"
-        if error := self._estimate.diagnostics.get("left_out_error"):
-            lines["cross-validated error"] = f"{error:.4g}, in root mean square"
-        return lines
-
-    def _features(self) -> dict[str, str]:
-        if len(self._data.columns) > 1 or (column := self.columns[0]).levels is not None:
-            return {}
-        found = features(self._estimate, self._data.x[self._data.mass > 0, 0])
-        return {
-            name: ", ".join(column.shown(place, 4) for place in places[:_MOST_FEATURES])
-            + ", …" * (len(places) > _MOST_FEATURES)
-            for name, places in found.items()
-            if len(places)
-        }
-
     def _summary_lines(self) -> dict[str, str]:
-        facts = self._goodness() | self._features() | super()._summary_lines()
+        facts = goodness(self.family, self._data, self._estimate)
+        facts |= feature_places(self._data, self._estimate) | super()._summary_lines()
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from elm.inputs.values import as_array
 from elm.numerics import Array
 from elm.numerics.links import Function
 from elm.numerics.points import evenly
+
+if TYPE_CHECKING:
+    from scipy.stats import CensoredData
 
 _MOST_PARTS = 500  # into which a bin is split
 
@@ -57,7 +60,7 @@ def inside(limits: Array) -> Array:
     return np.asarray(np.where(np.isinf(limits), limits[:, ::-1], limits).mean(axis=1))
 
 
-def _of_scipy(data: Any, in_order: bool) -> Array:
+def _of_scipy(data: CensoredData, in_order: bool) -> Array:
     """`CensoredData` groups its rows by kind, so their order can seldom be recovered."""
     try:  # SciPy has no public accessors
         exact, left, inner, right = data._uncensored, data._left, data._interval, data._right

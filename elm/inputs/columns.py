@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -234,13 +234,14 @@ def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] |
     return row if has_names or all(column.name in row for column in columns) else None
 
 
-def named_columns(x: Any) -> dict[str, Any] | None:
+def named_columns(x: object) -> dict[str, object] | None:
     if not isinstance(x, Mapping) and not hasattr(x, "columns"):
         return None
     titles = list(x if isinstance(x, Mapping) else x.columns)
     if len({str(title) for title in titles}) < len(titles):
         raise InputError("x has two columns of the same name; rename one")
-    return {str(title): x[title] for title in titles}
+    table = cast(Mapping[object, object], x)  # any library's frame is indexed like one
+    return {str(title): table[title] for title in titles}
 
 
 def _matrix(name: str, columns: list[Array]) -> Array:

@@ -50,7 +50,7 @@ class Data:
         y: Array | None,
         nan_policy: str,
         allows_infinite_y: bool,
-        **per_row: Any,
+        **per_row: ArrayLike | Repeats | None,
     ) -> Data:
         """Check lengths, signs and missing values."""
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))

@@ -18,6 +18,7 @@ from elm.model.estimate import Estimate
 from elm.numerics import Array, exponential
 from elm.numerics.forms import Penalty
 from elm.numerics.links import LOG
+from elm.numerics.points import distinct_rows
 from elm.numerics.rows import to_band
 from elm.spaces._core.basis import Basis
 
@@ -46,8 +47,8 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
             limits[finite] = cuts[np.searchsorted((cuts[1:] + cuts[:-1]) / 2, limits[finite])]
         is_exact = limits[:, 0] == limits[:, 1]
         kept = ~is_exact & (self.sample.mass > 0)
-        distinct, index = np.unique(limits[kept], axis=0, return_inverse=True)
-        mass = np.bincount(index.ravel(), self.sample.mass[kept])
+        distinct, index = distinct_rows(limits[kept])
+        mass = np.bincount(index, self.sample.mass[kept])
         return Intervals(cuts, distinct.T, mass, is_exact)
 
     @cached_property
@@ -141,8 +142,8 @@ def _log_variances(estimate: Estimate, cumulative: Cumulative, intervals: Array)
     densities = curve.draws(_DRAWS, np.random.default_rng(0), linearised=True)
     running = np.cumsum(densities * np.diff(edges), axis=1)
     running = np.pad(running / running[:, -1:], ((0, 0), (1, 0)))
-    limits, index = np.unique(np.searchsorted(edges, intervals), axis=0, return_inverse=True)
+    limits, index = distinct_rows(np.searchsorted(edges, intervals))
     first = np.clip(limits[:, 0] - 1, 0, len(edges) - 2)
     stop = np.clip(limits[:, 1], first + 1, len(edges) - 1)
     shares = running[:, stop] - running[:, first]
-    return np.asarray((shares.var(axis=0) / shares.mean(axis=0) ** 2)[index.ravel()])
+    return np.asarray((shares.var(axis=0) / shares.mean(axis=0) ** 2)[index])

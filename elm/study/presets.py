@@ -1,11 +1,11 @@
 """The studies of the papers, and every search on every kind of problem."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
 
 from elm import search
 from elm.errors import require_choice
 from elm.study.problems import densities, regressions
+from elm.study.problems.base import Problem
 from elm.study.problems.catalogue import PROBLEMS
 from elm.study.running.methods import Entrant, Method, Methods, by_name
 from elm.study.study import Study
@@ -79,7 +79,7 @@ def shortened(methods: Methods) -> dict[str, Entrant]:
     }
 
 
-def _plan(name: str) -> tuple[Any, Any]:
+def _plan(name: str) -> tuple[Sequence[Problem | str], Methods]:
     """The problems and the methods."""
     match name:
         case "logspline":
@@ -126,8 +126,9 @@ def _plan(name: str) -> tuple[Any, Any]:
 
 def versions(presets: str, iterations: int) -> dict[str, search.Search | str]:
     """The greedy search, SALSA and some samplers: one chain each, of which a sixth is burn-in."""
-    table: dict[str, Any] = search.NAMED
-    return {"stepwise": "stepwise", "salsa": replace(table["salsa"], iterations=iterations)} | {
-        name: replace(table[name], iterations=iterations, burn_in=iterations // 6, chains=1)
+    samplers = {
+        name: search.RJMCMC.preset(name, iterations=iterations, burn_in=iterations // 6, chains=1)
         for name in presets.split()
     }
+    salsa = search.Annealing(iterations, cooling=False)
+    return {"stepwise": "stepwise", "salsa": salsa, **samplers}

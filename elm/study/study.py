@@ -1,8 +1,6 @@
 """Problems × methods × sizes × replications."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
-from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -14,7 +12,7 @@ from elm.study.problems.catalogue import PROBLEMS
 from elm.study.reporting.results import Results
 from elm.study.running import journal
 from elm.study.running.methods import Methods, by_name, describe
-from elm.study.running.trial import Key, Record, run_trial
+from elm.study.running.trial import Key, run_trial
 
 
 class Study:
@@ -85,20 +83,13 @@ class Study:
             self.seed,
             self.bands,
         )
-        file: Any = nullcontext(([], None)) if path is None else journal.resume(path, settings)
-        with file as (records, write):
+        with journal.resume(path, settings) as (records, receive):
             done = {record.key for record in records}
             tasks = [
                 (key, self.problems[key.problem], self.methods[key.method], self.seed, self.bands)
                 for key in settings.trials()
                 if key not in done and self._includes(key)
             ]
-
-            def receive(record: Record) -> None:
-                records.append(record)
-                if write:
-                    write(record)
-
             run_all(run_trial, tasks, receive, n_jobs=n_jobs, progress=progress, label="study")
         return Results(settings, records)
 
@@ -130,7 +121,9 @@ class Study:
         )
 
 
-def _problems(given: Any, sizes: Any) -> dict[str, Problem]:
+def _problems(
+    given: Problem | str | Iterable[Problem | str], sizes: Iterable[int] | int | None
+) -> dict[str, Problem]:
     if isinstance(given, Mapping):
         given = given.values()
     problems: dict[str, Problem] = {}

@@ -58,7 +58,7 @@ def require_lengths(iterations: int, burn_in: int | None, chains: int, keep: int
 
 class Chain(NamedTuple):
     components: list[Component]
-    trace: list[dict[str, Any]]
+    trace: list[dict[str, float]]
     proposed: dict[str, int]  # by kind of move
     accepted: dict[str, int]
     failed: int = 0  # proposals whose fit did not exist or did not converge

@@ -17,6 +17,7 @@ from elm.model.modes import search_grid
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY
 from elm.numerics.links import IDENTITY
+from elm.numerics.points import distinct_rows
 from elm.numerics.splines import FREE, PERIODIC
 from elm.search._core.greedy import with_best_addition, with_best_deletion
 from elm.search._core.search import MOVES_KNOTS
@@ -166,9 +167,9 @@ def simplest_sum(curve: Curve, data: Data, tolerance: float) -> tuple[Estimate, 
     further = [data.x[rows[_notable(data, k)]] for k in range(len(data.columns))]
     if is_linear(curve.estimate):
         curve, further = replace(curve, link=IDENTITY), [*further, *_far(data, further)]
-    x, which = np.unique(np.vstack([data.x[some], *further]), axis=0, return_inverse=True)
+    x, which = distinct_rows(np.vstack([data.x[some], *further]))
     counts = np.ones(len(some)) if data.counts is None else data.counts[some]
-    counts = np.bincount(which.ravel()[: len(some)], counts / counts.mean(), len(x))
+    counts = np.bincount(which[: len(some)], counts / counts.mean(), len(x))
     counts[counts == 0] = 1
     curve = replace(curve, x=x)
     eta, errors = _target(curve)

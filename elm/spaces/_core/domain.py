@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.numerics import Array
@@ -52,7 +54,7 @@ class Domain:
         return np.asarray(shapely.contains_xy(self._padded, points[:, 0], points[:, 1]))
 
 
-def polygon_of(rings: Any) -> shapely.Polygon:
+def polygon_of(rings: Sequence[Array]) -> shapely.Polygon:
     import shapely
 
     return shapely.Polygon(rings[0], rings[1:])
@@ -88,7 +90,7 @@ def as_places(name: str, value: object, otherwise: str) -> Array:
     return places
 
 
-def as_polygon(domain: Any) -> shapely.Polygon:
+def as_polygon(domain: shapely.Geometry | ArrayLike) -> shapely.Polygon:
     """A user's domain as one valid polygon."""
     import shapely
 

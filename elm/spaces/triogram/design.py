@@ -6,7 +6,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,6 +36,8 @@ _POINTS = 50  # for each vertex; with so many, a move costs twice what it does w
 _NO_MOMENTS = np.zeros((0, 3, 4))
 _GRID = 120  # cells along each axis, in which many points are pooled to rank candidates
 
+Vertices = int | str | tuple[tuple[float, float], ...] | None  # as `Triogram` keeps them
+
 
 class _Origin(NamedTuple):
     """What every mesh of a knot search has in common with the first."""
@@ -54,7 +56,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         self,
         sites: Sites,
         layout: Layout,
-        vertices: Any,
+        vertices: Vertices,
         min_points: int | None,
         max_aspect: float | None,
     ) -> None:
@@ -123,6 +125,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         if isinstance(self.vertices, tuple):
             columns = zip(self.frame.axes, np.array(self.vertices).T, strict=True)
             return self.layout.through(np.column_stack([axis(x) for axis, x in columns]))
+        assert self.vertices is not None
         return self.layout.even(self.vertices)
 
     @cached_property
@@ -228,8 +231,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
 
         def rows(points: Array) -> Rows:
             homes = locate(vertices, triangles, points)
-            tents = nested.candidate_tents(maps, points, homes, numbers, order, nested.GRID)
-            return Rows(*tents, count)
+            found = nested.candidate_tents(maps, points, homes, numbers, order, nested.GRID)
+            return Rows(*found, count)
 
         def apply(candidate: int) -> TentBasis:
             t, g = np.argwhere(numbers == candidate)[0]
@@ -258,6 +261,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
             return int(np.bincount(self.buckets(own).homes(), self.evidence, len(triangles)).min())
 
         least = min(self.min_points, fewest(basis))
+        is_free = (triangles >= self._origin.corners).any(axis=1)
 
         def apply(shifts: Array) -> tuple[TentBasis | None, float]:
             moved = replace(basis, vertices=vertices.copy())
@@ -268,7 +272,6 @@ class TriogramDesign(SweepingDesign[TentBasis]):
             sizes = areas(moved.vertices[triangles])
             return moved, -float(np.log(sizes / sizes.mean()).sum())
 
-        is_free = (triangles >= self._origin.corners).any(axis=1)
         return Places(np.zeros(len(owners)), apply)
 
     def buckets(self, basis: TentBasis) -> Buckets:
@@ -290,7 +293,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         self._recent.append(Buckets(basis, members, starts, edit[2], parent.moments))
         return basis, fewest
 
-    def rows(self, basis: Any) -> Rows:
+    def rows(self, basis: Basis) -> Rows:
+        assert isinstance(basis, TentBasis)
         homes = self.buckets(basis).homes()
         return Rows(*tents(basis.vertices, basis.triangles, self.points, homes, -1), basis.size)
 
@@ -306,7 +310,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
     def sums(self, values: Array, weights: Array | None = None) -> Sums:
         return _TriangleSums(self, values, weights)
 
-    def quadrature(self, basis: Any, cuts: Array | None = None) -> Quadrature:
+    def quadrature(self, basis: Basis, cuts: Array | None = None) -> Quadrature:
+        assert isinstance(basis, TentBasis)
         # g changes less over the triangles of a fine mesh. Candidates' tents bend within them.
         order = self.order + (6 if cuts is not None else -2 if len(basis.triangles) > 150 else 0)
         if basis.domain is None or (not basis.bandwidth and self._origin.fills_domain):
@@ -333,7 +338,8 @@ class _TriangleSums(Sums):
         index, centroids = self.design.cells
         return centroids, np.bincount(index, self.values), np.bincount(index, self._weights)
 
-    def normal_equations(self, basis: Any) -> tuple[Array, Array]:
+    def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
+        assert isinstance(basis, TentBasis)
         buckets = self.design.buckets(basis)
         own, inherited = buckets.moments, buckets.inherited
         kept, known = NONE_KEPT, _NO_MOMENTS

@@ -11,6 +11,7 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.numerics import Array
+from elm.numerics.points import distinct_rows
 from elm.numerics.rows import from_band
 from elm.spaces._core.basis import MAX_COEFFICIENTS
 from elm.spaces._core.domain import ON_OUTLINE, Domain, polygon_of, rings_of
@@ -45,8 +46,7 @@ class Layout:
         low, high = x.min(axis=0), x.max(axis=0)
         frame = Frame(tuple(Axis.spanning(c, low[k], high[k]) for k, c in enumerate(sites.used)))
         points = frame(sites.x)
-        distinct, site_of_row = np.unique(points.view(complex).ravel(), return_inverse=True)
-        places = distinct.view(float).reshape(-1, 2)
+        places, site_of_row = distinct_rows(points)
         if len(places) < 3 or np.linalg.eigvalsh(np.cov(places.T))[0] < 1e-12:
             raise InputError(
                 "x: all sites lie on one line, so they cannot carry a surface; "

@@ -8,6 +8,7 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.numerics import Array
+from elm.numerics.points import distinct_rows
 from elm.spaces._core.domain import polygon_of, rings_of, tiles_of
 from elm.spaces.triogram.geometry import FLAT, locate, twin_edges
 from elm.spaces.triogram.integration import areas
@@ -19,7 +20,7 @@ _SAME = 1e-7  # places nearer than this are one vertex
 def coarsest(rings: Sequence[Array]) -> Mesh:
     """The constrained Delaunay mesh of the polygon's own vertices."""
     corners = tiles_of(polygon_of(rings)).reshape(-1, 2)
-    vertices, triangles = np.unique(corners, axis=0, return_inverse=True)
+    vertices, triangles = distinct_rows(corners)
     return Mesh(vertices, triangles.reshape(-1, 3))
 
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, cast
+
+from numpy.typing import ArrayLike
 
 from elm.errors import require_between, require_choice, require_integer
 from elm.spaces._core.basis import MAX_COEFFICIENTS
 from elm.spaces._core.design import Space
 from elm.spaces._core.domain import as_places, as_polygon
 from elm.spaces._core.sites import Sites
-from elm.spaces.triogram.design import TriogramDesign
+from elm.spaces.triogram.design import TriogramDesign, Vertices
 from elm.spaces.triogram.layout import Layout
+
+if TYPE_CHECKING:
+    import shapely
 
 
 @dataclass(frozen=True)
@@ -43,8 +48,8 @@ class Triogram(Space):
     5.0
     """
 
-    domain: Any = None
-    vertices: Any = None
+    domain: shapely.Polygon | ArrayLike | None = None
+    vertices: int | str | ArrayLike | None = None
     min_points: int | None = None
     max_aspect: float | None = None
 
@@ -64,5 +69,5 @@ class Triogram(Space):
             require_between("max_aspect", self.max_aspect, 2, float("inf"))
 
     def bind(self, sites: Sites) -> TriogramDesign:
-        layout = Layout.of(sites, self.domain)
-        return TriogramDesign(sites, layout, self.vertices, self.min_points, self.max_aspect)
+        layout, vertices = Layout.of(sites, self.domain), cast(Vertices, self.vertices)
+        return TriogramDesign(sites, layout, vertices, self.min_points, self.max_aspect)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,13 +103,13 @@ def compare(
     rng: int | np.random.Generator | None = None,
     n_jobs: int | None = 1,
     progress: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Comparison:
     """Compare methods on your data by cross-validation, all on the same folds.
 
-    A density, counts and binomial data are judged by the negative log score, a quantile by its
-    check loss, and any other regression by squared error. Folds are dealt at random, which suits
-    independent rows and flatters wiggly fits to a correlated series.
+    A density, Poisson counts and binomial data are judged by the negative log score, a quantile by
+    its check loss, and any other regression by squared error. Folds are dealt at random, which
+    suits independent rows and flatters wiggly fits to a correlated series.
 
     Parameters
     ----------
@@ -141,21 +141,22 @@ def compare(
     check_jobs(n_jobs)
     entrants = by_name(DEFAULT_METHODS if methods is None else methods)
     _check_options(y, family, offset, options, entrants)
-    if y is not None:
-        options["family"] = "gaussian" if family is None else family
-        family = _family_of_mean(options["family"])
-    else:  # a log score cannot set a mass beside a density
-        options["atoms"] = ()
-    data = Observations.gather(
-        x, y, offset, options.pop("weights", None), family, options.get("nan_policy", "raise")
-    )
-    loss = Loss(family)
+    if y is None:  # a log score cannot set a mass beside a density
+        options["atoms"], loss = (), Loss(None)
+    else:
+        options["family"] = family = "gaussian" if family is None else family
+        loss = Loss(_family_of_mean(family))
+    weights = cast(ArrayLike | None, options.pop("weights", None))
+    nan_policy = cast(str, options.get("nan_policy", "raise"))
+    data = Observations.gather(x, y, offset, weights, loss.family, nan_policy)
     if not isinstance(rng, np.random.Generator | None):
         require_integer("rng", rng, 0)
     generator = np.random.default_rng(0 if rng is None else rng)
     seed = int(generator.integers(2**63))
 
-    def run(names: Any, parts: list[Any], label: str) -> dict[str, list[_Outcome]]:
+    def run(
+        names: Collection[str], parts: list[np.ndarray | None], label: str
+    ) -> dict[str, list[_Outcome]]:
         outcomes: dict[str, list[_Outcome]] = {name: [] for name in names}
         tasks = [
             (name, entrants[name], data, held_out, loss, (seed, k), options)
@@ -205,7 +206,7 @@ def _attempt(
     held_out: np.ndarray | None,
     loss: Loss,
     seed: tuple[int, int],
-    options: dict[str, Any],
+    options: dict[str, object],
 ) -> _Outcome:
     training = data if held_out is None else data.take(~held_out)
     try:
@@ -225,7 +226,11 @@ def _attempt(
 
 
 def _check_options(
-    y: Any, family: Any, offset: Any, options: Mapping[str, Any], entrants: Mapping[str, Entrant]
+    y: object,
+    family: object,
+    offset: object,
+    options: Mapping[str, object],
+    entrants: Mapping[str, Entrant],
 ) -> None:
     if y is None and not (family is None and offset is None):
         raise InputError("family and offset are for a regression; give y, or leave them out")
@@ -240,11 +245,15 @@ def _check_options(
             raise InputError(f"{name} cannot be passed to a callable; leave out one or the other")
 
 
-def _family_of_mean(family: Any) -> families.RowFamily:
-    if not isinstance(family, families.RowFamily | families.Heteroscedastic):
+def _family_of_mean(family: families.Family | str) -> families.RowFamily:
+    if not isinstance(family, families.Family):
         require_choice("family", family, families.NAMED)
         family = families.NAMED[family]
-    return families.Gaussian() if isinstance(family, families.Heteroscedastic) else family
+    if isinstance(family, families.Heteroscedastic):
+        return families.Gaussian()
+    if not isinstance(family, families.RowFamily):
+        raise InputError(f"family: compare takes one that has a mean, not {family!r}")
+    return family
 
 
 def _require_some(outcomes: list[_Outcome], some: bool, what: str) -> None:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,36 +11,41 @@ from numpy.typing import ArrayLike
 from elm import families
 from elm.errors import InputError
 from elm.inputs import Data, numbers, read_columns
+from elm.inputs.columns import Table, named_columns
 from elm.inputs.missing import with_missing_kept
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.study.problems.base import evaluate
+from elm.study.running.methods import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
 class Observations:
     """Rows as the user gave them, so that x keeps its names, labels and dates."""
 
-    x: Any
-    y: Any = None
+    x: Rows
+    y: Rows | None = None
     offset: Array | None = None
     weights: Array | None = None  # with a mean of 1
 
     @classmethod
     def gather(
         cls,
-        x: Any,
-        y: Any,
+        x: Table,
+        y: ArrayLike | None,
         offset: ArrayLike | None,
         weights: ArrayLike | None,
-        family: Any,
+        family: families.RowFamily | None,
         nan_policy: str,
     ) -> Observations:
         """The usable rows, in an order that does not depend on the one they came in."""
         import pandas as pd
 
         values, columns = read_columns(x)
-        response = None if y is None else family.response(y)
+        response = None if y is None or family is None else family.response(y)
         if nan_policy == "keep":
             values, columns = with_missing_kept(values, columns, response)
         Data.checked(columns, values, response, nan_policy, False, offset=offset, weights=weights)
@@ -66,7 +70,7 @@ class Observations:
         )
 
     @property
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Array]:
         return {} if self.offset is None else {"offset": self.offset}
 
     def deal(self, folds: int, rng: np.random.Generator) -> np.ndarray:
@@ -87,14 +91,13 @@ class Observations:
         return fold
 
 
-def _indexable(values: Any) -> Any:
+def _indexable(values: Table | pd.DataFrame) -> Rows:
     import pandas as pd
 
     if isinstance(values, pd.DataFrame | pd.Series):
         return values
-    if isinstance(values, Mapping) or hasattr(values, "columns"):  # another library's frame
-        names = getattr(values, "columns", values)
-        return pd.DataFrame({name: pd.Series(values[name]).array for name in names})
+    if (columns := named_columns(values)) is not None:  # another library's frame
+        return pd.DataFrame({name: pd.Series(own).array for name, own in columns.items()})
     return np.asarray(values)
 
 
@@ -102,26 +105,26 @@ def _indexable(values: Any) -> Any:
 class Loss:
     """The loss that suits a family: a log score where the mean fixes the distribution."""
 
-    family: Any  # None for a density
+    family: families.RowFamily | None  # None for a density
 
     @property
-    def is_density(self) -> bool:
-        return self.family is None
+    def is_log_score(self) -> bool:
+        return isinstance(self.family, families.Poisson | families.Binomial | None)
 
     @property
     def name(self) -> str:
-        if self.is_density or isinstance(self.family, families.Poisson | families.Binomial):
+        if self.is_log_score:
             return "negative log score"
         return "check loss" if isinstance(self.family, families.Quantile) else "squared error"
 
-    def __call__(self, fit: Any, held_out: Observations) -> np.ndarray:
+    def __call__(self, fit: object, held_out: Observations) -> np.ndarray:
         """The loss of each row."""
-        if self.is_density:
+        if self.family is None:
             if hasattr(fit, "logpdf"):
                 return -evaluate(fit, "logpdf", held_out.x)
             return np.asarray(-np.log(evaluate(fit, "pdf", held_out.x)))
         y, mean = np.asarray(held_out.y), evaluate(fit, "predict", held_out.x, **held_out.keywords)
-        if isinstance(self.family, families.Poisson | families.Binomial):
+        if self.is_log_score:
             link = LINKS[self.family.link]
             return -self.family.loglik(y, link.bounded(link.eta(mean)))
         residuals = self.family.observed(y) - mean

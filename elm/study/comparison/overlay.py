@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from elm.families import RowFamily
 from elm.numerics.links import LINKS
 from elm.study.comparison.holdout import Loss, Observations
 from elm.study.problems.base import evaluate
 from elm.study.reporting.figures import add_legend, new_figure
+from elm.study.running.methods import Rows
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _POINTS = 600
 _MOST_DOTS = 5000
 _GREY = "0.75"
 
 
-def draw(table: pd.DataFrame, fits: Mapping[str, Any], data: Observations, loss: Loss) -> Figure:
+def draw(table: pd.DataFrame, fits: Mapping[str, object], data: Observations, loss: Loss) -> Figure:
     """The fits on the left and their losses on the right, a colour for each method."""
     import pandas as pd
 
@@ -47,14 +50,18 @@ def draw(table: pd.DataFrame, fits: Mapping[str, Any], data: Observations, loss:
 
 
 def _curves(
-    axes: Axes, fits: Mapping[str, Any], data: Observations, loss: Loss, colours: Mapping[str, str]
-) -> dict[str, Any]:
+    axes: Axes,
+    fits: Mapping[str, object],
+    data: Observations,
+    loss: Loss,
+    colours: Mapping[str, str],
+) -> dict[str, Line2D]:
     import pandas as pd
     from matplotlib.dates import ConciseDateFormatter
 
     x = pd.DataFrame(data.x).iloc[:, 0]
     lower, upper = x.min(), x.max()
-    if loss.is_density:  # a heavy tail would squeeze the bulk into a line
+    if loss.family is None:  # a heavy tail would squeeze the bulk into a line
         first, third = x.quantile([0.25, 0.75])
         if third > first:
             lower, upper = (
@@ -65,9 +72,11 @@ def _curves(
         _histogram(axes, x[shown], len(x))
     else:
         dots = _thinned(data)
-        axes.plot(pd.DataFrame(dots.x).iloc[:, 0], _observed(dots, loss), ".", color=_GREY, ms=4)
+        axes.plot(
+            pd.DataFrame(dots.x).iloc[:, 0], _observed(dots, loss.family), ".", color=_GREY, ms=4
+        )
     grid = pd.Series(lower + (upper - lower) * np.linspace(0, 1, _POINTS), name=x.name)
-    new: Any = grid.to_frame() if isinstance(data.x, pd.DataFrame) else grid
+    new = grid.to_frame() if isinstance(data.x, pd.DataFrame) else grid
     if isinstance(data.x, np.ndarray):
         new = grid.to_numpy().reshape(-1, *data.x.shape[1:])
     lines = {}
@@ -76,7 +85,7 @@ def _curves(
     if x.dtype.kind == "M":
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_xlabel(_name(data.x, "x"), parse_math=False)
-    axes.set_ylabel("density" if loss.is_density else _name(data.y, "y"), parse_math=False)
+    axes.set_ylabel("density" if loss.family is None else _name(data.y, "y"), parse_math=False)
     return lines
 
 
@@ -89,8 +98,12 @@ def _histogram(axes: Axes, x: pd.Series, total: int) -> None:
 
 
 def _by_row(
-    axes: Axes, fits: Mapping[str, Any], data: Observations, loss: Loss, colours: Mapping[str, str]
-) -> dict[str, Any]:
+    axes: Axes,
+    fits: Mapping[str, object],
+    data: Observations,
+    loss: Loss,
+    colours: Mapping[str, str],
+) -> dict[str, Line2D]:
     """With several columns there is no one curve, so each fit is set against their mean."""
     dots = _thinned(data)
     values = {name: _values(fit, dots.x, loss) for name, fit in fits.items()}
@@ -103,16 +116,16 @@ def _by_row(
     return lines
 
 
-def _values(fit: Any, x: Any, loss: Loss) -> np.ndarray:
-    return evaluate(fit, "pdf" if loss.is_density else "predict", x)
+def _values(fit: object, x: Rows, loss: Loss) -> np.ndarray:
+    return evaluate(fit, "pdf" if loss.family is None else "predict", x)
 
 
-def _observed(data: Observations, loss: Loss) -> np.ndarray:
+def _observed(data: Observations, family: RowFamily) -> np.ndarray:
     """y on the scale of the curves: a share of the trials, and at an offset of zero."""
-    y = loss.family.observed(np.asarray(data.y))
+    y = family.observed(np.asarray(data.y))
     if data.offset is None:
         return np.asarray(y)
-    link = LINKS[loss.family.link]
+    link = LINKS[family.link]
     with np.errstate(divide="ignore"):
         return link.mean(link.eta(y) - data.offset)
 
@@ -121,6 +134,6 @@ def _thinned(data: Observations) -> Observations:
     return data.take(np.arange(0, len(data.x), -(-len(data.x) // _MOST_DOTS)))
 
 
-def _name(values: Any, default: str) -> str:
-    name = values.columns[0] if hasattr(values, "columns") else getattr(values, "name", None)
+def _name(values: Rows | None, default: str) -> str:
+    name = getattr(values, "columns", [getattr(values, "name", None)])[0]
     return default if name is None else str(name)

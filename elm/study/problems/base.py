@@ -1,16 +1,15 @@
 """Problems with a known truth: how to draw a sample and how to score a fit to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 from zlib import crc32
 
 import numpy as np
 
 from elm.errors import InputError, require_choice, require_integer
-
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+from elm.numerics import Seed
 
 _GRID_POINTS = 256  # where pointwise bias, variance and coverage are kept; 16 × 16 on a surface
 _DOMAIN_POINTS = 2500  # over which a loss on the whole domain is averaged; 50 × 50 on a surface
@@ -21,6 +20,13 @@ class Sample(NamedTuple):
 
     x: np.ndarray
     y: np.ndarray | None
+
+
+class Distribution(Protocol):
+    """As a frozen one of `scipy.stats`."""
+
+    def pdf(self, x: np.ndarray) -> np.ndarray: ...
+    def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray: ...
 
 
 class Problem(ABC):
@@ -45,7 +51,7 @@ class Problem(ABC):
     def scored_at(self, x: np.ndarray) -> np.ndarray:
         """The points at which the loss evaluates a fit to the rows `x`."""
 
-    def loss(self, fit: Any, x: np.ndarray) -> float:
+    def loss(self, fit: object, x: np.ndarray) -> float:
         """The error of `fit`, which was fitted at the rows `x`."""
         points = self.scored_at(x)
         return float(np.mean((self.values(fit, points) - self.truth(points)) ** 2))
@@ -57,7 +63,7 @@ class Problem(ABC):
 
     @property
     @abstractmethod
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, object]:
         """What every method of this library is told about the problem."""
 
     def at(self, sizes: Iterable[int] | int) -> Self:
@@ -72,7 +78,7 @@ class Problem(ABC):
         """Seeds for a draw and for the fits to it, whatever else is in the study."""
         return np.random.SeedSequence([seed, crc32(self.name.encode()), n, replication]).spawn(2)
 
-    def values(self, fit: Any, x: np.ndarray) -> np.ndarray:
+    def values(self, fit: object, x: np.ndarray) -> np.ndarray:
         """The estimate of `truth(x)` that `fit` gives."""
         return evaluate(fit, self.estimate, x)
 
@@ -115,7 +121,7 @@ class DensityProblem(Problem):
     """
 
     name: str
-    distribution: Any
+    distribution: Distribution
     interval: tuple[float, float]
     _: KW_ONLY
     sizes: tuple[int, ...] = (1000,)
@@ -140,7 +146,7 @@ class DensityProblem(Problem):
     def scored_at(self, x: np.ndarray) -> np.ndarray:
         return _midpoints(self.interval, self.points, 1)
 
-    def loss(self, fit: Any, x: np.ndarray) -> float:
+    def loss(self, fit: object, x: np.ndarray) -> float:
         return super().loss(fit, x) * (self.interval[1] - self.interval[0])
 
     def count_modes(self, values: np.ndarray) -> int:
@@ -154,7 +160,7 @@ class DensityProblem(Problem):
         return _midpoints(self.interval, _GRID_POINTS, 1)
 
     @property
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, object]:
         return {} if self.bounds is None else {"bounds": self.bounds}
 
 
@@ -236,11 +242,11 @@ class RegressionProblem(Problem):
         return _midpoints(self.domain, _GRID_POINTS, self.dimension)
 
     @property
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, object]:
         return {"family": self.family}
 
 
-def evaluate(fit: Any, method: str, x: Any, **keywords: Any) -> np.ndarray:
+def evaluate(fit: object, method: str, x: Sized, **keywords: object) -> np.ndarray:
     """The values at `x` of a fit that has the named method, or is itself a function."""
     function = getattr(fit, method, fit)
     if not callable(function):

@@ -12,6 +12,7 @@ from elm.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.artist import Artist
     from matplotlib.figure import Figure
 
 _MARKERS = "osD^vP*X<>"
@@ -19,15 +20,17 @@ _POINTWISE = ("bias", "variance", "coverage")
 
 
 def new_figure(
-    rows: int, columns: int, size: tuple[float, float], **shared: Any
+    rows: int, columns: int, size: tuple[float, float], **settings: Any
 ) -> tuple[Figure, NDArray[np.object_]]:
     """A figure and its two-dimensional array of axes."""
     import matplotlib.pyplot as plt
 
-    return plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained", **shared)
+    return plt.subplots(
+        rows, columns, figsize=size, squeeze=False, layout="constrained", **settings
+    )
 
 
-def add_legend(figure: Figure, handles: Mapping[str, Any]) -> None:
+def add_legend(figure: Figure, handles: Mapping[str, Artist]) -> None:
     """A legend to the right of the panels."""
     legend = figure.legend(
         handles.values(), ["name"] * len(handles), loc="outside right upper", frameon=False

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from elm.errors import InputError, require_choice
 from elm.study.reporting import figures, paired, tables
 from elm.study.running.journal import Settings
-from elm.study.running.trial import Key, Record
+from elm.study.running.trial import NUMBERS, Key, Record
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_NUMBERS = ["error", "coverage", "modes", "edf", "knots", "seconds", "warnings"]
 _STYLES = {"coverage": ".1%", "right_modes": ".0%", "edf": ".1f", "knots": ".1f", "seconds": ".2g"}
 MEASURES = ("ratio", "error", *_STYLES)
 
@@ -55,9 +54,9 @@ class Results:
                 self._methods.index(record.method),
             ),
         )
-        columns = [*Key._fields, *_NUMBERS, "failure"]
+        columns = [*Key._fields, *NUMBERS, "failure"]
         frame = pd.DataFrame([vars(record) for record in self._records], columns=columns)
-        self.frame = frame.astype(dict.fromkeys(_NUMBERS, float))
+        self.frame = frame.astype(dict.fromkeys(NUMBERS, float))
 
     def means(self, baseline: str | None = None) -> pd.DataFrame:
         """A row for each problem, size and method.
@@ -123,7 +122,7 @@ class Results:
         for (problem, n), cell in means.groupby(["problem", "n"], sort=False):
             entries = [
                 _entry(row, "error" if (measure, row.method) == ("ratio", baseline) else measure)
-                for row in cell.itertuples()
+                for _, row in cell.iterrows()
             ]
             rows.append([problem, f"{n:,}", *entries])
         if measure == "ratio" and len(rows) > 2 and len(self._methods) > 1:
@@ -235,7 +234,7 @@ def _caption(measure: str, baseline: str, methods: int) -> str:
     }[measure]
 
 
-def _entry(row: Any, measure: str) -> str:
+def _entry(row: pd.Series, measure: str) -> str:
     if measure == "ratio":
         text = tables.figure(row.ratio, ".2f", row.ratio_se)
     elif measure == "error":

@@ -7,16 +7,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from elm.errors import InputError
-from elm.study.running.trial import Key, Record
+from elm.study.running.trial import NUMBERS, Key, Record
 
 FORMAT_VERSION = 1
 _OPENING = b'{"format": "elm-study", "version": '
-_NUMBERS = ("error", "coverage", "modes", "edf", "knots", "seconds", "warnings")
 
 FilePath = str | PathLike[str]
 
@@ -28,7 +26,7 @@ class Case:
     sizes: list[int]
     digest: str  # of a draw, the truth and the loss
     modes: int | None
-    grid: list[Any]
+    grid: list[float] | list[list[float]]
     truth: list[float]
 
     def __post_init__(self) -> None:
@@ -58,7 +56,7 @@ class Settings:
         ours, theirs = self._comparable(), other._comparable()
         return [name for name in ours if ours[name] != theirs[name]]
 
-    def _comparable(self) -> dict[str, Any]:
+    def _comparable(self) -> dict[str, object]:
         # The truth itself may differ in its last digit between machines; its digest does not.
         return vars(self) | {
             "problems": {name: case.digest for name, case in self.problems.items()},
@@ -69,7 +67,7 @@ class Settings:
     def check(self, record: Record) -> Record:
         """The record, if it could have come from this study."""
         case = self.problems[record.problem]
-        numbers = [getattr(record, name) for name in _NUMBERS]
+        numbers = [getattr(record, name) for name in NUMBERS]
         pointwise = [values for values in (record.estimate, record.covered) if values is not None]
         if not (
             record.n in case.sizes
@@ -125,9 +123,13 @@ def _reading(path: FilePath, line: int) -> Iterator[None]:
 
 @contextmanager
 def resume(
-    path: FilePath, settings: Settings
+    path: FilePath | None, settings: Settings
 ) -> Iterator[tuple[list[Record], Callable[[Record], None]]]:
-    """Open a file to go on with it: gives the records so far and a function that adds one."""
+    """Gives the records so far, and a function that adds one to them and to the file, if any."""
+    records: list[Record] = []
+    if path is None:
+        yield records, records.append
+        return
     header = {"format": "elm-study", "version": FORMAT_VERSION, "settings": settings}
     first_line = _line(header)
     try:
@@ -136,7 +138,6 @@ def resume(
         raise InputError(f"cannot write to {path}: {error.strerror}") from None
     with file:
         file.seek(0)
-        records: list[Record] = []
         if first_line.startswith(file.read(len(first_line) + 1)):  # new, or cut within line 1
             file.truncate(0)
             file.write(first_line)
@@ -152,6 +153,7 @@ def resume(
         file.flush()
 
         def add(record: Record) -> None:
+            records.append(record)
             file.write(_line(record))
             file.flush()
 

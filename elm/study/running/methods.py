@@ -1,10 +1,12 @@
 """The entrants of a study or a comparison: searches of this library, or any callable."""
 
+from __future__ import annotations
+
 import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 from zlib import crc32
 
 import numpy as np
@@ -14,7 +16,12 @@ from elm import api, search
 from elm.errors import InputError, require_choice
 from elm.fits.base import Fit
 from elm.inputs.columns import Table
+from elm.numerics import Array
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows: TypeAlias = "Array | pd.DataFrame | pd.Series"
 Entrant = Callable[..., object]
 One: TypeAlias = search.Search | str | Entrant
 Methods: TypeAlias = One | Iterable[One] | Mapping[str, One]
@@ -81,7 +88,13 @@ def _name(method: object) -> str:
     return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
 
-def fit_with(method: Entrant, x: Any, y: Any, seed: Any, keywords: Mapping[str, object]) -> object:
+def fit_with(
+    method: Entrant,
+    x: Rows,
+    y: Rows | None,
+    seed: np.random.SeedSequence | tuple[int, int],
+    keywords: Mapping[str, object],
+) -> object:
     """Fit one method. A rival gets its own copy of the data, and `rng` if it asks for one."""
     rng = np.random.default_rng(seed)
     if isinstance(method, Method):

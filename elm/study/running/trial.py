@@ -1,14 +1,17 @@
 """One method on one draw of one problem."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from elm.numerics import Array
 from elm.study.problems.base import Problem
 from elm.study.running.methods import Entrant, explain, fit_with
 
+NUMBERS = ("error", "coverage", "modes", "edf", "knots", "seconds", "warnings")  # of a `Record`
 _COVERAGE_POINTS = 200
 
 
@@ -53,47 +56,45 @@ def run_trial(key: Key, problem: Problem, method: Entrant, seed: int, bands: boo
         start = time.perf_counter()
         fit = fit_with(method, x, y, fit_seed, problem.keywords)
         record = Record(*key, seconds=time.perf_counter() - start)
-        record = replace(record, **_accuracy(problem, fit, x), **_complexity(fit))
+        record = _with_complexity(_with_accuracy(record, problem, fit, x), fit)
         if bands and hasattr(fit, "band"):
-            record = replace(record, **_coverage(problem, fit, x))
+            record = _with_coverage(record, problem, fit.band, x)
     except Exception as error:
         return Record(*key, failure=explain(error))
     return record
 
 
-def _accuracy(problem: Problem, fit: Any, x: np.ndarray) -> dict[str, Any]:
+def _with_accuracy(record: Record, problem: Problem, fit: object, x: Array) -> Record:
     values = problem.values(fit, problem.scored_at(x))
     error = problem.loss(lambda _: values, x)
     if not np.isfinite(error):
         raise FloatingPointError("the fit is not finite everywhere")
     on_grid = problem.values(fit, problem.grid)
-    return {
-        "error": error,
-        "modes": problem.count_modes(values),
-        "estimate": [float(f"{v:.8g}") for v in on_grid] if np.isfinite(on_grid).all() else None,
-    }
+    estimate = [float(f"{v:.8g}") for v in on_grid] if np.isfinite(on_grid).all() else None
+    return replace(record, error=error, modes=problem.count_modes(values), estimate=estimate)
 
 
-def _complexity(fit: Any) -> dict[str, Any]:
+def _with_complexity(record: Record, fit: object) -> Record:
     edf, knots, notes = (getattr(fit, name, None) for name in ("edf", "knots", "warnings"))
-    return {
-        "edf": float(edf) if edf is not None and np.isfinite(edf) else None,
-        "knots": None if knots is None else len(knots),
-        "warnings": None if notes is None else len(notes),
-    }
+    return replace(
+        record,
+        edf=float(edf) if edf is not None and np.isfinite(edf) else None,
+        knots=None if knots is None else len(knots),
+        warnings=None if notes is None else len(notes),
+    )
 
 
-def _coverage(problem: Problem, fit: Any, x: np.ndarray) -> dict[str, Any]:
+def _with_coverage(
+    record: Record, problem: Problem, band: Callable[[Array], tuple[Array, Array]], x: Array
+) -> Record:
     """Coverage is averaged over rows of the sample, so that it weighs x as the data do."""
     ranks = np.arange(len(x))
     if len(x) > _COVERAGE_POINTS:
         ranks = ((np.arange(_COVERAGE_POINTS) + 0.5) * len(x) / _COVERAGE_POINTS).astype(int)
     rows = x[np.argsort(x.reshape(len(x), -1)[:, 0])[ranks]]
     points = np.concatenate([rows, problem.grid])
-    lower, upper = fit.band(points)
+    lower, upper = band(points)
     truth = problem.truth(points)
     inside = (lower <= truth) & (truth <= upper)
-    return {
-        "coverage": float(inside[: len(rows)].mean()),
-        "covered": "".join(str(int(hit)) for hit in inside[len(rows) :]),
-    }
+    covered = "".join(str(int(hit)) for hit in inside[len(rows) :])
+    return replace(record, coverage=float(inside[: len(rows)].mean()), covered=covered)
