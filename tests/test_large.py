@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from scipy.stats import norm
 
 import elm
 from elm import families, spaces
@@ -101,6 +102,38 @@ def test_a_density(values):
     assert (np.abs(large.pdf(at) - small.pdf(at)) <= (upper - lower) / 8).all()
     assert getattr(large, "atoms", {}) == pytest.approx(getattr(small, "atoms", {}))
     assert large.loglik == pytest.approx(small.loglik, rel=1e-3)
+
+
+def heaped(values):
+    """Two in five are rounded to a half."""
+    return values.where(ROWS.c > 0.4, (2 * values).round() / 2)
+
+
+@pytest.mark.filterwarnings("ignore::elm.FitWarning")
+@pytest.mark.parametrize("weighed", [False, True])
+@pytest.mark.parametrize(
+    "values",
+    [heaped(ROWS.positive.round(2)), ROWS.positive[ROWS.id**2].to_numpy(), ROWS[["id", "count"]]],
+    ids=["heaped", "copied", "pairs"],
+)
+def test_a_density_of_values_that_repeat_is_that_in_memory(values, weighed):
+    rows = pd.DataFrame(values).rename(columns=str).assign(weight=ROWS.id % 3 + 1.0)
+    large, small = (
+        elm.density(
+            own[list(rows)[:-1]], weights=own.weight if weighed else None, search="penalty"
+        )
+        for own in (dd.from_pandas(rows, npartitions=7), rows)
+    )
+    at = rows.iloc[:200, :-1]
+    np.testing.assert_allclose(large.pdf(at), small.pdf(at), rtol=1e-3)
+    assert large.warnings == small.warnings
+
+
+def test_heaps_among_too_many_values_to_count_make_no_modes(monkeypatch):
+    monkeypatch.setattr("elm.api.large._MOST_PLACES", 30_000)
+    fit = elm.density(dd.from_pandas(heaped(4 * ROWS.log_time), npartitions=7), search="adaptive")
+    x = np.linspace(-4, 4, 161)
+    np.testing.assert_allclose(fit.pdf(x), norm.pdf(x, scale=2), rtol=0.06)
 
 
 def test_missing_rows_and_empty_partitions():

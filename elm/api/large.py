@@ -1,8 +1,8 @@
 """Fits to Dask collections, from sums that merge.
 
 One pass surveys the rows. For a density, or for one or two columns under the commonest families, a
-second can condense them to the moments in small cells, and any search runs on those. Otherwise each
-step of a penalty's Newton iteration is a pass.
+second can tally them or condense them to the moments in small cells, and any search runs on those.
+Otherwise each step of a penalty's Newton iteration is a pass.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from elm.api.run import Run, read
 from elm.errors import InputError, require_choice
 from elm.families import LogDensity, RowFamily
 from elm.families._core.family import Family
+from elm.families.log_density import require_numbers
 from elm.fits import RegressionFit
 from elm.fits.base import Fit
 from elm.formula import Formula, regression_arguments
@@ -30,10 +31,12 @@ from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array, cells
 from elm.numerics.links import LINKS
+from elm.numerics.points import distinct_rows
 from elm.search import Stack
 from elm.spaces import Space
 
 _MOST_PLACES = 10**6  # rows of a condensed sample, for a likelihood that sums them only once
+_TIED = 0.02  # the share of the surveyed rows that repeat another, from which ties are counted
 _WHAT_RUNS = (
     "On Dask collections, any search fits a density, or one or two columns under the Gaussian, "
     "heteroscedastic, Poisson, binomial or gamma family; and 'auto', 'penalty', 'adaptive' and "
@@ -94,7 +97,10 @@ class Large:
         weighed = _weighed(data, len(self.survey.keys), n)
         stream = Stream(self.partitions, reader, n / weighed.n)
         if isinstance(family, LogDensity):
-            fit, facts = _density(run, family, space, data, stream, doubts), dict[str, object]()
+            summed = _of_density(
+                family, replace(data, counts_copies="counts" not in rows), stream, n
+            )
+            fit, facts = run.solve(family, space, summed, doubts), dict[str, object]()
         elif isinstance(family, RowFamily):
             fit, loglik = _regression(run, family, space, weighed, stream, doubts)
             if family.has_normal_errors:  # whose weights are precisions
@@ -139,18 +145,23 @@ def _outcomes(
     return y, 0.0 if offset is None else numbers("offset", offset)
 
 
-def _density(
-    run: Run, family: LogDensity, space: Space, data: Data, stream: Stream, doubts: tuple[str, ...]
-) -> Fit:
-    seen = cast(LogDensity, family.prepare(data).family)
-    atoms = tuple(value for value, _ in seen.found)
-    grids = cast(list[cells.Grid], grids_for(data, atoms))
+def _of_density(family: LogDensity, data: Data, stream: Stream, n: float) -> Data:
+    """If rows repeat, an exact tally, which shows how they were recorded; otherwise cells."""
+    require_numbers(data)
+    repeats = np.bincount(distinct_rows(data.x)[1])
+    unseen = np.sum(repeats == 1) ** 2 / (2 * np.sum(repeats == 2) + 1)  # Chao's estimate
+    is_tallied = len(repeats) < (1 - _TIED) * len(data.x) and min(n, unseen) <= _MOST_PLACES
+    if is_tallied and (table := stream.tallied(_MOST_PLACES)) is not None:
+        x, weights = table[:, : len(data.columns)], None if data.weights is None else table[:, -2]
+        return replace(data, x=x, counts=table[:, -1], weights=weights)
+    grids = cast(list[cells.Grid], grids_for(data))
+    if not isinstance(family.atoms, str):
+        grids[0] = grids[0]._replace(edges=np.union1d(grids[0].edges, family.atoms))
     table = stream.condensed(grids, None)
     table = table[table[:, cells.MASS] > 0]
-    rows = as_rows(data, table, np.ones((len(table), 1)), _MOST_PLACES)[0]
-    if rows.is_condensed:  # only the surveyed rows can show atoms and rounding
-        family = replace(family, atoms=atoms, step=seen.step)
-    return run.solve(family, space, rows, doubts)
+    return as_rows(
+        replace(data, counts_copies=False), table, np.ones((len(table), 1)), _MOST_PLACES
+    )[0]
 
 
 def _regression(

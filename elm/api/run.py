@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from elm import spaces
 from elm.defaults import default_members
 from elm.errors import FitWarning, InputError, caller, require_choice
+from elm.families import LogDensity
 from elm.families._core.family import Family, Prepared
 from elm.fits.base import Fit
 from elm.fits.tasks import fit_of
@@ -23,11 +24,12 @@ from elm.inputs.columns import Column, Table, text_doubts
 from elm.inputs.data import Repeats, order_doubts
 from elm.inputs.missing import with_missing_kept
 from elm.inputs.partitions import is_large
+from elm.inputs.ties import untied
 from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
 from elm.noise.tempering import solve_tempered
 from elm.numerics import Array, Seed
 from elm.parallel import check_jobs, workers
-from elm.search import Search
+from elm.search import Search, Stack
 from elm.search._core.search import as_search
 from elm.search._core.swings import swing_doubts
 from elm.spaces import Sites, Space
@@ -58,7 +60,11 @@ class Run:
         return cls(as_search(search), generator, n_jobs, progress)
 
     def solve(self, family: Family, space: Space, data: Data, doubts: tuple[str, ...] = ()) -> Fit:
-        return self.solve_prepared(family.prepare(data), space, doubts)
+        prepared = family.prepare(data)
+        if isinstance(family, LogDensity) and len(data.columns) == 2:
+            members = self.search.members if isinstance(self.search, Stack) else None
+            prepared = _untied(prepared, [space, *(own.space or space for own in members or ())])
+        return self.solve_prepared(prepared, space, doubts)
 
     def solve_prepared(self, prepared: Prepared, space: Space, doubts: tuple[str, ...]) -> Fit:
         family, data, sample, notes, found = prepared
@@ -73,6 +79,21 @@ class Run:
         if search.purpose.free_knots:
             doubts += swing_doubts(sample, estimate)
         return fit_of(family, [estimate.annotated(notes, doubts), *others], data, sample)
+
+
+def _untied(prepared: Prepared, used: list[Space]) -> Prepared:
+    """A bivariate density's sample without ties, and still within any domain of these spaces."""
+    sample, limits = prepared.sample, np.array(cast(LogDensity, prepared.family).limits)
+    if not all(isinstance(space, Automatic) for space in used):
+        limits = np.column_stack([sample.x.min(axis=0), sample.x.max(axis=0)])
+
+    def holds(x: Array) -> Array:
+        return np.asarray(np.all([space.holds(x) for space in used], axis=0))
+
+    if (spread := untied(sample, limits, holds)) is sample:
+        return prepared
+    note = "tied values are spread over the stretches that were rounded to them"
+    return prepared._replace(sample=spread, notes=prepared.notes | {"rounding": note})
 
 
 def read(

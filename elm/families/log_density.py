@@ -59,7 +59,7 @@ class LogDensity(Temperable, Family):
         return cast("tuple[tuple[float, float], ...]", self.bounds)
 
     def prepare(self, data: Data) -> Prepared:
-        _require_numbers(data)
+        require_numbers(data)
         bounds = _checked_bounds(self.bounds, data)
         family, sample = replace(self, bounds=bounds), data.sample()
         if (distinct := len(_tally(sample).values)) < 3:
@@ -75,8 +75,8 @@ class LogDensity(Temperable, Family):
         prepared = Prepared(family, data, sample, {})
         if not is_plain:
             return prepared.discounted(_LOOKS_DISCRETE)
-        if data.is_condensed:  # its counts say nothing of ties
-            return _with_atoms(prepared)
+        if data.is_condensed:
+            return _as_condensed(prepared)
         return _as_recorded(_with_atoms(prepared).discounted(_LOOKS_DISCRETE))
 
     def support(self, sample: Sample) -> Support:
@@ -91,7 +91,7 @@ class LogDensity(Temperable, Family):
         return CensoredLikelihood(self, design, sample)
 
 
-def _require_numbers(data: Data) -> None:
+def require_numbers(data: Data) -> None:
     has_labels = any(column.levels for column in data.columns)
     if data.x.shape[1] > 2 or has_labels or data.offset is not None:
         names = [f"{c.name!r} (labels)" if c.levels else repr(c.name) for c in data.columns[:6]]
@@ -182,6 +182,16 @@ def _with_atoms(prepared: Prepared) -> Prepared:
     pairs = tuple(zip(values.tolist(), (masses / sample.mass.sum()).tolist(), strict=True))
     family = replace(family, bounds=((low, high),), found=pairs)
     return prepared._replace(family=family, sample=without(sample, values, shares))
+
+
+def _as_condensed(prepared: Prepared) -> Prepared:
+    """Most rows stand for several that differ, so only a count beyond theirs shows a tie."""
+    sample = prepared.sample
+    usual = max(float(np.median(sample.counts)), 1.0)
+    ratios = sample.counts / usual
+    sample = replace(sample, counts=np.where(ratios < 2, np.minimum(ratios, 1), ratios))
+    prepared = _as_recorded(_with_atoms(prepared._replace(sample=sample)))
+    return prepared._replace(sample=replace(prepared.sample, counts=usual * prepared.sample.counts))
 
 
 def _as_recorded(prepared: Prepared) -> Prepared:

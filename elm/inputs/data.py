@@ -220,7 +220,7 @@ class Sample:
     @property
     def design_effect(self) -> float:
         """Kish's: how many times more a mean varies for the unevenness of the weights."""
-        return float(self.mass @ self.unit_mass / self.mass.sum())
+        return float(self.mass @ self.unit_mass / max(self.mass.sum(), 1e-300))
 
     def tempered(self, overdispersion: float) -> Sample:
         """Fewer observations count too, as far as their weights are the cause."""

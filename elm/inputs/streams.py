@@ -13,6 +13,7 @@ from elm.inputs.columns import Column, encode
 from elm.inputs.data import Data, Sample, weighted_quantiles
 from elm.inputs.partitions import Part, Partitions, amounts, complete
 from elm.numerics import Array, cells
+from elm.numerics.points import distinct_rows
 from elm.parallel import added
 
 _BLOCK = 1 << 17  # rows
@@ -73,6 +74,11 @@ class Stream:
             partial(_cells, self.reader, grids, condensing), cells.merged
         )
 
+    def tallied(self, most: int) -> Array | None:
+        """Each distinct row of x and any weight, then its count; None if there are too many."""
+        merge: Callable[[Array | None, Array | None], Array | None] = partial(_tallies, most)
+        return self.partitions.reduced(partial(_tally, self.reader, most), merge)
+
 
 def _total(
     reader: Reader, sums: Callable[[Sample], tuple[Array, ...]], part: Part, _: int
@@ -85,6 +91,23 @@ def _total(
 
 def _both(first: tuple[Array, ...], second: tuple[Array, ...]) -> tuple[Array, ...]:
     return added([first, second]) if first and second else first or second
+
+
+def _tally(reader: Reader, most: int, part: Part, _: int) -> Array | None:
+    is_weighed = "weights" in part
+    tally: Array | None = np.zeros((0, len(reader.columns) + is_weighed + 1))
+    for block in reader.blocks(part):
+        weights = [block.mass / block.counts] * is_weighed
+        tally = _tallies(most, tally, np.column_stack([block.x, *weights, block.counts]))
+    return tally
+
+
+def _tallies(most: int, first: Array | None, second: Array | None) -> Array | None:
+    if first is None or second is None:
+        return None
+    both = np.vstack([first, second])
+    rows, index = distinct_rows(both[:, :-1])
+    return np.column_stack([rows, np.bincount(index, both[:, -1])]) if len(rows) <= most else None
 
 
 def _cells(
@@ -101,7 +124,7 @@ def _cells(
     return table
 
 
-def grids_for(data: Data, atoms: tuple[float, ...] = ()) -> list[cells.Grid] | None:
+def grids_for(data: Data) -> list[cells.Grid] | None:
     """Fine cells over one or two columns, from the surveyed rows; None for any other x."""
     are_axes = all(
         not own.is_group and len(own.levels or ()) <= _MOST_LEVELS for own in data.columns
@@ -111,7 +134,8 @@ def grids_for(data: Data, atoms: tuple[float, ...] = ()) -> list[cells.Grid] | N
     ranked, even, parts = _GRIDS[len(data.columns)]
     grids = []
     for values in data.x.T:
-        if len(distinct := np.unique(values)) <= ranked * parts // 2:
+        distinct, repeats = np.unique(values, return_counts=True)
+        if len(distinct) <= ranked * parts // 2:
             grids.append(
                 cells.Grid(distinct, min(max(ranked * parts // len(distinct) - 1, 1), parts))
             )
@@ -121,7 +145,8 @@ def grids_for(data: Data, atoms: tuple[float, ...] = ()) -> list[cells.Grid] | N
         ends = distinct[np.r_[steps, -1 - steps].clip(-len(distinct), len(distinct) - 1)]
         quantiles = weighted_quantiles(values, data.mass, np.arange(1, ranked) / ranked)
         evenly = np.linspace(distinct[0], distinct[-1], even)
-        grids.append(cells.Grid(np.unique(np.r_[ends, quantiles, evenly, atoms]), parts))
+        tied = distinct[repeats > max(np.sort(repeats)[-ranked // 2], 2)]
+        grids.append(cells.Grid(np.unique(np.r_[ends, quantiles, evenly, tied]), parts))
     return grids
 
 

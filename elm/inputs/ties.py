@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from elm.inputs.data import Sample, weighted_quantiles
+from elm.inputs.heaps import Tally
 from elm.numerics import Array
 
 _MOST_SPREAD = 2000  # points that stand for one atom
+_FEWEST_TIED = 3  # observations at one value of a column of pairs
+_MOST_PAIRS = 100_000  # that stand for the repeats of others
+_STRIDES = 1.324717957244746 ** np.array([-1, -2])  # whose multiples fill a square most evenly
 
 
 def rounding_step(values: Array, counts: Array) -> float:
@@ -47,6 +52,58 @@ def spread_out(sample: Sample, value: float, width: float, bounds: tuple[float, 
         return np.asarray(np.r_[amounts[~own], np.full(count, amounts[own].sum() / count)][order])
 
     return replace(sample, x=x[order, None], counts=shared(sample.counts), mass=shared(sample.mass))
+
+
+def untied(sample: Sample, limits: Array, holds: Callable[[Array], Array]) -> Sample:
+    """Pairs with each tied value spread over the stretch that was rounded to it; or the sample.
+
+    Ties put mass on lines, where a density's likelihood grows without limit. No value leaves the
+    `limits` of its column, and no row moves to where `holds` is false.
+    """
+    stretches = [_stretches(x, sample.counts) for x in sample.x.T]
+    lows, highs = np.clip(np.transpose(stretches, (1, 2, 0)), *limits.T)
+    if not (is_tied := (highs > lows).any(axis=1)).any():
+        return sample
+    each = max(sample.counts.sum() / _MOST_PAIRS, 1.0)
+    copies = np.maximum(np.round(sample.counts / each * is_tied), 1).astype(int)
+    rows = np.repeat(np.arange(len(copies)), copies)
+    shares = (0.5 + np.outer(np.arange(len(rows)), _STRIDES)) % 1
+    x = lows[rows] + shares * (highs - lows)[rows]
+    x = np.where(holds(x)[:, None], x, sample.x[rows])
+    counts, mass = ((own / copies)[rows] for own in (sample.counts, sample.mass))
+    return replace(sample, x=x, counts=counts, mass=mass).rows(np.lexsort(x.T[::-1]))
+
+
+def _stretches(x: Array, counts: Array) -> tuple[Array, Array]:
+    """For each row, halfway to the next values; from a heap, to the next heaps of its size."""
+    values, index, rows = np.unique(x, return_inverse=True, return_counts=True)
+    counts = np.bincount(index, counts)
+    # One row with a count is a point, and is a tie only if it is a good part of the sample.
+    is_tied = (counts >= _FEWEST_TIED) & ((rows > 1) | (counts > 0.01 * counts.sum()))
+    if not is_tied.any() or len(values) < 2:
+        return x, x
+    counts = np.where(is_tied, counts, np.minimum(counts, rows))
+    tally = Tally(values, counts, rounding_step(values, counts))
+    centre = np.average(values, weights=counts)
+    spread = np.sqrt(np.average((values - centre) ** 2, weights=counts))
+    gaps = _gaps(values, values)
+    is_spike = tally.exceeds(8.0)
+    gaps[:, is_spike] = np.maximum(gaps[:, is_spike], spread / 5)
+    heaps = tally.heaps()
+    sizes = np.floor(np.log2(counts[heaps]))
+    for size in np.unique(sizes):
+        if len(peers := heaps[sizes >= size - 1]) > 1:
+            own = heaps[sizes == size]
+            gaps[:, own] = np.minimum(_gaps(values[own], values[peers]), spread)
+    gaps *= is_tied
+    return (values - gaps[0] / 2)[index], (values + gaps[1] / 2)[index]
+
+
+def _gaps(values: Array, among: Array) -> Array:
+    """To the neighbour on each side. One that is much further lies across a real gap."""
+    place, padded = np.searchsorted(among, values), np.r_[-np.inf, among, np.inf]
+    gaps = np.abs(padded[[place, place + 2]] - values)
+    return np.asarray(np.where(gaps > 2.5 * gaps.min(axis=0), gaps.min(axis=0), gaps))
 
 
 def sharp_edges(values: Array, counts: Array) -> tuple[bool, bool]:

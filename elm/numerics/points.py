@@ -15,7 +15,7 @@ def squared_distances(points: Array, centres: Array) -> Array:
 
 def distinct_rows(x: Array) -> tuple[Array, Array]:
     """The rows in ascending order, once each, and where each of x is among them."""
-    order = np.lexsort(x.T[::-1])
+    order = np.argsort(x[:, 0]) if x.shape[1] == 1 else np.lexsort(x.T[::-1])
     ordered, is_new, index = x[order], np.ones(len(x), bool), np.empty(len(x), np.intp)
     is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
     index[order] = is_new.cumsum() - 1

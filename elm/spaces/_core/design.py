@@ -237,6 +237,10 @@ class Space(ABC):
 
     is_searched = False  # whether only a search that moves knots can reach all of it
 
+    def holds(self, x: Array) -> Array:
+        """Which rows, of those within the range of the data, may be fitted in this space."""
+        return np.ones(len(x), bool)
+
     def groups(self, sites: Sites) -> list[int]:
         """The columns, if any, whose values are groups with random effects."""
         return []

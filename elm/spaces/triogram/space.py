@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 from numpy.typing import ArrayLike
 
 from elm.errors import require_between, require_choice, require_integer
+from elm.numerics import Array
 from elm.spaces._core.basis import MAX_COEFFICIENTS
 from elm.spaces._core.design import Space
 from elm.spaces._core.domain import as_places, as_polygon
@@ -67,6 +68,11 @@ class Triogram(Space):
             require_integer("min_points", self.min_points, 0)
         if self.max_aspect is not None:
             require_between("max_aspect", self.max_aspect, 2, float("inf"))
+
+    def holds(self, x: Array) -> Array:
+        import shapely
+
+        return super().holds(x) if self.domain is None else shapely.contains_xy(self.domain, x)
 
     def bind(self, sites: Sites) -> TriogramDesign:
         layout, vertices = Layout.of(sites, self.domain), cast(Vertices, self.vertices)
