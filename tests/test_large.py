@@ -119,9 +119,7 @@ def heaped(values):
 def test_a_density_of_values_that_repeat_is_that_in_memory(values, weighed):
     rows = pd.DataFrame(values).rename(columns=str).assign(weight=ROWS.id % 3 + 1.0)
     large, small = (
-        elm.density(
-            own[list(rows)[:-1]], weights=own.weight if weighed else None, search="penalty"
-        )
+        elm.density(own[list(rows)[:-1]], weights=own.weight if weighed else None, search="penalty")
         for own in (dd.from_pandas(rows, npartitions=7), rows)
     )
     at = rows.iloc[:200, :-1]

@@ -10,15 +10,21 @@ from typing import Self
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT
+from elm.likelihoods.base import EXACT, MOST_LEFT_OUT, State
 from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.numerics.links import LOG
 from elm.spaces._core.basis import Basis
 
 _MOST_SCORED = 20_000  # rows
+_MOST_HIDDEN = 0.02  # the share of the mass that a quadrature rule may miss
+_TOO_STEEP = (
+    "the density is too steep in places to be fitted accurately; if a column is very skewed, take "
+    "its log, and if one nearly determines the other, fit a regression"
+)
 
 
 class DensityLikelihood(ExponentialLikelihood):
@@ -55,9 +61,34 @@ class DensityLikelihood(ExponentialLikelihood):
         for shape in (student, broad_normal, exponential):
             yield shape - math.log(max((weights * inner) @ np.exp(shape), 0.1 * spread.prod()))
 
+    def _log_mass_at_nodes(self, basis: Basis, beta: Array) -> float:
+        return math.log(self._terms(basis)[1].place_nodes(beta).sum() / self._total)
+
+    def _hides_mass(self, state: State) -> bool:
+        """Whether g peaks between the nodes, where it gains likelihood and pays nothing for it."""
+        exact = self.design.log_integral(state.basis, state.beta)
+        if exact is None or not math.isfinite(state.objective):
+            return False
+        return not abs(exact - self._log_mass_at_nodes(state.basis, state.beta)) < _MOST_HIDDEN
+
+    def fit(
+        self,
+        basis: Basis,
+        start: State | None = None,
+        penalty: Penalty = NO_PENALTY,
+        tolerance: float = EXACT,
+    ) -> State:
+        state = super().fit(basis, start, penalty, tolerance)
+        state.converged = state.converged and not self._hides_mass(state)
+        return state
+
+    def doubts(self, state: State) -> list[str]:
+        return [_TOO_STEEP] if self._hides_mass(state) else super().doubts(state)
+
     def final_beta(self, basis: Basis, beta: Array) -> Array:
-        mass = self._terms(basis)[1].place_nodes(beta).sum() / self._total
-        return beta - math.log(mass) * basis.constant
+        if (log_mass := self.design.log_integral(basis, beta)) is None:
+            log_mass = self._log_mass_at_nodes(basis, beta)
+        return beta - log_mass * basis.constant
 
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
         """Leaving out an observation lowers the log-density at it by its variance there."""

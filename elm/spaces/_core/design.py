@@ -89,6 +89,10 @@ class Design(ABC):
             "and a Triogram or a Tensor for two"
         )
 
+    def log_integral(self, basis: Basis, beta: Array) -> float | None:
+        """Of exp g, more exactly than by `quadrature`; None if no g could outwit that rule."""
+        return None
+
     def rows(self, basis: Basis) -> Rows:
         """The basis at every row of the data."""
         return basis.rows(self.points)

@@ -28,6 +28,12 @@ _LARGEST_SIZE = 1200
 _LARGEST_SEARCHED = 400
 
 
+def _rules(basis: TensorBasis, count: int) -> tuple[list[Array], Array]:
+    """Each margin's nodes, so many to a cell, and the weights on their grid."""
+    rules = [panel_rule(own, np.inf, *legendre(count), own[0], own[-1]) for own in basis.cells()]
+    return [rule[0] for rule in rules], reduce(np.multiply.outer, [rule[1] for rule in rules])
+
+
 class TensorDesign(AdaptableDesign[TensorBasis]):
     def __init__(self, parts: list[SplineDesign], sites: Sites) -> None:
         super().__init__(Frame(tuple(part.frame.axes[0] for part in parts)), sites)
@@ -52,12 +58,15 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
 
     def quadrature(self, basis: Basis, cuts: Array | None = None) -> Quadrature:
         assert isinstance(basis, TensorBasis)
-        rules = [
-            panel_rule(breaks, np.inf, *legendre(4), breaks[0], breaks[-1])
-            for breaks in basis.cells()
-        ]
-        weights = reduce(np.multiply.outer, [rule[1] for rule in rules]).ravel()
-        return Quadrature(grid_of([rule[0][:, 0] for rule in rules]), weights)
+        nodes, weights = _rules(basis, 4)
+        return Quadrature(grid_of([own[:, 0] for own in nodes]), weights.ravel())
+
+    def log_integral(self, basis: Basis, beta: Array) -> float:
+        assert isinstance(basis, TensorBasis)
+        (nodes, weights), g = _rules(basis, 12), beta.reshape(basis.shape)
+        for margin, own in zip(basis.margins, nodes, strict=True):
+            g = (margin.rows(own) @ g).T
+        return float(g.max() + np.log(np.sum(weights * np.exp(g - g.max()))))
 
     def recounted(self, counts: Array) -> Self:
         design = super().recounted(counts)

@@ -20,7 +20,7 @@ from elm.spaces.triogram import meshing, moves, nested
 from elm.spaces.triogram.basis import TentBasis
 from elm.spaces.triogram.buckets import NONE_KEPT, Buckets, normal_equations, refill
 from elm.spaces.triogram.geometry import barycentric_maps, locate, tents
-from elm.spaces.triogram.integration import areas, clipped, cubature
+from elm.spaces.triogram.integration import areas, clipped, cubature, log_integral
 from elm.spaces.triogram.layout import Layout
 from elm.spaces.triogram.mesh import Mesh
 from elm.spaces.triogram.sweep import Rules, sweep
@@ -314,12 +314,25 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         assert isinstance(basis, TentBasis)
         # g changes less over the triangles of a fine mesh. Candidates' tents bend within them.
         order = self.order + (6 if cuts is not None else -2 if len(basis.triangles) > 150 else 0)
-        if basis.domain is None or (not basis.bandwidth and self._origin.fills_domain):
+        if (tiles := self._tiles(basis)) is None:
             return Quadrature(*cubature(basis.vertices[basis.triangles], order))
-        corners, spans = clipped(basis.vertices, basis.triangles, basis.domain.tiles)
+        corners, spans = clipped(basis.vertices, basis.triangles, tiles)
         orders = np.maximum(np.ceil(order * np.sqrt(spans) - 1e-6), 2).astype(int)
         rules = [cubature(corners[orders == k], k) for k in np.unique(orders).tolist()]
         return Quadrature(*map(np.concatenate, zip(*rules, strict=True)))
+
+    def log_integral(self, basis: Basis, beta: Array) -> float:
+        assert isinstance(basis, TentBasis)
+        if (tiles := self._tiles(basis)) is None:
+            return log_integral(basis.vertices[basis.triangles], beta[basis.triangles])
+        corners = clipped(basis.vertices, basis.triangles, tiles)[0]
+        return log_integral(corners, (basis.rows(corners.reshape(-1, 2)) @ beta).reshape(-1, 3))
+
+    def _tiles(self, basis: TentBasis) -> Array | None:
+        """Of the domain, unless the mesh just fills it."""
+        if basis.domain is None or (not basis.bandwidth and self._origin.fills_domain):
+            return None
+        return basis.domain.tiles
 
 
 class _TriangleSums(Sums):

@@ -38,6 +38,20 @@ def cubature(corners: Array, order: int) -> tuple[Array, Array]:
     return (nodes @ corners).reshape(-1, 2), (areas(corners)[:, None] * weights).ravel()
 
 
+def log_integral(corners: Array, heights: Array) -> float:
+    """Of exp g over triangles, exactly, where g is linear between its `heights` at the corners."""
+    from scipy.special import exprel
+
+    low, middle, high = np.sort(heights, axis=1).T - heights.max()
+    steps = np.exp(high) * exprel(middle - high) - np.exp(middle) * exprel(low - middle)
+    means = np.where(  # twice the second divided difference of exp
+        high - low > 1e-5,
+        2 * steps / np.maximum(high - low, 1e-5),
+        np.exp((low + middle + high) / 3),
+    )
+    return float(heights.max() + np.log(np.abs(areas(corners)) @ means))
+
+
 def clipped(vertices: Array, triangles: Array, tiles: Array) -> tuple[Array, Array]:
     """Triangles that tile `tiles`, each within one of the mesh, and the share of it they span."""
     pieces, owners = _clip(vertices, triangles, tiles, 4 * (len(tiles) + len(triangles)))
