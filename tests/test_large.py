@@ -127,6 +127,13 @@ def test_a_density_of_values_that_repeat_is_that_in_memory(values, weighed):
     assert large.warnings == small.warnings
 
 
+def test_a_regression_warns_of_the_copies_that_it_cannot_discount():
+    joined = dd.from_pandas(ROWS.iloc[np.arange(30_000) % 500], npartitions=3)
+    with pytest.warns(elm.FitWarning, match="only 500 distinct"):
+        elm.regression(joined.a, joined.normal, search="penalty")
+    assert not elm.regression(joined.a, joined.normal, counts=1, search="fixed").warnings
+
+
 def test_heaps_among_too_many_values_to_count_make_no_modes(monkeypatch):
     monkeypatch.setattr("elm.api.large._MOST_PLACES", 30_000)
     fit = elm.density(dd.from_pandas(heaped(4 * ROWS.log_time), npartitions=7), search="adaptive")

@@ -16,6 +16,7 @@ from elm.fits.conditional import shaping_columns
 from elm.inputs import Data, Sample
 from elm.inputs.columns import Column
 from elm.inputs.covariates import unused
+from elm.inputs.ties import stretches
 from elm.numerics import Array
 from elm.numerics.points import evenly
 from elm.search import GlobalPenalty, Stepwise
@@ -103,12 +104,14 @@ def _location(run: Run, space: Space, data: Data) -> RegressionFit:
 
 def _unrounded(sample: Sample, family: LogDensity) -> Sample:
     """The sample with each value of y spread over the cell that was rounded to it."""
-    if not family.step:
+    ends = np.add.outer([-family.step / 2, family.step / 2], sample.y)
+    ends = ends if family.step else np.array(stretches(sample.y, sample.counts))
+    if not (is_tied := ends[0] < ends[1]).any():
         return sample
-    parts = np.clip(sample.counts, 1, _MOST_PARTS).astype(int)
-    split = replace(sample, counts=sample.counts / parts, mass=sample.mass / parts)
-    split = split.rows(np.repeat(np.arange(len(parts)), parts))
-    low, high = (np.clip(split.y + side * family.step, *family.limits[0]) for side in (-0.5, 0.5))
+    parts = np.clip(sample.counts * is_tied, 1, _MOST_PARTS).astype(int)
+    rows = np.repeat(np.arange(len(parts)), parts)
+    split = replace(sample, counts=sample.counts / parts, mass=sample.mass / parts).rows(rows)
+    low, high = np.clip(ends[:, rows], *family.limits[0])
     return replace(split, y=low + (high - low) * evenly(len(low)))
 
 

@@ -24,6 +24,7 @@ from elm.fits import RegressionFit
 from elm.fits.base import Fit
 from elm.formula import Formula, regression_arguments
 from elm.inputs import Data, Sample, numbers
+from elm.inputs.copies import discounted
 from elm.inputs.partitions import Part, Partitions, Survey
 from elm.inputs.streams import Reader, Stream, as_rows, grids_for
 from elm.inputs.values import values_of
@@ -56,13 +57,17 @@ class Large:
     partitions: Partitions
     survey: Survey
     nan_policy: str
-    formula: str | None = None
+    formula: str | None
+    may_have_copies: bool  # unless counts vouch for the rows
 
     @classmethod
     def of(cls, nan_policy: str, formula: str | None = None, **given: object) -> Large:
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         if nan_policy == "keep":
             raise refusal("nan_policy='keep'")
+        may_have_copies = (counts := given.get("counts")) is None
+        if isinstance(counts, int | float) and counts == 1:
+            del given["counts"]
         computed = None if formula is None else Formula.parse(formula).computed_in
         survey = (partitions := Partitions.of(given, computed)).survey()
         rows, incomplete, observations = survey.totals[:3]
@@ -74,7 +79,7 @@ class Large:
             )
         if not observations:
             raise InputError("x has no rows to fit: it is empty, or all counts or weights are zero")
-        return cls(partitions, survey, nan_policy, formula)
+        return cls(partitions, survey, nan_policy, formula, may_have_copies)
 
     @property
     def y(self) -> ArrayLike | None:
@@ -98,10 +103,12 @@ class Large:
         stream = Stream(self.partitions, reader, n / weighed.n)
         if isinstance(family, LogDensity):
             summed = _of_density(
-                family, replace(data, counts_copies="counts" not in rows), stream, n
+                family, replace(data, counts_copies=self.may_have_copies), stream, n
             )
             fit, facts = run.solve(family, space, summed, doubts), dict[str, object]()
         elif isinstance(family, RowFamily):
+            if self.may_have_copies:
+                doubts += _copy_doubts(family, data.rows(np.arange(len(self.survey.keys))))
             fit, loglik = _regression(run, family, space, weighed, stream, doubts)
             if family.has_normal_errors:  # whose weights are precisions
                 loglik += (logs - n * np.log(reader.unit)) / 2
@@ -162,6 +169,17 @@ def _of_density(family: LogDensity, data: Data, stream: Stream, n: float) -> Dat
     return as_rows(
         replace(data, counts_copies=False), table, np.ones((len(table), 1)), _MOST_PLACES
     )[0]
+
+
+def _copy_doubts(family: RowFamily, drawn: Data) -> tuple[str, ...]:
+    """Sums cannot discount copies, but if there are many the rows that were drawn show them."""
+    if not family.tempered or discounted(sample := drawn.sample()) is sample:
+        return ()
+    return (
+        f"{drawn.n:,.0f} rows drawn at random hold only {len(sample.x):,} distinct ones, far fewer "
+        "than rounding and chance explain, and every copy was counted as a new observation; if "
+        "they come from a join, drop the duplicates, and if they are new, pass counts=1",
+    )
 
 
 def _regression(

@@ -60,8 +60,8 @@ def untied(sample: Sample, limits: Array, holds: Callable[[Array], Array]) -> Sa
     Ties put mass on lines, where a density's likelihood grows without limit. No value leaves the
     `limits` of its column, and no row moves to where `holds` is false.
     """
-    stretches = [_stretches(x, sample.counts) for x in sample.x.T]
-    lows, highs = np.clip(np.transpose(stretches, (1, 2, 0)), *limits.T)
+    ends = [stretches(x, sample.counts) for x in sample.x.T]
+    lows, highs = np.clip(np.transpose(ends, (1, 2, 0)), *limits.T)
     if not (is_tied := (highs > lows).any(axis=1)).any():
         return sample
     each = max(sample.counts.sum() / _MOST_PAIRS, 1.0)
@@ -74,7 +74,7 @@ def untied(sample: Sample, limits: Array, holds: Callable[[Array], Array]) -> Sa
     return replace(sample, x=x, counts=counts, mass=mass).rows(np.lexsort(x.T[::-1]))
 
 
-def _stretches(x: Array, counts: Array) -> tuple[Array, Array]:
+def stretches(x: Array, counts: Array) -> tuple[Array, Array]:
     """For each row, halfway to the next values; from a heap, to the next heaps of its size."""
     values, index, rows = np.unique(x, return_inverse=True, return_counts=True)
     counts = np.bincount(index, counts)

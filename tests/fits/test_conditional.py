@@ -75,6 +75,16 @@ def test_rounded_values_get_the_chances_of_their_cells():
     np.testing.assert_allclose(cells, stats.poisson(5).pmf(range(12)), atol=0.025)
 
 
+def test_values_rounded_to_an_uneven_grid_make_no_spikes():
+    grid, y = (
+        np.array([-4, -2.7, -1.5, -0.6, 0, 0.7, 1.6, 2.4, 3.5, 5]),
+        np.random.default_rng(5).normal(X),
+    )
+    fit = elm.density(grid[np.abs(y[:, None] - grid).argmin(axis=1)], covariates=X)
+    at = np.linspace(-2, 3, 200)
+    np.testing.assert_allclose(fit.pdf(at, covariates=0.5), stats.norm.pdf(at, 0.5), atol=0.1)
+
+
 def test_units_and_the_order_of_the_rows_do_not_matter(amounts):
     other = elm.density(1000 * AMOUNTS[::-1], covariates=X[::-1], search="penalty")
     ours, theirs = (own.ppf(0.8, covariates=X[:5]) for own in (amounts, other))
