@@ -1,7 +1,7 @@
 """Starting up.
 
 A first fit is a whole script that makes one default fit of 1,000 rows, with an empty cache of
-compiled code. A warm one is the median of three more runs of it.
+compiled code. A warm one is the next run of it. Each time is the median of three.
 """
 
 import tempfile
@@ -34,9 +34,9 @@ def targets(options: Options) -> Iterator[Target]:
         what = f"first {name} over a warm one"
         yield Target(what, partial(_first_fit, name), at_most=5, style=TIMES)
     what = "notices of compiling in the first process"
-    yield Target(what, lambda: Figure(_runs("density")[0].notices), at_least=1, style=COUNT)
+    yield Target(what, lambda: Figure(_runs("density", 0)[0].notices), at_least=1, style=COUNT)
     what = "functions compiled, and notices, in the second process"
-    yield Target(what, lambda: Figure(sum(_runs("density")[1][1:])), at_most=0, style=COUNT)
+    yield Target(what, lambda: Figure(sum(_runs("density", 0)[1][1:])), at_most=0, style=COUNT)
 
 
 def _import_time() -> Figure:
@@ -50,17 +50,17 @@ def _import_time() -> Figure:
 
 
 def _first_fit(name: str) -> Figure:
-    cold, *later = (run.seconds for run in _runs(name))
-    warm = median(later)
+    pairs = [_runs(name, repeat) for repeat in range(3)]
+    cold, warm = (median(run.seconds for run in runs) for runs in zip(*pairs, strict=True))
     return Figure(cold / warm, f"{clock.duration(cold)} against {clock.duration(warm)}")
 
 
 @cache
-def _runs(name: str) -> list[Run]:
-    """The same script four times."""
+def _runs(name: str, repeat: int) -> list[Run]:
+    """The same script twice."""
     runs = []
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(4):
+        for _ in range(2):
             start = time.perf_counter()
             done = clock.python(
                 "-c", _SCRIPT + _FITS[name], NUMBA_CACHE_DIR=folder, NUMBA_DEBUG_CACHE="1"
