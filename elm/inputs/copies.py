@@ -8,6 +8,7 @@ import numpy as np
 
 from elm.inputs.data import Sample
 from elm.numerics import Array
+from elm.numerics.points import distinct_rows
 
 _FEWEST_ROWS = 20  # distinct ones; among fewer, any pattern may be a design
 _WIDESPREAD = 0.25  # of distinct rows that repeat by no chance; in a bootstrap sample 42% do
@@ -35,7 +36,7 @@ def _chance_of_a_tie(sample: Sample) -> float:
         return _on_a_grid(x[:, -1], _places(x[:, :-1]))
     places, y = _places(x), sample.y.reshape(len(x), -1)
     # Where y takes few values, a row's y is also found at the next x.
-    keys = np.unique(y, axis=0, return_inverse=True)[1].ravel() * (places[-1] + 2) + places
+    keys = distinct_rows(y)[1] * (places[-1] + 2) + places
     found_next = float(np.isin(keys + 1, keys).mean())
     # But then the rows at one x should differ about as often as neighbours do.
     should_differ = (1 - found_next) * np.count_nonzero(np.bincount(places, sample.counts) > 1)

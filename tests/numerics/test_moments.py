@@ -36,9 +36,10 @@ def test_a_narrow_interval_far_from_the_origin_keeps_its_digits():
     np.testing.assert_allclose(found[1:], direct(x, channels, breaks, 7)[1:], rtol=1e-12)
 
 
-def test_reusing_the_last_intervals_changes_nothing():
+@pytest.mark.parametrize("n", [500, 2500], ids=["without a tree", "with one"])
+def test_reusing_the_last_intervals_changes_nothing(n):
     rng = np.random.default_rng(0)
-    x, channels = np.sort(rng.random(500)), rng.random((2, 500))
+    x, channels = np.sort(rng.random(n)), rng.random((2, n))
     tree, known = build_tree(x, *channels, 4), unknown(2, 4)
     for _ in range(200):
         breaks = np.unique(rng.integers(0, 7, 4)) / 6
