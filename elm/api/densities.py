@@ -18,11 +18,12 @@ from elm.families.log_density import Bounds
 from elm.fits import ConditionalDensityFit
 from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.density import DensityFit
-from elm.formula import regression_arguments
+from elm.formula import per_row_columns
+from elm.formula.terms import bind
 from elm.inputs.censored import by_bin, inside, is_binned, read_limits
 from elm.inputs.columns import Column, Table, read_columns
 from elm.inputs.covariates import as_covariates, require_apart, unused
-from elm.inputs.partitions import is_large
+from elm.inputs.dask_collections import is_large
 from elm.numerics import Array, Seed
 from elm.search import Search
 from elm.spaces import Space
@@ -82,9 +83,14 @@ def density(
     if isinstance(x, str):
         if data is None or covariates is not None or space is not None:
             raise InputError("a formula takes its columns from data=, and needs no others or space")
-        covariates, x, _, space, offset = regression_arguments(x, data, "gaussian", None)
-        if offset is not None:
+        formula, table, amounts = per_row_columns(x, data, counts=counts, weights=weights)
+        if formula.offset is not None:
             raise InputError("formula: a density takes no offset")
+        x = cast(Table, formula.response_in(table))
+        counts, weights = amounts["counts"], amounts["weights"]
+        if formula.terms:
+            columns, space = bind(formula, table)
+            covariates = cast(Table, columns)
     elif data is not None:
         raise InputError("data is for a formula, such as density('y ~ s(x)', data=frame)")
     if covariates is not None:

@@ -14,8 +14,8 @@ from elm.families._core.rows import RowFamily
 from elm.fits import RegressionFit
 from elm.fits.base import Fit
 from elm.inputs.columns import Table
+from elm.inputs.dask_collections import is_large
 from elm.inputs.data import Repeats
-from elm.inputs.partitions import is_large
 from elm.numerics import Seed
 from elm.search import Search
 from elm.spaces import Space

@@ -19,13 +19,13 @@ from elm.fits import (
     HazardRegressionFit,
 )
 from elm.fits.density import DensityFit
-from elm.formula import Computed, hazard_arguments
+from elm.formula import Computed, hazard_arguments, per_row_columns
 from elm.inputs import read_columns
 from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_rows
 from elm.inputs.columns import Column, Table, named_columns
 from elm.inputs.covariates import as_covariates, require_apart, unused
+from elm.inputs.dask_collections import is_large
 from elm.inputs.data import order_doubts
-from elm.inputs.partitions import is_large
 from elm.inputs.values import as_array, values_of
 from elm.numerics import Array, Seed
 from elm.search import Search
@@ -58,6 +58,7 @@ def hazard(
     ----------
     time : array_like of shape (n,), limits in any form that `density` takes, or a formula
         A formula is such as "Surv(time, status) ~ s(age) + sex", or has Surv(entry, time, status).
+        With one, `counts` and `weights` may name columns of `data`.
         An event that is known only to lie in an interval is spread over it as a censored density
         of all the rows says.
     event : array_like of shape (n,), optional
@@ -91,7 +92,9 @@ def hazard(
     if isinstance(time, str):
         if data is None or any(own is not None for own in (event, entry, covariates, space)):
             raise InputError("a formula takes its columns from data=, and needs no others or space")
-        time, event, entry, covariates, space = hazard_arguments(time, data)
+        formula, table, amounts = per_row_columns(time, data, counts=counts, weights=weights)
+        time, event, entry, covariates, space = hazard_arguments(formula, table)
+        counts, weights = amounts["counts"], amounts["weights"]
     elif data is not None:
         raise InputError("data is for a formula, such as hazard('Surv(t, died) ~ age', data=frame)")
     if covariates is not None:
@@ -157,8 +160,8 @@ def _with_time(
             f"covariates has {len(points):,} rows but time has {len(times):,}; they must be equal"
         )
     x = Computed(named_columns(covariates) or _by_name(covariates, columns))
-    x.expressions = covariates.expressions if isinstance(covariates, Computed) else {}
     if isinstance(covariates, Computed):
+        x.expressions, x.sources = covariates.expressions, covariates.sources
         x.pop(title, None)
     require_apart(x, dict.fromkeys(x, times) | {str(getattr(event, "name", None)): y[:, 0]})
     title = unused(title, x)

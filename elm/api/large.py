@@ -7,7 +7,7 @@ Otherwise each step of a penalty's Newton iteration is a pass.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
@@ -15,17 +15,22 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm.api.run import Run, read
+from elm.api.run import Run, read, sites_of
 from elm.errors import InputError, require_choice
 from elm.families import LogDensity, RowFamily
 from elm.families._core.family import Family
+from elm.families.binomial import successes_and_failures
 from elm.families.log_density import require_numbers
 from elm.fits import RegressionFit
 from elm.fits.base import Fit
-from elm.formula import Formula, regression_arguments
+from elm.formula import Formula
+from elm.formula.formula import table_of
+from elm.formula.terms import bind
 from elm.inputs import Data, Sample, numbers
+from elm.inputs.columns import Column, Table
 from elm.inputs.copies import discounted
-from elm.inputs.partitions import Part, Partitions, Survey
+from elm.inputs.expressions import Expression
+from elm.inputs.partitions import Part, Partitions, Survey, as_frame
 from elm.inputs.streams import Reader, Stream, as_rows, grids_for
 from elm.inputs.values import values_of
 from elm.model.curve import Curve
@@ -57,20 +62,21 @@ class Large:
     partitions: Partitions
     survey: Survey
     nan_policy: str
-    formula: str | None
+    formula: Formula | None
     may_have_copies: bool  # unless counts vouch for the rows
 
     @classmethod
-    def of(cls, nan_policy: str, formula: str | None = None, **given: object) -> Large:
+    def of(cls, nan_policy: str, formula: Formula | None = None, **arguments: object) -> Large:
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         if nan_policy == "keep":
             raise refusal("nan_policy='keep'")
-        may_have_copies = (counts := given.get("counts")) is None
+        may_have_copies = (counts := arguments.get("counts")) is None
         if isinstance(counts, int | float) and counts == 1:
-            del given["counts"]
-        computed = None if formula is None else Formula.parse(formula).computed_in
-        survey = (partitions := Partitions.of(given, computed)).survey()
-        rows, incomplete, observations = survey.totals[:3]
+            del arguments["counts"]
+        partitions = Partitions.of(arguments)
+        if formula is not None:
+            partitions = partitions.mapped(partial(_evaluated, formula))
+        rows, incomplete, observations = (survey := partitions.survey()).totals[:3]
         if incomplete and nan_policy == "raise":
             raise InputError(
                 f"the data{', or what the formula makes of them,' * bool(formula)} have NaN or "
@@ -84,21 +90,43 @@ class Large:
     @property
     def y(self) -> ArrayLike | None:
         """At the surveyed rows."""
-        return _given(self.survey.rows, self.formula)[0]
+        return _argument(self.survey.rows, "y")
+
+    def _mapped(self, function: Callable[[Part], Part]) -> Large:
+        partitions = self.partitions.mapped(function)
+        return replace(self, partitions=partitions, survey=partitions.survey())
+
+    def _read(self, family: Family, space: Space) -> tuple[Family, Space, Data, tuple[str, ...]]:
+        """The surveyed rows, read as rows in memory are."""
+        rows = self.survey.rows
+        x: Table = rows["x"]
+        if self.formula is not None:
+            columns, space = bind(self.formula, table_of(x))
+            x = cast(Table, columns)
+        per_row = {name: _argument(rows, name) for name in ("offset", "weights")}
+        counts = _argument(rows, "counts") if "counts" in rows else 1.0
+        family, data, doubts = read(
+            family, x, self.y, space, self.nan_policy, counts=counts, **per_row
+        )
+        return family, space, data, doubts
 
     def fit(self, run: Run, family: Family, space: Space) -> Fit:
         rows = self.survey.rows
-        x, (y, offset) = rows["x"], _given(rows, self.formula)
-        if self.formula is not None:
-            x, _, _, space, _ = regression_arguments(self.formula, x, family, None)
-        amounts = {name: rows[name].iloc[:, 0] for name in ("counts", "weights") if name in rows}
-        per_row = {"counts": 1.0, "offset": offset} | amounts
-        family, data, doubts = read(family, x, y, space, self.nan_policy, **per_row)
+        if family.weights_are_trials(self.y, _argument(rows, "weights")):
+            return self._mapped(_with_trials).fit(run, family, space)
+        fitted, terms, data, doubts = self._read(family, space)
+        # The survey keeps every label, but not every number that stands for a level.
+        sites = sites_of(data.columns, data.x)
+        discrete = [data.columns[k] for k in {*terms.groups(sites), *terms.factors(sites)}]
+        numeric = [column for column in discrete if column.levels is None or column.expression]
+        if numeric and "levels" not in rows and len(self.survey.keys) < self.survey.totals[0]:
+            return self._mapped(partial(_with_levels, numeric)).fit(run, family, space)
+        family, space = fitted, terms
         _, omitted, n, mass, logs = self.survey.totals
         data = replace(data, omitted=int(omitted))
-        groups = {k: np.unique(data.x[:, k]) for k, own in enumerate(data.columns) if own.is_group}
-        outcomes = partial(_outcomes, family, self.formula, _recoding(family, y))
-        reader = Reader(data.columns, outcomes, groups, mass / n)
+        reader = Reader(
+            data.columns, partial(_outcomes, family, _recoding(family, self.y)), mass / n
+        )
         weighed = _weighed(data, len(self.survey.keys), n)
         stream = Stream(self.partitions, reader, n / weighed.n)
         if isinstance(family, LogDensity):
@@ -119,15 +147,38 @@ class Large:
         return fit._standing_on(shown, _observations=n, **facts)
 
 
-def _given(part: Part, formula: str | None) -> tuple[ArrayLike | None, ArrayLike | None]:
-    """y and the offset, as a fit in memory would be given them."""
-    y, offset = (part[name].squeeze(axis=1) if name in part else None for name in ("y", "offset"))
-    if formula is None:
-        return y, offset
-    parsed = Formula.parse(formula)
-    own = parsed.offset_in(part["x"])
-    both = [numbers("offset", each) for each in (own, offset) if each is not None]
-    return cast(ArrayLike, parsed.response_in(part["x"])), sum(both) if both else None
+def _argument(part: Part, name: str) -> ArrayLike | None:
+    """As a fit in memory would be given it."""
+    return part[name].squeeze(axis=1) if name in part else None
+
+
+def _evaluated(formula: Formula, part: Part) -> Part:
+    """With y, the offset and the computed columns, so that the survey sees their ends and NaN."""
+    table = table_of(part["x"])
+    columns = {"y": formula.response_in(table)}
+    if computed := formula.computed_in(table):
+        columns["computed"] = computed
+    if (offset := formula.offset_in(table)) is not None:
+        columns["offset"] = offset + numbers("offset", part.get("offset", 0.0)).ravel()
+    return part | {name: as_frame(name, values) for name, values in columns.items()}
+
+
+def _with_trials(part: Part) -> Part:
+    """With successes and failures in place of proportions and their weights."""
+    y = successes_and_failures(_argument(part, "y"), _argument(part, "weights"))
+    return {name: part[name] for name in part if name != "weights"} | {"y": as_frame("y", y)}
+
+
+def _with_levels(columns: list[Column], part: Part) -> Part:
+    """With these columns as categories too, each of which the survey keeps."""
+    table = table_of(part["x"])
+    levels = {
+        column.name: Expression.parse(column.expression).evaluate(table)
+        if column.expression
+        else table[column.name]
+        for column in columns
+    }
+    return part | {"levels": as_frame("levels", levels).astype("category")}
 
 
 def _recoding(family: Family, y: ArrayLike | None) -> Mapping[object, float] | None:
@@ -140,11 +191,11 @@ def _recoding(family: Family, y: ArrayLike | None) -> Mapping[object, float] | N
 
 
 def _outcomes(
-    family: Family, formula: str | None, recoding: Mapping[object, float] | None, part: Part
+    family: Family, recoding: Mapping[object, float] | None, part: Part
 ) -> tuple[Array | None, Array | float]:
     import pandas as pd
 
-    given, offset = _given(part, formula)
+    given, offset = _argument(part, "y"), _argument(part, "offset")
     if given is None or not isinstance(family, RowFamily):
         return None, 0.0
     y = numbers("y", given if recoding is None else pd.Series(given).astype(object).map(recoding))

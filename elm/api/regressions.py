@@ -7,18 +7,17 @@ from typing import cast
 from numpy.typing import ArrayLike
 
 from elm import families
-from elm.api.fitting import fit
 from elm.api.large import Large
-from elm.api.run import Run, named, reported, space_of
+from elm.api.run import Run, named, read, reported, space_of
 from elm.errors import InputError
 from elm.families._core.family import Family
 from elm.fits import (
     RegressionFit,
 )
-from elm.formula import Formula, regression_arguments
-from elm.inputs.columns import Table
-from elm.inputs.labels import words_of
-from elm.inputs.partitions import is_large
+from elm.formula import per_row_columns, regression_arguments
+from elm.inputs.columns import Table, is_categorical, is_ordered
+from elm.inputs.dask_collections import is_large, narrowed
+from elm.inputs.labels import read_labels, words_of
 from elm.numerics import Seed
 from elm.search import Search
 from elm.spaces import Space
@@ -39,9 +38,9 @@ def regression(
     family: Family | str = _GAUSSIAN,
     space: Space | str | None = None,
     search: Search | str = "auto",
-    offset: ArrayLike | None = None,
-    counts: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
+    offset: ArrayLike | str | None = None,
+    counts: ArrayLike | str | None = None,
+    weights: ArrayLike | str | None = None,
     nan_policy: str = "raise",
     rng: Seed = None,
     n_jobs: int | None = 1,
@@ -54,8 +53,8 @@ def regression(
     x : array_like of shape (n,) or (n, columns), a data frame, or a formula
         A formula is such as "y ~ s(age, by=sex) + region + re(subject)".
     y : array_like of shape (n,)
-        For the binomial family, 0 and 1, or two columns: the successes and the failures. For the
-        censored one, two columns of limits.
+        For the binomial family, 0 and 1, or two columns: the successes and the failures; or
+        proportions, with the trials as `weights`. For the censored one, two columns of limits.
     data : data frame or dict
         The columns that a formula names.
     family : str or family
@@ -64,7 +63,7 @@ def regression(
         `elm.families`, such as `Quantile(0.9)`. If none is named and y is text, it is "binomial"
         for two labels and "multinomial" for more.
     space, search, offset, counts, weights, nan_policy, rng, n_jobs, progress
-        As for `fit`.
+        As for `fit`. With a formula, `offset`, `counts` and `weights` may name columns of `data`.
 
     Returns
     -------
@@ -82,43 +81,51 @@ def regression(
     >>> list(fit.anova().index)
     ['s(x)', 'z']
     """
-    formula = None
+    formula, per_row = None, {"offset": offset, "counts": counts, "weights": weights}
     if isinstance(x, str):
         if space is not None or (y is None) == (data is None):
             raise InputError("a formula takes its columns from data=, and needs no y or space")
-        formula, x, y = x, cast(Table, y if data is None else data), None
+        text, x, y = x, cast(Table, y if data is None else data), None
+        formula, table, per_row = per_row_columns(text, x, **per_row)
     elif data is not None:
         raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
+    run, notices = Run.of(search, rng, n_jobs, progress), tuple[str, ...]()
     if is_large(x):
-        run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
-        x = x if formula is None else Formula.parse(formula).columns_in(x)
-        large = Large.of(
-            nan_policy, formula, x=x, y=y, offset=offset, counts=counts, weights=weights
-        )
-        chosen = named("family", _family(family, large.y), Family, families.NAMED)
-        return cast(RegressionFit, reported(large.fit(run, chosen, space)))
+        x = x if formula is None else narrowed(x, formula.variables)
+        large = Large.of(nan_policy, formula, x=x, y=y, **per_row)
+        chosen, notices = _family(family, large.y)
+        return cast(RegressionFit, reported(large.fit(run, chosen, space_of(space)), notices))
     if formula is not None:
-        x, y, family, space, offset = regression_arguments(formula, x, family, offset)
-    return cast(
-        RegressionFit,
-        fit(
-            _family(family, y),
-            x,
-            y,
-            space=space,
-            search=search,
-            offset=offset,
-            counts=counts,
-            weights=weights,
-            nan_policy=nan_policy,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-        ),
-    )
+        x, y, family, space, per_row["offset"], notices = regression_arguments(
+            formula, table, family, per_row["offset"]
+        )
+    (chosen, more), space = _family(family, y), space_of(space)
+    chosen, rows, doubts = read(chosen, x, y, space, nan_policy, **per_row)
+    return cast(RegressionFit, reported(run.solve(chosen, space, rows, doubts), notices + more))
 
 
-def _family(given: Family | str, y: ArrayLike | None) -> Family | str:
-    if not isinstance(given, _Unnamed) or is_large(y) or not (labels := words_of(y)):
-        return given
-    return "binomial" if len(labels) == 2 else "multinomial"
+def _family(family: Family | str, y: ArrayLike | None) -> tuple[Family, tuple[str, ...]]:
+    """The family that was named or that y suggests, and any warning about that guess."""
+    warnings: tuple[str, ...] = ()
+    if isinstance(family, _Unnamed) and not is_large(y):
+        if labels := words_of(y):
+            family = "binomial" if len(labels) == 2 else "multinomial"
+        warnings = _category_warnings(y, family)
+    return named("family", family, Family, families.NAMED), warnings
+
+
+def _category_warnings(y: ArrayLike | None, family: str) -> tuple[str, ...]:
+    dtype = getattr(y, "dtype", None)
+    if y is None or not is_categorical(dtype) or len(read_labels(y)[0]) < 3:
+        return ()
+    if family == "gaussian":
+        return (
+            "y is categorical, and its levels were fitted as numbers; pass family='gaussian' if "
+            "that is meant, or family='multinomial' for the probability of each level",
+        )
+    if is_ordered(dtype):
+        return (
+            "y has ordered levels, and the multinomial family does not use their order; pass "
+            "family='multinomial' if that is meant",
+        )
+    return ()

@@ -16,15 +16,17 @@ from elm.defaults import default_members
 from elm.errors import FitWarning, InputError, caller, require_choice
 from elm.families import LogDensity
 from elm.families._core.family import Family, Prepared
+from elm.families.binomial import successes_and_failures
 from elm.fits.base import Fit
 from elm.fits.tasks import fit_of
 from elm.formula import Computed
 from elm.inputs import Data, read_columns
-from elm.inputs.columns import Column, Table, text_doubts
+from elm.inputs.columns import Column, Table, named_columns, text_doubts
+from elm.inputs.dask_collections import is_large
 from elm.inputs.data import Repeats, order_doubts
 from elm.inputs.missing import with_missing_kept
-from elm.inputs.partitions import is_large
 from elm.inputs.ties import untied
+from elm.inputs.values import Type, as_array, type_of
 from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
 from elm.noise.tempering import solve_tempered
 from elm.numerics import Array, Seed
@@ -107,6 +109,9 @@ def read(
     """The family once it has seen y, the checked rows, and any doubts about how they were read."""
     if large := [name for name, own in {"y": y, **per_row}.items() if is_large(own)]:
         raise InputError(f"{large[0]} is a Dask collection, so x must be one too")
+    name, order = str(getattr(y, "name", None) or "y"), order_doubts(x, y=y, **per_row)
+    if family.weights_are_trials(y, trials := cast(ArrayLike, per_row.get("weights"))):
+        y, per_row = successes_and_failures(y, trials), per_row | {"weights": None}
     (points, columns), (family, response) = read_columns(x), family.with_response(y)
     if nan_policy == "keep":
         if not family.is_regression:
@@ -116,14 +121,17 @@ def read(
     data = Data.checked(
         columns, points, response, nan_policy, family.allows_infinite_y, times=times, **per_row
     )
-    data = replace(data, response=str(getattr(y, "name", None) or "y"))
+    data = replace(data, response=name, source_types=_source_types(x, columns))
+    data = replace(data, columns=_with_fitted_levels(data, space))
     if isinstance(x, Computed):
         data = replace(data, offset_expression=x.offset_expression)
-    return family, data, (*text_doubts(columns, data.x), *order_doubts(x, y=y, **per_row))
+    return family, data, (*text_doubts(columns, data.x), *order)
 
 
-def reported(result: Result) -> Result:
-    """The fit, once its warnings are given."""
+def reported(result: Result, more: tuple[str, ...] = ()) -> Result:
+    """The fit with these further warnings, once they are all given."""
+    if more:
+        result = replace(result, _estimate=result._estimate.annotated(warnings=more))
     for doubt in result.warnings:
         warnings.warn(doubt, FitWarning, stacklevel=caller())
     return result
@@ -138,11 +146,34 @@ def _described(
 ) -> tuple[Column, ...]:
     """The columns, with what a formula and the space say of them."""
     expressions = x.expressions if isinstance(x, Computed) else {}
-    groups = space.groups(Sites(points, np.ones(len(points)), columns, tuple(range(len(columns)))))
+    groups = space.groups(sites_of(columns, points))
     return tuple(
         replace(column, is_group=k in groups, expression=expressions.get(column.name))
         for k, column in enumerate(columns)
     )
+
+
+def sites_of(columns: tuple[Column, ...], points: Array) -> Sites:
+    return Sites(points, np.ones(len(points)), columns, tuple(range(len(columns))))
+
+
+def _with_fitted_levels(data: Data, space: Space) -> tuple[Column, ...]:
+    """Each factor, limited to the levels of the rows that have any weight."""
+    columns, has_weight = list(data.columns), data.mass > 0
+    for k in set(space.factors(sites_of(data.columns, data.x))):
+        if (levels := columns[k].levels) is not None:
+            fitted = np.flatnonzero(np.bincount(data.x[has_weight, k].astype(int)))
+            if len(fitted) < len(levels) or columns[k].is_group:
+                columns[k] = replace(columns[k], fitted_levels=tuple(fitted.tolist()))
+    return tuple(columns)
+
+
+def _source_types(x: Table, columns: tuple[Column, ...]) -> dict[str, Type]:
+    if (sources := x.sources if isinstance(x, Computed) else named_columns(x)) is None:
+        array = as_array("x", x)
+        vectors = [x] if array.ndim == 1 else array.T
+        sources = dict(zip((column.name for column in columns), vectors, strict=False))
+    return {name: type_of(column) for name, column in sources.items()}
 
 
 def named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:

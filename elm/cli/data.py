@@ -30,6 +30,7 @@ class Request:
     others: dict[str, str | None] = field(default_factory=dict)
     labelled_y: bool = False
     keeps_missing_x: bool = False
+    takes_rest: bool = False  # whether all columns that are not named follow those of x
 
     def read(
         self, file: str, dialect: Dialect, complete: bool = True, may_stream: bool = False
@@ -47,9 +48,8 @@ class Request:
         ):
             first = parquet.first_rows(stored, file, dialect, report)
             return self._streamed(first, dict(zip(others, rest, strict=True)), complete)
-        with open_table(
-            _located(file), dialect, report, [*dict(self.x), *others.values()]
-        ) as table:
+        names = [] if self.takes_rest else [*dict(self.x), *others.values()]
+        with open_table(_located(file), dialect, report, names) as table:
             wanted = self._of_x(table)
             found = table.columns(wanted + rest)
         if "upper" in others:
@@ -68,6 +68,9 @@ class Request:
         kinds = {table.find(name): (name, kind) for name, kind in self.x}  # the last kind holds
         if len({(table.find(name), kind) for name, kind in self.x}) < len(self.x):
             raise InputError("a column is given twice to one option; give each once")
+        if self.takes_rest:
+            named = kinds.keys() | {table.find(name) for name in self.others.values() if name}
+            kinds |= {k: (name, Kind.ANY) for k, name in enumerate(table.names) if k not in named}
         return list(kinds.values()) or [(_only_column(table), Kind.NUMBER | Kind.DATE)]
 
     def _streamed(

@@ -88,11 +88,12 @@ def regression(
             raise InputError(
                 "--formula says what the model is; give only --family, --tau or --power with it"
             )
-        parsed = Formula.parse(formula)
-        request = Request([(name, Kind.ANY) for name in parsed.variables], fitting.columns())
+        names, has_dot = Formula.names_in(formula)
+        columns = [(name, Kind.ANY) for name in names]
+        request = Request(columns, fitting.columns(), takes_rest=has_dot)
         data = request.read(file, dialect, complete=not keep_missing, may_stream=True)
         table = data.pop("x")
-        table = table.rename(columns=dict(zip(table.columns, parsed.variables, strict=True)))
+        table = table.rename(columns=dict(zip(table.columns, names, strict=False)))
         fit = _fit(api.regression, fitting, x=formula, data=table, **family, **keeping | data)
         return _present(fit, table[list(values.sources(fit))], outputs)
     if y is None:

@@ -1,5 +1,6 @@
 """The command that applies a saved fit to a file."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,9 @@ from elm.fits.files import load
 from elm.inputs.columns import Column
 from elm.inputs.files.columns import Kind
 from elm.numerics import Array
+
+# Of a column from which a formula computes another.
+_KINDS = {"date": Kind.DATE} | dict.fromkeys(("text", "object", "interval"), Kind.LABEL)
 
 
 def predict(
@@ -43,9 +47,12 @@ def predict(
         raise InputError(f"--offset and --exposure are for a regression, which {model} is not")
     sources = values.sources(fit)
     own = list(sources)
+    types = fit._data.source_types or {}
     kinds = [
-        Kind.NUMBER if k is None else _kind(fit.columns[k], _values(fit, k))
-        for k in sources.values()
+        _KINDS.get(types.get(name, "number"), Kind.NUMBER)
+        if k is None
+        else _kind(fit.columns[k], _values(fit, k))
+        for name, k in sources.items()
     ]
     request = Request(
         list(zip(x or own, kinds, strict=False)),
@@ -78,6 +85,8 @@ def _values(fit: fits.Fit, position: int) -> Array:
 
 
 def _kind(column: Column, values: Array) -> Kind:
+    if column.days is not None and re.match(r"\d{4}-\d\d-\d\d", column.level(0)):
+        return Kind.DATE
     if column.levels is not None and any(isinstance(level, str) for level in column.levels):
         return Kind.LABEL
     if column.is_duration:  # a cell such as 12:30 is read on the scale of the fit's own

@@ -9,8 +9,8 @@ import numpy as np
 from elm import fits
 from elm.fits.base import Fit
 from elm.inputs.columns import Column
+from elm.inputs.dask_collections import is_large
 from elm.inputs.expressions import Expression
-from elm.inputs.partitions import is_large
 from elm.numerics import Array
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def sources(fit: Fit) -> dict[str, int | None]:
     """The columns that a fit reads, each with its position among the fit's own if it is one."""
     found: dict[str, int | None] = {}
     for k, column in enumerate(fit.columns):
-        is_read = column.expression is None or column.levels is not None
+        is_read = column.expression is None or Expression.parse(column.expression).name is not None
         for name in column.sources:
             found[name] = k if is_read else found.get(name)
     if offset := fit._data.offset_expression:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from elm.errors import InputError
 from elm.families._core.glm import UNSEEN, GLMFamily
 from elm.families._core.rows import require_all
-from elm.inputs import Data, Sample, read_columns
+from elm.inputs import Data, Sample, numbers, read_columns
+from elm.inputs.values import values_of
 from elm.numerics import Array
 from elm.numerics.links import LINKS, expit
 
@@ -22,7 +23,7 @@ class Binomial(GLMFamily):
     """The probability of a success.
 
     y is 0 or 1; or two labels, of which the later in sorted order is the success; or two columns,
-    the successes and the failures.
+    the successes and the failures; or proportions, with the numbers of trials as `weights`.
 
     Parameters
     ----------
@@ -42,7 +43,8 @@ class Binomial(GLMFamily):
         if len(labels) > 2:
             raise InputError(
                 f"y has {len(labels)} distinct values and the binomial family takes two labels, "
-                "such as 0 and 1; for counts or shares give two columns: successes and failures"
+                "such as 0 and 1; for counts give two columns, the successes and the failures, "
+                "and for proportions give the numbers of trials as weights"
             )
         if column.levels is not None or np.isin(labels, (0, 1)).all():
             return values[:, 0]
@@ -57,6 +59,12 @@ class Binomial(GLMFamily):
         if labels.ndim != 1 or not len(successes := labels[response == 1]) or successes[0] == 1:
             return replace(self, success=None), response
         return replace(self, success=str(successes[0])), response
+
+    def weights_are_trials(self, y: ArrayLike | None, weights: ArrayLike | None) -> bool:
+        if y is None or weights is None or np.ndim(y) != 1:
+            return False
+        values = values_of("y", y)
+        return values.kind == "number" and bool(((values.array > 0) & (values.array < 1)).any())
 
     def summary_lines(self) -> dict[str, str]:
         return super().summary_lines() | ({"chance of": self.success} if self.success else {})
@@ -168,3 +176,16 @@ class Binomial(GLMFamily):
         else:
             return []
         return [f"{cause}, so fitted probabilities tend to 0 or 1 and their bands mean little"]
+
+
+def successes_and_failures(proportions: ArrayLike | None, trials: ArrayLike | None) -> Array:
+    shares, sizes = numbers("y", proportions), numbers("weights", trials)
+    if sizes.shape not in ((), shares.shape):
+        raise InputError(f"y has {len(shares):,} rows but weights has shape {sizes.shape}")
+    require_all(~((shares < 0) | (shares > 1)), shares, "must be proportions, from 0 to 1")
+    if (sizes < 0).any() or (np.abs(sizes - np.round(sizes)) > 1e-6).any():
+        raise InputError(
+            "weights: with proportions they are the numbers of trials, so must be whole and not "
+            "negative; for proportions that are not of counts, use family='beta'"
+        )
+    return np.column_stack([shares * sizes, (1 - shares) * sizes])

@@ -95,7 +95,13 @@ class Gaussian(GLMFamily):
             )
         given = self.order if isinstance(self.order, str) else getattr(self.order, "name", None)
         name = data.columns[0].name if self.order is None else given or "the given times"
-        return prepared._replace(notes={"noise": f"AR(1) in {name}"})
+        numeric = [
+            c.name for c in data.given_columns if not (c.levels or c.is_group or c.is_boolean)
+        ]
+        guess = guessed_time([name, *numeric])[1] if self.order is None else ()
+        return prepared._replace(
+            notes={"noise": f"AR(1) in {name}"}, warnings=prepared.warnings + guess
+        )
 
     def finish(
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
@@ -186,3 +192,13 @@ def _lone_value_doubts(data: Data) -> list[str]:
         "may rule the fit; if it is an error, drop it, or else try family='student' or a log"
     )
     return [doubt] * bool(share > _LONE_SHARE)
+
+
+def guessed_time(columns: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """The first of the columns that may be the time, and a warning if there are others."""
+    first, *others = dict.fromkeys(columns)
+    warning = (
+        f"the noise was taken to be correlated along {first!r}, because that column comes first; "
+        f"say which is the time, as in Gaussian(correlation='ar1', order={first!r})"
+    )
+    return first, (warning,) * bool(others)

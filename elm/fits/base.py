@@ -268,9 +268,10 @@ class Fit(ABC):
 
         For a curve it is a cubic spline or a broken line, within half of this fit's standard error
         all over the data; beyond them it is periodic, or straight in this fit's direction. For a
-        regression on more columns it is a sum of products of hinges, within that in root mean
-        square over the rows, and level beyond them (a linear model, only beyond ten times their
-        range). Its bands are as much of this fit's as its functions can show. It keeps no `shape`.
+        regression on more columns, parametric terms and random effects stay as they are, and the
+        rest becomes products of hinges, within that in root mean square over the rows and level
+        beyond them. Its bands are as much of this fit's as its functions can show. It keeps no
+        `shape`.
         """
         if _SIMPLIFIED in self._estimate.notes:
             return self

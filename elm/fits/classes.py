@@ -81,8 +81,13 @@ class ClassFit(FitWithTerms):
         ranks = (np.full(len(points), rank) for rank in self.family.ranks)
         return [Chance(self._estimate, np.c_[points, own]) for own in ranks]
 
-    def predict(self, x: Table) -> Array:
-        """The chances, of shape (points, classes). Each point's add up to 1."""
+    def predict(self, x: Table, *, lazy: bool = False) -> Array:
+        """The chances, of shape (points, classes). Each point's add up to 1.
+
+        With `lazy`, a Dask collection gives one too, with a column for each class.
+        """
+        if lazy:
+            return self._by_partition(self.predict, self.family.classes, x)
         points, shape = encode(x, self.columns)
         self._warn_if_far(points)
         return shaped(self._chances(points), shape)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,20 +17,21 @@ from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
 from elm.fits.base import Posterior, shaped
 from elm.fits.checks import FULL, shares_used
-from elm.fits.equation import written
+from elm.fits.equations import LANGUAGES, written
 from elm.fits.facts import fact
 from elm.fits.findings import feature_places, goodness
-from elm.fits.languages import LANGUAGES
 from elm.fits.terms import FitWithTerms
-from elm.inputs import encode, numbers
-from elm.inputs.columns import Column, Table, named_columns
+from elm.inputs import encode
+from elm.inputs.columns import Table, sources_of
 from elm.model.curve import Curve, multiplier
 from elm.model.estimate import Estimate
 from elm.model.modes import peaks, search_grid
+from elm.model.points import curves_at
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
-from elm.search._core.simplest import is_linear, simplest_sum
+from elm.search._core.simplest_sum import SimplestSum
+from elm.spaces.interaction import InteractionBasis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,6 +44,7 @@ _NO_ROWS = (
     "without its rows, the fit was simplified over unrelated columns, and may be further from the "
     "whole on real ones; simplify it before saving"
 )
+_TOLERANCE = 0.3  # standard errors in root mean square, between a sum and its simplest
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
 
@@ -129,31 +131,15 @@ class RegressionFit(FitWithTerms):
         require_choice("scale", scale, ("response", "link"))
         require_integer("derivative", derivative, 0)
         estimate, link = self._function(predictor)
-        offset = offset if estimate is self._estimate else 0.0
         if derivative > 1 and scale == "response" and link is not IDENTITY:
             raise InputError(
                 "derivative must be 0 or 1 on the response scale; pass scale='link' for more"
             )
-        if derivative and any(column.expression for column in self.columns):
-            raise InputError(
-                "derivative: this formula computes some of its columns; to differentiate in them, "
-                "put them in the data"
-            )
-        points, shape = encode(x, self.columns)
-        if self._data.offset_expression and estimate is self._estimate:
-            own = Column("offset", expression=self._data.offset_expression)
-            if named_columns(x) is None:
-                raise InputError(f"x must be a data frame or a dict, with {', '.join(own.sources)}")
-            offset = numbers("offset", offset) + encode(x, (own,))[0][:, 0].reshape(shape)
-        try:
-            offset = np.broadcast_to(numbers("offset", offset), shape).ravel()
-        except ValueError:
-            raise InputError(
-                f"offset must be a number, or have the points' shape {shape}"
-            ) from None
         link = IDENTITY if derivative and scale == "link" else link
-        along = range(len(self.columns) if derivative else 1)
-        return [Curve(estimate, points, link, offset, derivative, k) for k in along], shape
+        data = self._data
+        if estimate is not self._estimate:  # the offset belongs to the first predictor
+            data, offset = replace(data, offset_expression=None), 0.0
+        return curves_at(estimate, link, data, x, offset, derivative)
 
     @staticmethod
     def _gathered(values: Sequence[Array], shape: tuple[int, ...]) -> Floats:
@@ -167,6 +153,7 @@ class RegressionFit(FitWithTerms):
         scale: str = "response",
         derivative: int = 0,
         predictor: str | None = None,
+        lazy: bool = False,
     ) -> Floats:
         """The fitted mean, or its derivative.
 
@@ -177,10 +164,13 @@ class RegressionFit(FitWithTerms):
             Added on the link scale.
         scale : {"response", "link"}
         derivative : int
-            With several columns, the result has a last axis over them: 1 gives the gradient.
+            With several columns, the result has a last axis over them: 1 gives the gradient. For a
+            formula they are the columns of the data that its terms read, in the order of the terms.
             On the link scale, an average of models gives the average of their derivatives.
         predictor : str, optional
             For a family with several, one of `family.predictors`. By default the first.
+        lazy : bool
+            For a Dask collection, whether to return one too, with the same partitions and index.
 
         Returns
         -------
@@ -192,6 +182,10 @@ class RegressionFit(FitWithTerms):
         FitWarning
             Once, if any point lies more than half a column's range beyond the data.
         """
+        if lazy:
+            names = sources_of(self.columns) if derivative else []
+            predict = partial(self.predict, scale=scale, derivative=derivative, predictor=predictor)
+            return self._by_partition(predict, names if len(names) > 1 else None, x, offset=offset)
         curves, shape = self._curves(x, offset, scale, derivative, predictor)
         self._warn_if_far(curves[0].x)
         return self._gathered([c.eta() if scale == "link" else c.mean() for c in curves], shape)
@@ -297,7 +291,7 @@ class RegressionFit(FitWithTerms):
     @cached_property
     def _at_data(self) -> Curve:
         offset = 0.0 if self._data.offset is None else self._data.offset
-        return Curve(self._estimate, self._data.x, self._link, offset)
+        return Curve(self._estimate, self._data.predictable_x, self._link, offset)
 
     @cached_property
     def _fitted(self) -> Array:
@@ -396,16 +390,18 @@ class RegressionFit(FitWithTerms):
     _can_simplify = True
 
     def _simplest(self) -> tuple[Estimate, float]:
-        with suppress(NotOfThisFit):
-            return super()._simplest()
-        whole = Curve(self._estimate, self._data.x, self._link)
-        if is_linear(self._estimate):
-            return simplest_sum(whole, self._data, 1e-3)
-        estimate, distance = simplest_sum(whole, self._data, 0.3)
-        if self._data.is_synthetic:
+        parts = self._estimate.components[0].basis.summands()
+        if not any(isinstance(part, InteractionBasis) for part in parts):  # a polynomial is kept
+            with suppress(NotOfThisFit):
+                return super()._simplest()
+        simplest = SimplestSum(
+            Curve(self._estimate, self._data.x, self._link), self._data, _TOLERANCE
+        )
+        estimate = simplest.estimate()
+        if self._data.is_synthetic and not simplest.is_exact:
             warnings.warn(_NO_ROWS, FitWarning, stacklevel=caller())
             estimate = estimate.annotated(warnings=[_NO_ROWS])
-        return estimate, distance
+        return estimate, simplest.distance
 
     def equation(self, language: str = "python") -> str:
         """What `simplify().predict` gives, as one expression in the names of the columns.
@@ -427,7 +423,7 @@ class RegressionFit(FitWithTerms):
         """
         require_choice("language", language, LANGUAGES)
         (model,) = self.simplify()._estimate.components
-        return written(LANGUAGES[language](self._data), model, self.family.link)
+        return written(LANGUAGES[language], model, self._data, self.family.link)
 
     def mode_posterior(self) -> Posterior:
         """The number and the places of a curve's peaks, over the models that are averaged."""

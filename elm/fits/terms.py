@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from elm.fits.base import Fit, shaped
 from elm.fits.facts import fact
 from elm.fits.summary import Cells
 from elm.inputs.columns import Table
+from elm.inputs.dask_collections import by_partition, narrowed
 from elm.model.beyond import far_warning, span_of
 from elm.model.effects import Effects, TermSize
 from elm.model.estimate import Estimate
@@ -62,6 +64,17 @@ class FitWithTerms(Fit):
     def _warn_if_far(self, x: Array) -> None:
         if doubt := far_warning(self._data.columns, self._span, x):
             warnings.warn(doubt, FitWarning, stacklevel=caller())
+
+    def _by_partition(
+        self,
+        predict: Callable[..., Floats],
+        columns: Sequence[object] | None,
+        x: Table,
+        **keywords: object,
+    ) -> Array:
+        """A Dask collection, which stands for the array that it will be."""
+        lazy = by_partition(predict, columns, narrowed(x, self._data.sources), **keywords)
+        return cast(Array, lazy)
 
     @cached_property
     def _effects(self) -> dict[Estimate, Effects]:
@@ -126,7 +139,7 @@ class FitWithTerms(Fit):
         Parameters
         ----------
         term : str
-            A key of `terms`.
+            A key of `terms`, or the name of a column that only one of them has.
         x : array_like or data frame
             Values of that term's own columns.
         predictor : str, optional

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeAlias, cast
 
@@ -13,9 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
+from elm.inputs.dask_collections import in_memory
 from elm.inputs.expressions import Expression
 from elm.inputs.files.cells import is_text, is_value
-from elm.inputs.values import Values, as_array, clock, from_text, label_of, values_of
+from elm.inputs.values import Values, as_array, clock, from_text, label_of, text_of, values_of
 from elm.numerics import Array
 
 _FEW_CODES = 20  # levels; so few, repeated, are labels even if they are spelled as numbers
@@ -43,11 +43,13 @@ class Column:
     is_group: bool = False  # whether its values are groups with random effects, so may be new
     expression: str | None = None  # by which a formula computes it from the user's columns
     is_boolean: bool = False  # whether its 1 and 0 were given as true and false
+    days: tuple[float, ...] | None = None  # of each level, if they are dates or durations
+    fitted_levels: tuple[int, ...] | None = None  # the only ones to predict at, if that is limited
 
     def level(self, code: float) -> str:
         """A value of a factor, as the user knows it."""
         level = code if self.levels is None else self.levels[int(code)]
-        return level if isinstance(level, str) else f"{level:.12g}"
+        return text_of(level) if isinstance(level, str) or level % 1 == 0 else f"{level:.12g}"
 
     @property
     def sources(self) -> list[str]:
@@ -100,34 +102,58 @@ def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
     return _matrix(name, [values for _, values in read]), tuple(column for column, _ in read)
 
 
+def is_categorical(dtype: object) -> bool:
+    return str(dtype).lower().startswith(("categor", "enum"))
+
+
+def is_ordered(dtype: object) -> bool:
+    """Whether these are categories with an order, of pandas or of Polars."""
+    is_enum = str(dtype).startswith("Enum")
+    return hasattr(dtype, "categories") and bool(getattr(dtype, "ordered", is_enum))
+
+
 def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
     values, dtype = values_of(name, given), getattr(given, "dtype", None)
-    is_categorical = str(dtype).lower().startswith(("categor", "enum"))
-    was_text = values.kind == "label" and not is_categorical
+    was_text = values.kind == "label" and not is_categorical(dtype)
     is_boolean = "bool" in str(getattr(getattr(dtype, "categories", None), "dtype", dtype)).lower()
-    if values.kind == "label" or is_categorical:
+    if values.kind == "label" or is_categorical(dtype):
         labels = {label_of(value) for value in values.array.ravel().tolist()}
         levels = sorted(
             (own for own in labels if own is not None), key=lambda own: (isinstance(own, str), own)
         )
-        if hasattr(dtype, "categories") and getattr(
-            dtype, "ordered", str(dtype).startswith("Enum")
-        ):
+        if is_ordered(dtype):
             stated = values_of(name, getattr(dtype, "categories", None)).array.tolist()
             levels = [own for own in map(label_of, stated) if own is not None and own in labels]
         spelled = (
             None
-            if is_categorical or _are_codes(levels, values.array.size)
+            if is_categorical(dtype) or _are_codes(levels, values.array.size)
             else _spelled(name, title, levels, values)
         )
         if spelled is None:
             column = Column(title, tuple(levels), was_text=was_text, is_boolean=is_boolean)
-            return column, _coded(column, values)
+            codes = _coded(column, given)
+            if values.kind in ("date", "duration"):
+                column = _with_time_labels(column, codes, given)
+            return column, codes
         values = spelled
     is_date = values.kind == "date"
     zone, is_duration = values.zone if is_date else None, values.kind == "duration"
     column = Column(title, None, is_date, is_duration, zone, was_text, is_boolean=is_boolean)
     return column, values.array
+
+
+def _with_time_labels(column: Column, codes: Array, times: object) -> Column:
+    """A factor of dates or durations, with the user's own text for its levels."""
+    days = cast(tuple[float, ...], column.levels)
+    firsts = np.unique(codes, return_index=True)[1][: len(days)]
+    return replace(column, levels=tuple(_time_labels(times, firsts)), days=days)
+
+
+def _time_labels(times: object, rows: Array) -> list[str]:
+    import pandas as pd
+
+    chosen = pd.Series(times if np.ndim(cast(Array, times)) == 1 else np.ravel(cast(Array, times)))
+    return [re.sub(r" 00:00:00([+-][\d:]+)?$", "", str(time)) for time in chosen.iloc[rows]]
 
 
 def _are_codes(levels: list[str | float], rows: int) -> bool:
@@ -171,7 +197,8 @@ def text_doubts(columns: tuple[Column, ...], x: Array) -> list[str]:
 
 def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...]]:
     """New points as a matrix like the fit's, and the shape that one value for each should have."""
-    named = named_columns(x) or _labelled_row(x, columns)
+    x = as_table(x, sources_of(columns))
+    named = named_columns(x)
     if any(column.expression for column in columns):
         named = _with_computed(named, x, columns)
     if named is not None and all(column.name in named for column in columns):
@@ -195,7 +222,7 @@ def encode(x: Table, columns: tuple[Column, ...]) -> tuple[Array, tuple[int, ...
                 f"x must have {len(columns)} columns, like the data, not shape {array.shape}"
             )
     pairs = zip(columns, parts, strict=True)
-    values = [_coded(column, values_of("x", part)) for column, part in pairs]
+    values = [_coded(column, part) for column, part in pairs]
     return filled(_matrix("x", [value.ravel() for value in values]), columns), values[0].shape
 
 
@@ -212,8 +239,7 @@ def _with_computed(
 ) -> dict[str, object]:
     """Points are given in the user's own columns, and not in what a formula made of them."""
     if named is None:
-        sources = list(dict.fromkeys(name for column in columns for name in column.sources))
-        if len(sources) > 1:
+        if len(sources := sources_of(columns)) > 1:
             raise InputError(f"x must be a data frame or a dict, with {', '.join(sources)}")
         named = {sources[0]: x}
     return named | {
@@ -223,15 +249,27 @@ def _with_computed(
     }
 
 
-def _labelled_row(x: object, columns: tuple[Column, ...]) -> dict[str, object] | None:
-    """The entries of a Series that is one row of a frame."""
-    if not hasattr(x, "index") or not hasattr(x, "items"):
-        return None
-    if len(columns) == 1 and columns[0].name not in x.index:
-        return None
-    row = {str(label): value for label, value in x.items()}
-    has_names = any(isinstance(label, str) for label in x.index)
-    return row if has_names or all(column.name in row for column in columns) else None
+def sources_of(columns: Iterable[Column]) -> list[str]:
+    """The user's columns that these are read from."""
+    return list(dict.fromkeys(name for column in columns for name in column.sources))
+
+
+def as_table(x: Table, names: list[str]) -> Table:
+    """Points in memory; and a Series that is one row with these names, as a mapping."""
+    (x,) = in_memory(names, x)
+    if not hasattr(x, "iloc"):  # which spares arrays the import
+        return x
+    import pandas as pd
+
+    if not isinstance(x, pd.Series):
+        return x
+    if len(names) == 1:
+        is_row = names[0] in x.index
+    else:
+        is_row = any(isinstance(label, str) for label in x.index) or {*names} <= {
+            *map(str, x.index)
+        }
+    return {str(label): value for label, value in x.items()} if is_row else x
 
 
 def named_columns(x: object) -> dict[str, object] | None:
@@ -250,29 +288,44 @@ def _matrix(name: str, columns: list[Array]) -> Array:
     return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
 
 
-def _coded(column: Column, values: Values) -> Array:
+def _level_codes(column: Column) -> dict[object, float]:
+    """The code of each level, under every spelling by which it may come back."""
+    codes: dict[object, float] = {level: k for k, level in enumerate(column.levels or ())}
+    codes |= {days: k for k, days in enumerate(column.days or ())}
+    for k, level in enumerate(column.levels or ()):
+        if not isinstance(level, str):  # the number 3 as text
+            codes.setdefault(column.level(k), k)
+        elif re.fullmatch(r"-?\d+(\.\d+)?", level):  # and the text "3" as a number
+            codes.setdefault(float(level), k)
+            codes.setdefault(str(float(level)), k)
+    if column.fitted_levels is not None:
+        fitted = set(column.fitted_levels)
+        codes = {label: k for label, k in codes.items() if k in fitted}
+    return codes | {None: np.nan}
+
+
+def _coded_levels(column: Column, given: object) -> Array:
+    """−1 for a new group."""
+    values, codes = values_of("x", given), _level_codes(column)
+    labels, code_of = values.array.ravel().tolist(), cache(lambda v: codes.get(label_of(v), -1.0))
+    coded = np.array(list(map(code_of, labels)), dtype=float)
+    takes_new_levels = column.is_group and column.fitted_levels is None
+    if not takes_new_levels and len(unseen := np.flatnonzero(coded == -1)):
+        label = values.as_text().ravel()[unseen[0]]
+        if values.kind in ("date", "duration"):
+            (label,) = _time_labels(given, unseen[:1])
+        raise InputError(
+            f"x: column {column.name!r} has the level {label!r}, which the fit did not see; "
+            "leave those rows out, or refit with them"
+        )
+    return coded.reshape(values.array.shape)
+
+
+def _coded(column: Column, given: object) -> Array:
     """The values as the column's own were turned into numbers."""
     if column.levels is not None:
-        codes: dict[object, float] = {None: np.nan} | {
-            own: k for k, own in enumerate(column.levels)
-        }
-        for k, level in enumerate(column.levels):  # the code 3 may come back as a number
-            if isinstance(level, str) and re.fullmatch(r"-?\d+(\.\d+)?", level):
-                codes.setdefault(float(level), k)
-                codes.setdefault(str(float(level)), k)
-            elif not isinstance(level, str):  # and the number 3 as a code
-                codes.setdefault(column.level(k), k)
-        if column.is_group:
-            codes = defaultdict(lambda: -1.0, codes)
-        try:
-            coded = cache(lambda value: codes[label_of(value)])
-            found = list(map(coded, values.array.ravel().tolist()))
-        except KeyError as unseen:
-            raise InputError(
-                f"x: column {column.name!r} has the level {unseen}, which the fit did not see; "
-                "leave those rows out, or refit with them"
-            ) from None
-        return np.array(found, dtype=float).reshape(values.array.shape)
+        return _coded_levels(column, given)
+    values = values_of("x", given)
     if values.kind == "label":
         values = from_text(values.array) or Values(numbers(f"x: {column.name!r}", values.array))
     if values.kind != "number" and (values.kind == "date") != column.is_date:

@@ -6,14 +6,19 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
 from elm.inputs.columns import Column, Table, encode
+from elm.inputs.dask_collections import is_collection, shuffles
 from elm.inputs.values import values_of
 from elm.numerics import Array
+
+if TYPE_CHECKING:
+    from elm.inputs.dask_collections import Lazy
 
 
 @contextmanager
@@ -60,6 +65,11 @@ def against_rows(values: Array, rows: Array) -> tuple[Array, Array, tuple[int, .
 
 def values_as_given(values: ArrayLike, column: Column) -> Array:
     """Numbers, dates or durations as the column has them, in their own shape."""
+    if is_collection(values) and shuffles(cast("Lazy", values)):
+        raise InputError(
+            f"{column.name}: after a shuffle or a merge, a Dask collection has its rows in no "
+            "fixed order, so cannot be matched with covariates; compute the frame first"
+        )
     points, _ = encode({column.name: values}, (replace(column, fill=None),))
     return points[:, 0].reshape(np.shape(values))
 

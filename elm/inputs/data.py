@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError, require_choice
-from elm.inputs.columns import Column, numbers
+from elm.inputs.columns import Column, numbers, sources_of
+from elm.inputs.values import Type
 from elm.numerics import Array
 from elm.numerics.sorting import sorted_with_order
 
@@ -41,6 +42,7 @@ class Data:
     # If these are not all of the rows: whatever the fit worked out from those, by name.
     facts: dict[str, object] | None = None
     is_synthetic: bool = False  # whether the rows are made up, and share only the data's margins
+    source_types: dict[str, Type] | None = None  # of the user's columns, by name
 
     @classmethod
     def checked(
@@ -57,6 +59,11 @@ class Data:
         arrays = {"x": x} if y is None else {"x": x, "y": y}
         for name, given in per_row.items():
             if given is not None:
+                if isinstance(given, str):
+                    raise InputError(
+                        f"{name}: a column's name, such as {given!r}, needs a formula and data=; "
+                        "pass the column itself"
+                    )
                 values = numbers(name, given.counts if isinstance(given, Repeats) else given)
                 arrays[name] = np.full(len(x), values) if values.ndim == 0 else values
                 if arrays[name].ndim != 1:
@@ -99,6 +106,24 @@ class Data:
     def given_columns(self) -> tuple[Column, ...]:
         """The user's own, without the marks of their missing values."""
         return self.columns[: len(self.columns) - sum(own.is_marked for own in self.columns)]
+
+    @property
+    def sources(self) -> list[str]:
+        """The user's columns that a prediction reads."""
+        offset = [Column("offset", expression=self.offset_expression)] * bool(
+            self.offset_expression
+        )
+        return sources_of([*self.given_columns, *offset])
+
+    @property
+    def predictable_x(self) -> Array:
+        """x, with NaN for a level that only rows without weight have."""
+        x = self.x
+        for k, column in enumerate(self.columns):
+            if column.fitted_levels is not None:
+                x = x.copy()
+                x[~np.isin(x[:, k], column.fitted_levels), k] = np.nan
+        return x
 
     @property
     def mass(self) -> Array:

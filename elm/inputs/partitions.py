@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 
 from elm.errors import InputError
+from elm.inputs.dask_collections import UNALIGNED, partitions_of
 from elm.inputs.values import values_of
 from elm.numerics import Array
 
@@ -23,21 +24,11 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 Part = dict[str, "pd.DataFrame"]  # the rows of one partition, by the argument that gave them
-Computing = Callable[["pd.DataFrame"], Mapping[str, object]]
 
 SURVEYED = 20_000  # rows that are drawn at random
 _TAIL = 32  # rows that are kept at each end of each column
 _MOST_CODES = 5_000  # whole numbers in a column, which may be labels
 _FAN = 8  # results that one task merges
-
-
-def is_collection(given: object) -> bool:
-    return hasattr(given, "__dask_graph__") and hasattr(given, "to_delayed")
-
-
-def is_large(table: object) -> bool:
-    """Whether this is a Dask collection, or a mapping of them."""
-    return any(map(is_collection, table.values() if isinstance(table, Mapping) else [table]))
 
 
 class Survey(NamedTuple):
@@ -58,18 +49,16 @@ class Partitions:
     parts: Sequence[Delayed]
 
     @classmethod
-    def of(cls, given: Mapping[str, object], computed: Computing | None = None) -> Partitions:
-        """What is `computed` from x joins each partition, so that its ends and its NaN are seen."""
+    def of(cls, arguments: Mapping[str, object]) -> Partitions:
         from dask import delayed
 
-        given = {name: own for name, own in given.items() if own is not None}
-        found = {name: _pieces(name, own, True) for name, own in given.items()}
-        if not _are_aligned(found):  # Dask may have joined more files where it reads fewer columns
-            found = {name: _pieces(name, own, False) for name, own in given.items()}
-        if not _are_aligned(found):
-            raise InputError(_UNALIGNED)
-        together = delayed(partial(_together, tuple(found), computed))
-        return cls([together(*pieces) for pieces in zip(*found.values(), strict=True)])
+        parts = partitions_of({name: each for name, each in arguments.items() if each is not None})
+        return cls(list(map(delayed(_as_frames), parts)))
+
+    def mapped(self, function: Callable[[Part], Part]) -> Partitions:
+        from dask import delayed
+
+        return Partitions(list(map(delayed(function), self.parts)))
 
     def reduced(
         self, task: Callable[[Part, int], Result], merge: Callable[[Result, Result], Result]
@@ -88,43 +77,19 @@ class Partitions:
         return self.reduced(_survey, _joined)
 
 
-_UNALIGNED = (
-    "the Dask collections must have the same partitions, with the same rows in each; take them "
-    "from one frame, or rechunk them"
-)
-
-
-def _are_aligned(found: Mapping[str, list[object]]) -> bool:
-    return len({len(pieces) for pieces in found.values()}) == 1 and all(found.values())
-
-
-def _pieces(name: str, given: object, optimised: bool) -> list[object]:
-    """A delayed object for each partition; of a mapping of columns, a mapping of those."""
-    if isinstance(given, Mapping):
-        columns = {key: _pieces(name, own, optimised) for key, own in given.items()}
-        pieces = zip(*columns.values(), strict=True) if _are_aligned(columns) else ()
-        return [dict(zip(columns, own, strict=True)) for own in pieces]
-    if not is_collection(given):
-        raise InputError(f"{name} must be a Dask collection too, with the same partitions")
-    if hasattr(given, "rechunk") and np.ndim(given) == 2:  # type: ignore[arg-type]
-        given = given.rechunk({1: -1})
-    found = given.to_delayed(optimize_graph=optimised)  # type: ignore[attr-defined]
-    return list(found.ravel() if isinstance(found, np.ndarray) else found)
-
-
-def _together(names: tuple[str, ...], computed: Computing | None, *pieces: object) -> Part:
-    part = {name: _frame(name, own) for name, own in zip(names, pieces, strict=True)}
+def _as_frames(pieces: Mapping[str, object]) -> Part:
+    part = {name: as_frame(name, piece) for name, piece in pieces.items()}
     if len({len(frame) for frame in part.values()}) > 1:
-        raise InputError(_UNALIGNED)
-    if computed and (columns := computed(part["x"])):
-        part["computed"] = _frame("computed", columns)
+        raise InputError(UNALIGNED)
     return part
 
 
-def _frame(name: str, piece: object) -> pd.DataFrame:
+def as_frame(name: str, piece: object) -> pd.DataFrame:
     import pandas as pd
 
     if isinstance(piece, Mapping):
+        if len(set(map(len, piece.values()))) > 1:
+            raise InputError(UNALIGNED)
         frame = pd.DataFrame({key: getattr(own, "array", own) for key, own in piece.items()})
     elif isinstance(piece, pd.Series):
         frame = piece.to_frame(name if piece.name is None else piece.name)
@@ -163,7 +128,9 @@ def _alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     import pandas as pd
 
     kinds = {
-        name: pd.CategoricalDtype(pd.concat([f[name].astype(object) for f in frames]).unique())
+        name: pd.CategoricalDtype(
+            pd.concat([f[name].astype(object) for f in frames]).dropna().unique()
+        )
         for name, dtype in frames[0].dtypes.items()
         if dtype == "category" and any(frame[name].dtype != dtype for frame in frames)
     }

@@ -31,7 +31,6 @@ class Reader:
 
     columns: tuple[Column, ...]
     outcomes: Outcomes
-    groups: dict[int, Array]  # the codes of each column with random effects
     unit: float  # the mean weight
 
     def blocks(self, part: Part) -> Iterator[Sample]:
@@ -48,12 +47,6 @@ class Reader:
             self.outcomes(part),
             amounts(part),
         )
-        for k, codes in self.groups.items():
-            if not np.isin(x[:, k], codes).all():
-                name = self.columns[k].name
-                raise InputError(
-                    f"x: the groups in {name!r} must be text or categorical, under Dask"
-                )
         return Sample(self.columns, x, y, offset, counts, mass / self.unit, float(len(x)))
 
 

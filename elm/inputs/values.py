@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from functools import cache
 from numbers import Real
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,16 @@ from elm.numerics import Array
 
 DAY = np.timedelta64(86_400, "s")
 SEVERAL_ZONES = "several zones"
+_MIDNIGHT = "T00:00:00.000"
+
+# What the user's own values are, before they become numbers or labels.
+Type = Literal["number", "boolean", "decimal", "date", "duration", "interval", "text", "object"]
+_TYPES: dict[str, Type] = {
+    "boolean": "boolean",
+    "decimal": "decimal",
+    "interval": "interval",
+    "string": "text",
+}
 
 
 class Values(NamedTuple):
@@ -26,6 +37,24 @@ class Values(NamedTuple):
     array: Array
     kind: Literal["number", "date", "duration", "label"] = "number"
     zone: str = ""
+
+    @property
+    def is_missing(self) -> Array:
+        if self.kind == "label":
+            return np.asarray(np.equal(self.array, np.array(None)))
+        return np.asarray(np.isnan(self.array))
+
+    def as_text(self) -> Array:
+        """Text that equal values share, however they were held; None for what is missing."""
+
+        def text(value: object) -> str | None:
+            label = label_of(value)
+            if self.kind == "date" and isinstance(label, float):
+                return str(np.datetime64(round(label * 86_400e3), "ms")).removesuffix(_MIDNIGHT)
+            return None if label is None else text_of(label)
+
+        texts = list(map(cache(text), self.array.ravel().tolist()))
+        return np.array(texts, object).reshape(self.array.shape)
 
 
 def as_array(name: str, given: object) -> Array:
@@ -100,6 +129,22 @@ def label_of(value: object) -> str | float | None:
     if value is None or value != value:
         return None
     return float(value) if isinstance(value, Real) else str(value)
+
+
+def text_of(label: str | float) -> str:
+    """A label as text, with all of a number's digits."""
+    return label if isinstance(label, str) else repr(float(label) + 0.0).removesuffix(".0")
+
+
+def type_of(column: object) -> Type:
+    import pandas as pd
+
+    array = np.asarray(column) if hasattr(column, "dtype") else as_array("x", column)
+    if array.dtype.kind in "iuf":  # as nullable booleans may be, once they are an array
+        return "boolean" if "bool" in str(getattr(column, "dtype", "")).lower() else "number"
+    inferred = pd.api.types.infer_dtype(array[~pd.isna(array)].ravel())
+    kind = values_of("x", column).kind
+    return _TYPES.get(inferred, "object" if kind == "label" else kind)
 
 
 def from_text(labels: Array) -> Values | None:

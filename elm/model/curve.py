@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,14 @@ def simultaneous_multiplier(draws: Array, level: float, dof: float = np.inf) -> 
     return max(float(np.quantile(worst, level)), pointwise)
 
 
+class Partial(NamedTuple):
+    """One summand of the chain rule: a derivative of g in one column, times a factor by point."""
+
+    column: int
+    order: int
+    factor: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Curve:
     """mean(g(x) + offset) or its derivative in one column, averaged over the components.
@@ -60,10 +69,15 @@ class Curve:
     offset: Array | float = 0.0
     derivative: int = 0
     column: int = 0
+    # If the derivative is in a variable from which columns and the offset are computed:
+    chain: tuple[Partial, ...] = ()
+    offset_rate: Array | None = None
 
     def _part(self, index: slice) -> Curve:
         offset = np.asarray(self.offset)[index] if np.ndim(self.offset) else self.offset
-        return replace(self, x=self.x[index], offset=offset)
+        chain = tuple(partial._replace(factor=partial.factor[index]) for partial in self.chain)
+        rate = None if self.offset_rate is None else self.offset_rate[index]
+        return replace(self, x=self.x[index], offset=offset, chain=chain, offset_rate=rate)
 
     def _parts(self) -> Iterator[Curve]:
         entries = max(component.basis.entries for component in self.estimate.components)
@@ -71,11 +85,8 @@ class Curve:
 
     def _predictors(self) -> Iterator[tuple[Component, Array, Rows]]:
         """Each component with its η and its rows. Components of one search share a frame."""
-        finite = np.all(np.isfinite(self.x), axis=1)
-        x = self.x
+        finite, x = np.all(np.isfinite(self.x), axis=1), self._finite_x
         frame = basis = span = None
-        if not finite.all():
-            x = np.where(finite[:, None], x, x[finite][:1] if finite.any() else 0.0)
         for component in self.estimate.components:
             if component.basis.frame is not frame:
                 frame = component.basis.frame
@@ -103,11 +114,7 @@ class Curve:
             if self.derivative == 0:
                 yield component, self.link.mean(eta), rows, slope
                 continue
-            x = np.nan_to_num(self.x, posinf=0, neginf=0)
-            steep = component.basis.at(x, self.derivative, self.column)
-            rate = steep @ component.beta
-            if (span := component.span) is not None:
-                rate = tamed(component.basis, component.beta, span, x, self.derivative, self.column)
+            rate, steep = self._derivative_of(component)
             rate = rate + 0 * eta  # NaN wherever eta is
             if self.link is not IDENTITY:
                 step = 1e-5 * np.abs(eta) + 1e-7
@@ -115,6 +122,28 @@ class Curve:
                 values = slope[:, None] * steep.values + (bend * rate)[:, None] * rows.values
                 steep = Rows(rows.columns, values, rows.size)
             yield component, slope * rate, steep, np.ones(len(eta))
+
+    def _derivative_of(self, component: Component) -> tuple[Array, Rows]:
+        """That of η, and its gradient in β."""
+        basis, beta, span = component.basis, component.beta, component.span
+        x, rate = self._finite_x, np.zeros(len(self.x))
+        rate += 0.0 if self.offset_rate is None else self.offset_rate
+        gradients = []
+        for column, order, factor in self.chain or [(self.column, self.derivative, 1.0 + 0 * rate)]:
+            rows = basis.at(x, order, column)
+            slope = rows @ beta if span is None else tamed(basis, beta, span, x, order, column)
+            with np.errstate(invalid="ignore"):  # NaN where a computed column has no derivative
+                rate += factor * slope
+                gradients.append(factor[:, None] * rows.values)
+        return rate, rows._replace(values=np.sum(gradients, axis=0))
+
+    @property
+    def _finite_x(self) -> Array:
+        """With a row that is finite in place of each that is not."""
+        finite = np.all(np.isfinite(self.x), axis=1)
+        if finite.all():
+            return self.x
+        return np.where(finite[:, None], self.x, self.x[finite][:1] if finite.any() else 0.0)
 
     def predictors(self) -> Array:
         """η of every component, of shape (components, points)."""

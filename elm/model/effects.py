@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elm.errors import require_choice
+from elm.errors import InputError, require_choice
 from elm.inputs import Data, encode
 from elm.inputs.columns import Table
 from elm.model.curve import Curve
@@ -166,14 +166,28 @@ class Effects:
         largest = sorted(shares, key=lambda name: -shares[name])[:most]
         return [name for name in largest if shares[name] >= _SHOWN] or largest[:1]
 
+    def _full_name(self, term: str) -> str:
+        """That of a named term, which may be given by a column that no other term has."""
+        owners = [
+            name
+            for name, columns in self.named.items()
+            if any(term in (c.name, *c.sources) for c in (self.data.columns[k] for k in columns))
+        ]
+        if term in self.named or not owners:
+            require_choice("term", term, self.named)
+            return term
+        if len(owners) > 1:
+            raise InputError(f"term: {term!r} is in {' and in '.join(owners)}; name one of those")
+        return owners[0]
+
     def columns_of(self, term: str) -> Columns:
         """Any column is a term of a functional ANOVA, and any two, even if `sizes` lacks them."""
         if self.named:
-            require_choice("term", term, self.named)
-            return self.named[term]
+            return self.named[self._full_name(term)]
         positions = {column.name: k for k, column in enumerate(self.data.columns)}
-        if term in positions:
-            return (positions[term],)
+        readers = [k for k, column in enumerate(self.data.columns) if term in column.sources]
+        if term in positions or len(readers) == 1:
+            return (positions[term] if term in positions else readers[0],)
         for first, k in positions.items():
             rest = str(term).removesuffix(_PAIR).removeprefix(f"{first}, ")
             if (second := positions.get(rest, k)) != k and str(term).startswith(f"{first}, "):
@@ -196,7 +210,7 @@ class Effects:
         for component in estimate.components:
             whole = component.basis
             reduced = (
-                self._centred(frame, whole, term)
+                self._centred(frame, whole, self._full_name(term))
                 if self.named
                 else _Effect(frame, whole, self._margins, term)
             )

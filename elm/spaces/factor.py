@@ -24,6 +24,9 @@ _FEW_LEVELS = 12
 class Factor(Space):
     """A separate level for each distinct label or number in a column. A term of `Additive`."""
 
+    def factors(self, sites: Sites) -> list[int]:
+        return list(sites.used)
+
     def bind(self, sites: Sites) -> Design:
         if len(sites.used) != 1:
             raise InputError(f"space: Factor takes one column of x, not {len(sites.used)}")

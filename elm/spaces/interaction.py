@@ -1,21 +1,24 @@
-"""A parametric interaction: products of numbers and of the indicators of levels."""
+"""A parametric interaction: products of numbers, polynomials and the indicators of levels."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from itertools import product, zip_longest
 
 import numpy as np
 
+from elm.errors import InputError
 from elm.inputs.columns import Column
 from elm.numerics import Array
 from elm.numerics.rows import Rows
-from elm.spaces._core.basis import UnpenalisedBasis
+from elm.spaces._core.basis import MAX_BAND, UnpenalisedBasis
 from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.sites import Sites
+from elm.spaces.polynomial import Polynomial, Polynomials
 
 
 @dataclass(frozen=True)
@@ -38,68 +41,124 @@ class Interaction(Space):
 
     every_level: Sequence[str] = ()
 
+    @property
+    def _polynomials(self) -> Mapping[str, Polynomial]:
+        return {}
+
     def bind(self, sites: Sites) -> Design:
-        axes, codes = [], []
+        axes, codes, polynomials = [], [], []
         for k in sites.used:
             column, values = sites.columns[k], sites.x[:, k]
-            is_number = column.levels is None
-            axes.append(Axis(k, scale=float(np.abs(values).max() or 1.0) if is_number else 1.0))
-            codes.append(
-                None if is_number else np.unique(values)[column.name not in self.every_level :]
+            axis, levels, functions = Axis(k), None, None
+            if column.levels is not None:
+                levels = np.unique(values)[column.name not in self.every_level :]
+            elif column.name in self._polynomials:
+                axis, functions = self._polynomials[column.name].bind(sites, k)
+            else:
+                axis = Axis(k, scale=float(np.abs(values).max() or 1.0))
+            axes.append(axis)
+            codes.append(levels)
+            polynomials.append(functions)
+        has_every_cell = all(
+            sites.columns[k].levels is not None and sites.columns[k].name in self.every_level
+            for k in sites.used
+        )
+        frame = Frame(tuple(axes))
+        basis = InteractionBasis(frame, tuple(codes), tuple(polynomials), has_every_cell)
+        if basis.size**2 > MAX_BAND:
+            raise InputError(
+                f"it has {basis.size - 1:,} coefficients, and an interaction takes at most "
+                f"{math.isqrt(MAX_BAND):,}; merge some levels, or make them random effects"
             )
-        return OneBasisDesign(InteractionBasis(Frame(tuple(axes)), tuple(codes)), sites)
+        return OneBasisDesign(basis, sites)
+
+
+@dataclass(frozen=True)
+class PolynomialInteraction(Interaction):
+    """With polynomials in place of some of the columns, of which there may be just one."""
+
+    polynomials: Mapping[str, Polynomial] = field(default_factory=dict)  # by column
+
+    @property
+    def _polynomials(self) -> Mapping[str, Polynomial]:
+        return self.polynomials
 
 
 @dataclass(eq=False)
 class InteractionBasis(UnpenalisedBasis):
-    """A constant, then the products in C order."""
+    """A constant, then each product of one function of each axis, in C order.
+
+    An axis has the indicators of its `codes`, or its `polynomials`, or else just itself.
+    """
 
     frame: Frame
-    codes: tuple[Array | None, ...]  # of each axis's indicators; None for a number
+    codes: tuple[Array | None, ...]
+    polynomials: tuple[Polynomials | None, ...] = ()
+    # Indicators of every cell add up to the constant, so then the first is left out.
+    has_every_cell: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.has_every_cell is None:  # as fit format 2 leaves it
+            self.has_every_cell = all(codes is not None and 0 in codes for codes in self.codes)
+
+    @cached_property
+    def factors(self) -> list[Array | Polynomials]:
+        """For each axis, the codes of its indicators or its polynomials."""
+        factors: list[Array | Polynomials] = []
+        for axis, codes, polynomials in zip_longest(self.frame.axes, self.codes, self.polynomials):
+            line = Polynomials("", np.array([[0.0, 1.0]]), np.array([axis.scale]))
+            factors.append(polynomials or line if codes is None else codes)
+        return factors
 
     @property
-    def _cells(self) -> list[tuple[float | None, ...]]:
-        """Indicators of every cell would add up to the constant, so then the first is left out."""
-        cells = list(product(*([None] if own is None else own.tolist() for own in self.codes)))
-        is_whole = all(own is not None and own[0] == 0 for own in self.codes)
-        return cells[is_whole:]
+    def shape(self) -> list[int]:
+        """How many functions each axis has."""
+        return [len(f.scales if isinstance(f, Polynomials) else f) for f in self.factors]
+
+    @property
+    def _kept(self) -> slice:
+        return slice(bool(self.has_every_cell), None)
 
     @property
     def size(self) -> int:
-        return 1 + len(self._cells)
+        return 1 + math.prod(self.shape) - bool(self.has_every_cell)
 
     @property
     def constant(self) -> Array:
         return np.asarray(np.eye(1, self.size)[0])
 
     def describe(self) -> str:
-        return "interaction"
+        return "interaction" if len(self.codes) > 1 else "polynomial"
 
     def labels(self, columns: Sequence[Column]) -> list[str]:
-        own = [columns[k] for k in self.frame.columns]
-        return [
-            ":".join(
-                column.name if code is None else f"{column.name}[{column.level(code)}]"
-                for column, code in zip(own, cell, strict=True)
-            )
-            for cell in self._cells
-        ]
+        names = []
+        for k, factor in zip(self.frame.columns, self.factors, strict=True):
+            column = columns[k]
+            if not isinstance(factor, Polynomials):
+                names.append([f"{column.name}[{column.level(code)}]" for code in factor])
+            elif factor.name:
+                names.append([f"{factor.name}[{j + 1}]" for j in range(len(factor.scales))])
+            else:
+                names.append([column.name])
+        return [":".join(cell) for cell in product(*names)][self._kept]
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        matrix = np.ones((len(points), self.size))
-        matrix[:, 0] = not derivative
-        for j, cell in enumerate(self._cells, 1):
-            for k, code in enumerate(cell):
-                if derivative and k == along:
-                    matrix[:, j] *= code is None and derivative == 1
-                else:
-                    matrix[:, j] *= points[:, k] if code is None else points[:, k] == code
-        return Rows.from_dense(matrix)
+        products = np.ones((len(points), 1))
+        for k, factor in enumerate(self.factors):
+            order = derivative * (k == along)
+            if isinstance(factor, Polynomials):
+                values = factor.values(points[:, k], order)
+            else:
+                values = (points[:, [k]] == factor) * float(not order)
+            products = products[:, :, None] * values[:, None, :]
+            products = products.reshape(len(points), math.prod(products.shape[1:]))
+        first = np.full((len(points), 1), float(not derivative))
+        return Rows.from_dense(np.hstack([first, products[:, self._kept]]))
 
     @property
     def _scales(self) -> Array:
-        scale = math.prod(axis.scale for axis in self.frame.axes)
-        return np.asarray(np.r_[1.0, np.full(self.size - 1, scale)])
+        each = (f.scales if isinstance(f, Polynomials) else np.ones(len(f)) for f in self.factors)
+        return np.asarray(np.r_[1.0, reduce(np.kron, each)[self._kept]])
 
     def reported(self, beta: Array) -> Array:
         return np.asarray((beta.T / self._scales).T)

@@ -24,11 +24,13 @@ from elm.spaces._core.warp import Warp
 from elm.spaces.additive.basis import AdditiveBasis
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.hinges import Hinges
+from elm.spaces.anova.with_terms import HingesWithTerms
 from elm.spaces.by.basis import LevelCurves, SubjectCurves
 from elm.spaces.dropped import ConstantBasis
 from elm.spaces.factor import FactorBasis
 from elm.spaces.interaction import InteractionBasis
 from elm.spaces.linear import LinearBasis
+from elm.spaces.polynomial import Polynomials
 from elm.spaces.random import RandomBasis
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.tensor.basis import TensorBasis
@@ -61,8 +63,10 @@ CLASSES: dict[str, type] = {
     "level-curves-basis": LevelCurves,
     "subject-curves-basis": SubjectCurves,
     "interaction-basis": InteractionBasis,
+    "polynomials": Polynomials,
     "constant-basis": ConstantBasis,
     "product-basis": ProductBasis,
+    "hinges-with-terms": HingesWithTerms,
     "hinges": Hinges,
     "vector-basis": VectorBasis,
     "gaussian": families.Gaussian,

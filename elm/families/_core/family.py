@@ -67,6 +67,10 @@ class Family(ABC):
         """The `response`, and the family with whatever it must remember of how y was spelled."""
         return self, self.response(y)
 
+    def weights_are_trials(self, y: ArrayLike | None, weights: ArrayLike | None) -> bool:
+        """Whether y holds proportions of successes, each among as many trials as its weight."""
+        return False
+
     def times(self, columns: tuple[Column, ...], x: Array) -> ArrayLike | None:
         """For each row, its place in the order in which the noise is correlated, if it is."""
         return None

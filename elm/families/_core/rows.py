@@ -17,6 +17,7 @@ from elm.likelihoods.rows import RowLikelihood, refreshed
 from elm.likelihoods.streamed import MANY_ROWS, StreamedLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
+from elm.model.undetermined import confounded_groups, unbounded_levels
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.spaces._core.design import Design, Space
@@ -238,7 +239,19 @@ class RowFamily(Family):
                 "its bands mean nothing; use fewer terms, or more rows"
             )
             estimate = estimate.annotated(warnings=[doubt])
-        return family, [estimate, *estimates[1:]]
+        undetermined = unbounded_levels(estimate, sample, self._bounding_rows)
+        if not self.has_known_variance(sample):
+            undetermined += confounded_groups(estimate, sample)
+        return family, [estimate.annotated(warnings=undetermined), *estimates[1:]]
+
+    def _bounding_rows(self, y: Array) -> dict[str, Array]:
+        """Which rows keep the mean from each end of its range, by words for the lack of any."""
+        link, ends = LINKS[self.link], {}
+        if link.limit < np.inf:
+            ends["y is never above 0"] = self.observed(y) > 0
+        if link.mean(np.array([link.limit]))[0] <= 1:
+            ends["y is never below 1"] = self.observed(y) < 1
+        return ends
 
 
 def require_vector(y: Array, family: str) -> None:

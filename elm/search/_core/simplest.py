@@ -1,37 +1,26 @@
-"""The smallest model that stays near an estimate, in units of that estimate's standard errors."""
+"""The smallest spline that stays near an estimate, in units of that estimate's standard errors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from elm.families.gaussian import Gaussian
-from elm.inputs import Data
-from elm.likelihoods.base import Quadratic, State
+from elm.likelihoods.base import Quadratic
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.model.modes import search_grid
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY
-from elm.numerics.links import IDENTITY
-from elm.numerics.points import distinct_rows
 from elm.numerics.splines import FREE, PERIODIC
-from elm.search._core.greedy import with_best_addition, with_best_deletion
-from elm.search._core.search import MOVES_KNOTS
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.design import AdaptableDesign
 from elm.spaces._core.frame import Axis, Frame
-from elm.spaces.anova.space import StraightANOVA
 from elm.spaces.spline.basis import SplineBasis
 
-_MOST_KNOTS, _MOST_PRODUCTS = 1000, 250
-_MOST_ROWS = 3000  # of a table, at which the two are compared
-_DRAWS = 1000  # that carry the uncertainty over
+_MOST_KNOTS = 1000
+DRAWS = 1000  # that carry the uncertainty over
 _REWEIGHTINGS = 6
-_STRAIGHT = 10  # ranges beyond the data, over which a linear model is followed
 
 
 def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
@@ -43,7 +32,7 @@ def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
         )
     places = _places(curve)
     curve = replace(curve, x=places[:, None])
-    eta, errors = _target(curve)
+    eta, errors = target(curve)
     frame = Frame((Axis.spanning(0, places[0], places[-1]),))
     points, found = frame(curve.x), []
     for degree in (3, 1):
@@ -51,8 +40,8 @@ def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
         start = SplineBasis(frame, np.linspace(0, 1, count), degree, ends, 2)
         found.append(_spline_within(start, points, eta, errors, tolerance))
     basis, beta, distance = min(found, key=lambda own: (max(own[2], tolerance), own[0].size))
-    model = _as_model(curve, basis, beta, errors)
-    return _as_estimate(curve, model if period else _steered(model, basis, curve)), distance
+    model = as_model(curve, basis, beta, errors)
+    return as_estimate(curve, model if period else _steered(model, basis, curve)), distance
 
 
 def _period(basis: Basis) -> tuple[float, float] | None:
@@ -103,7 +92,8 @@ def _places(curve: Curve) -> Array:
     return np.asarray(grid[np.r_[np.diff(grid) > 1e-12 * np.ptp(grid), True]])
 
 
-def _target(curve: Curve) -> tuple[Array, Array]:
+def target(curve: Curve) -> tuple[Array, Array]:
+    """The values to stay near, on the link scale, and their standard errors."""
     with np.errstate(all="ignore"):
         eta, variances = curve.link_moments()
     least = 1e-9 * (np.ptp(eta) + np.abs(eta).max()) + 1e-150
@@ -153,73 +143,25 @@ def _nearest(
     return beta, misses
 
 
-def is_linear(estimate: Estimate) -> bool:
-    """Whether it is one model, with no smooth term and no penalty."""
-    first, *others = estimate.components
-    knots = first.basis.knots
-    return not others and isinstance(knots, dict) and not knots and first.edf_shares is None
-
-
-def simplest_sum(curve: Curve, data: Data, tolerance: float) -> tuple[Estimate, float]:
-    """Products of hinges, and their root mean square distance over the rows."""
-    rows = np.flatnonzero(data.mass)
-    some = rows[:: 1 + len(rows) // _MOST_ROWS]
-    further = [data.x[rows[_notable(data, k)]] for k in range(len(data.columns))]
-    if is_linear(curve.estimate):
-        curve, further = replace(curve, link=IDENTITY), [*further, *_far(data, further)]
-    x, which = distinct_rows(np.vstack([data.x[some], *further]))
-    counts = np.ones(len(some)) if data.counts is None else data.counts[some]
-    counts = np.bincount(which[: len(some)], counts / counts.mean(), len(x))
-    counts[counts == 0] = 1
-    curve = replace(curve, x=x)
-    eta, errors = _target(curve)
-    sample = Data(data.columns, x, eta).sample()  # in the same order, which is sorted
-    likelihood = Gaussian(sd=1.0).likelihood(
-        StraightANOVA(), replace(sample, mass=counts / errors**2), MOVES_KNOTS
-    )
-    design, most = likelihood.design, tolerance**2 * counts.sum()
-    assert isinstance(design, AdaptableDesign)
-    state: State = likelihood.fit(design.start())
-    while state.deviance > most and len(state.beta) < _MOST_PRODUCTS:
-        if (larger := with_best_addition(design, likelihood, state)) is None:
-            break
-        state = larger
-    most = max(most, state.deviance)
-    while (smaller := with_best_deletion(design, likelihood, state)) and smaller.deviance <= most:
-        state = smaller
-    beta = likelihood.final_beta(state.basis, state.beta)
-    model = _as_model(curve, state.basis, beta, errors)
-    return _as_estimate(curve, model), float(np.sqrt(state.deviance / counts.sum()))
-
-
-def _far(data: Data, notable: list[Array]) -> Iterator[Array]:
-    """The rows at the ends of each column of numbers, moved far out along it."""
-    for k, (column, rows) in enumerate(zip(data.columns, notable, strict=True)):
-        if not (column.levels or column.is_group):
-            moved = rows.copy()
-            moved[:, k] += _STRAIGHT * np.ptp(rows[:, k]) * np.array([-1, 1])
-            yield moved
-
-
-def _notable(data: Data, column: int) -> Array:
-    """A row with each level of a column, or with each of its ends."""
-    firsts = np.unique(data.x[data.mass > 0, column], return_index=True)[1]
-    own = data.columns[column]
-    return firsts if own.levels or own.is_group else firsts[[0, -1]]
-
-
-def _as_model(curve: Curve, basis: Basis, beta: Array, errors: Array) -> Component:
+def as_model(curve: Curve, basis: Basis, beta: Array, errors: Array) -> Component:
     """With the uncertainty of the projections of the curve's own draws."""
-    draws = Curve(curve.estimate, curve.x).draws(_DRAWS, np.random.default_rng(0))
+    draws = Curve(curve.estimate, curve.x).draws(DRAWS, np.random.default_rng(0))
     matrix, deviations = (
         basis.at(curve.x).dense() / errors[:, None],
         (draws - draws.mean(axis=0)) / errors,
     )
-    root = np.linalg.lstsq(matrix, deviations.T)[0] / np.sqrt(_DRAWS)
+    root = np.linalg.lstsq(matrix, deviations.T)[0] / np.sqrt(DRAWS)
+    return Component(basis, beta, basis.size, curve.estimate.dispersion, spread=compressed(root))
+
+
+def compressed(root: Array) -> Array:
+    """A square root of the same covariance, with no more columns than rows."""
+    if root.shape[1] <= len(root):
+        return np.ascontiguousarray(root)
     directions, sizes, _ = np.linalg.svd(root, full_matrices=False)
-    return Component(basis, beta, basis.size, curve.estimate.dispersion, spread=directions * sizes)
+    return np.asarray(directions * sizes)
 
 
-def _as_estimate(curve: Curve, model: Component) -> Estimate:
+def as_estimate(curve: Curve, model: Component) -> Estimate:
     whole = curve.estimate
     return Estimate.of([model], warnings=whole.warnings, overdispersion=whole.overdispersion)

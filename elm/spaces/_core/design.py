@@ -249,6 +249,11 @@ class Space(ABC):
         """The columns, if any, whose values are groups with random effects."""
         return []
 
+    def factors(self, sites: Sites) -> list[int]:
+        """The columns whose values are fixed levels, at no other of which it has a value."""
+        labelled = (k for k in sites.used if sites.columns[k].levels is not None)
+        return sorted(set(labelled) - set(self.groups(sites)))
+
     @abstractmethod
     def bind(self, sites: Sites) -> Design:
         """Check the sites, choose a frame, and fill in what the user left open."""

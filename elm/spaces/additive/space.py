@@ -69,6 +69,10 @@ class Additive(Space):
         terms = self._terms(sites)
         return [k for term in terms if term.space for k in term.space.groups(term.sites)]
 
+    def factors(self, sites: Sites) -> list[int]:
+        terms = self._terms(sites)
+        return [k for term in terms for k in (term.space or Linear()).factors(term.sites)]
+
     def bind(self, sites: Sites) -> AdditiveDesign:
         if sites.support is not None:
             raise InputError(

@@ -59,6 +59,10 @@ class By(Space):
     def groups(self, sites: Sites) -> list[int]:
         return self.space.groups(sites) + [self.position(sites)] * self.shared
 
+    def factors(self, sites: Sites) -> list[int]:
+        is_fixed = self.is_by_level(sites) and not self.shared
+        return self.space.factors(sites) + [self.position(sites)] * is_fixed
+
     def bind(self, sites: Sites) -> Design:
         raise InputError(
             "space: By is a term of a sum, as in Additive({'age': By(BSpline(), 'sex')})"
