@@ -75,7 +75,7 @@ class Run:
             search = self.search.with_default_members(members)
             family = with_estimated_correlation(family, space, sample)
             estimate, *others = solve_tempered(search, family, space, sample, self.rng)
-        doubts = found + doubts
+        doubts = (*found, *doubts, *family.undetermined_terms(estimate, sample))
         if search.chooses_flexibility:
             doubts += autocorrelation_doubts(family, sample, estimate)
         if search.purpose.free_knots:

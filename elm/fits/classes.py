@@ -89,6 +89,7 @@ class ClassFit(FitWithTerms):
         if lazy:
             return self._by_partition(self.predict, self.family.classes, x)
         points, shape = encode(x, self.columns)
+        self._require_fitted_cells(points)
         self._warn_if_far(points)
         return shaped(self._chances(points), shape)
 

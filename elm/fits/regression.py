@@ -139,7 +139,9 @@ class RegressionFit(FitWithTerms):
         data = self._data
         if estimate is not self._estimate:  # the offset belongs to the first predictor
             data, offset = replace(data, offset_expression=None), 0.0
-        return curves_at(estimate, link, data, x, offset, derivative)
+        curves, shape = curves_at(estimate, link, data, x, offset, derivative)
+        self._require_fitted_cells(curves[0].x)
+        return curves, shape
 
     @staticmethod
     def _gathered(values: Sequence[Array], shape: tuple[int, ...]) -> Floats:

@@ -18,6 +18,7 @@ from elm.fits.facts import fact
 from elm.fits.summary import Cells
 from elm.inputs.columns import Table
 from elm.inputs.dask_collections import by_partition, narrowed
+from elm.model import undetermined
 from elm.model.beyond import far_warning, span_of
 from elm.model.effects import Effects, TermSize
 from elm.model.estimate import Estimate
@@ -60,6 +61,16 @@ class FitWithTerms(Fit):
     @cached_property
     def _span(self) -> Array:
         return span_of(self._data.x[self._data.mass > 0], self._estimate.components[0].basis)
+
+    @fact
+    def _fitted_cells(self) -> tuple[undetermined.Cells, ...]:
+        data = self._data
+        if data.facts is not None:  # these are not all of the rows
+            return ()
+        return tuple(undetermined.fitted_cells(self._first, data.columns, data.x[data.mass > 0]))
+
+    def _require_fitted_cells(self, x: Array) -> None:
+        undetermined.require_fitted_cells(self._fitted_cells, self._data.columns, x)
 
     def _warn_if_far(self, x: Array) -> None:
         if doubt := far_warning(self._data.columns, self._span, x):

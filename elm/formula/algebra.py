@@ -51,7 +51,7 @@ def expanded(tokens: Sequence[str], meaning: Callable[[str], list[Term]]) -> lis
     """The terms but the intercept, given the `meaning` of each factor and of the dot."""
     if max(accumulate((token == "(") - (token == ")") for token in tokens)) > _DEEPEST:
         raise InputError(f"formula: it has more than {_DEEPEST} brackets inside one another")
-    if "(" not in tokens and set(tokens) & set(_PRECEDENCE) == {"+"}:
+    if set(tokens[1::2]) == {"+"}:
         _require_distinct([token for token in tokens if is_factor(token)])
     parser = _Parser(["1", *["+"] * (tokens[0] not in "+-"), *tokens], meaning)
     terms = parser.expression()

@@ -15,7 +15,16 @@ from elm.errors import InputError
 from elm.inputs.dask_collections import in_memory
 from elm.inputs.expressions import Expression
 from elm.inputs.files.cells import is_text, is_value
-from elm.inputs.values import Values, as_array, clock, from_text, label_of, text_of, values_of
+from elm.inputs.values import (
+    Values,
+    as_array,
+    clock,
+    from_text,
+    label_of,
+    text_of,
+    values_of,
+    whole_limits,
+)
 from elm.numerics import Array
 
 _FEW_CODES = 20  # levels; so few, repeated, are labels even if they are spelled as numbers
@@ -298,6 +307,8 @@ def _level_codes(column: Column) -> dict[object, float]:
         elif re.fullmatch(r"-?\d+(\.\d+)?", level):  # and the text "3" as a number
             codes.setdefault(float(level), k)
             codes.setdefault(str(float(level)), k)
+        else:
+            codes.setdefault(whole_limits(level), k)
     if column.fitted_levels is not None:
         fitted = set(column.fitted_levels)
         codes = {label: k for label, k in codes.items() if k in fitted}
@@ -307,8 +318,15 @@ def _level_codes(column: Column) -> dict[object, float]:
 def _coded_levels(column: Column, given: object) -> Array:
     """−1 for a new group."""
     values, codes = values_of("x", given), _level_codes(column)
-    labels, code_of = values.array.ravel().tolist(), cache(lambda v: codes.get(label_of(v), -1.0))
-    coded = np.array(list(map(code_of, labels)), dtype=float)
+
+    @cache
+    def code_of(value: object) -> float:
+        label = label_of(value)
+        if isinstance(label, str) and label not in codes:
+            label = whole_limits(label)
+        return codes.get(label, -1.0)
+
+    coded = np.array(list(map(code_of, values.array.ravel().tolist())), dtype=float)
     takes_new_levels = column.is_group and column.fitted_levels is None
     if not takes_new_levels and len(unseen := np.flatnonzero(coded == -1)):
         label = values.as_text().ravel()[unseen[0]]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from functools import cache
 from numbers import Real
 from typing import Literal, NamedTuple
@@ -51,6 +52,8 @@ class Values(NamedTuple):
             label = label_of(value)
             if self.kind == "date" and isinstance(label, float):
                 return str(np.datetime64(round(label * 86_400e3), "ms")).removesuffix(_MIDNIGHT)
+            if type(value).__name__ == "Interval":
+                return whole_limits(str(value))
             return None if label is None else text_of(label)
 
         texts = list(map(cache(text), self.array.ravel().tolist()))
@@ -71,6 +74,8 @@ def as_array(name: str, given: object) -> Array:
 def values_of(name: str, given: object) -> Values:
     dtype = getattr(given, "dtype", None)
     zone = str(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None) or "")
+    if str(getattr(getattr(dtype, "categories", None), "dtype", "")).startswith("interval"):
+        given = _intervals(given)
     array = np.asarray(given, "datetime64[us]") if zone else as_array(name, given)
     match array.dtype.kind:
         case "b" | "i" | "u" | "f":
@@ -83,6 +88,14 @@ def values_of(name: str, given: object) -> Values:
             found = _objects(name, array.ravel())
             return found._replace(array=found.array.reshape(array.shape))
     raise InputError(f"{name} must be real numbers, not {array.dtype}")
+
+
+def _intervals(categorical: object) -> Array:
+    """As objects. Beside a missing value, pandas would turn whole limits into floats."""
+    import pandas as pd
+
+    values = pd.Categorical(categorical)
+    return np.asarray(np.append(values.categories.to_numpy(object), np.array(None))[values.codes])
 
 
 def _objects(name: str, items: Array) -> Values:
@@ -134,6 +147,11 @@ def label_of(value: object) -> str | float | None:
 def text_of(label: str | float) -> str:
     """A label as text, with all of a number's digits."""
     return label if isinstance(label, str) else repr(float(label) + 0.0).removesuffix(".0")
+
+
+def whole_limits(interval: str) -> str:
+    """The text of an interval, the same whether its limits are held as integers or as floats."""
+    return re.sub(r"(?<=\d)\.0(?=[,)\]])", "", interval)
 
 
 def type_of(column: object) -> Type:

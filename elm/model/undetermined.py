@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
 
+from elm.errors import InputError
 from elm.inputs import Sample
+from elm.inputs.columns import Column
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.points import distinct_rows
@@ -18,15 +21,16 @@ from elm.spaces.random import RandomBasis
 # For each row of y and each way in which a predictor can run off to infinity, whether the row's
 # likelihood would suffer from that. Each way has words for a level in which no row would.
 Bounds = Callable[[Array], dict[str, Array]]
+Cells = tuple[str, tuple[int, ...], Array]  # a term, its factors, and rows of their codes
 
 _NAMED = 3  # levels in one warning
 
 
-def _terms(estimate: Estimate, sample: Sample) -> list[Term]:
+def _terms(estimate: Estimate, columns: tuple[Column, ...]) -> list[Term]:
     """Those of the model behind the tables, or of every model."""
     first, *others = (component.basis for component in (estimate.reference or estimate).components)
     if isinstance(first, FactorBasis):
-        return [Term(sample.columns[first.frame.columns[0]].name, first)]
+        return [Term(columns[first.frame.columns[0]].name, first)]
     shared = [name for name in first.terms() if all(name in other.terms() for other in others)]
     return list(map(first.term, shared))
 
@@ -36,7 +40,7 @@ def confounded_groups(estimate: Estimate, sample: Sample) -> list[str]:
     return [
         f"the term {term.name} has a group for each row, so the data cannot tell its variance from "
         "that of the noise; leave it out, or check that it names the right column"
-        for term in _terms(estimate, sample)
+        for term in _terms(estimate, sample.columns)
         if isinstance(term.basis, RandomBasis) and term.multiplier is None
         if len(term.basis.codes) >= sample.n * sample.scale
     ]
@@ -61,7 +65,7 @@ def unbounded_levels(estimate: Estimate, sample: Sample, bounds: Bounds) -> list
 
 def _discrete_terms(estimate: Estimate, sample: Sample) -> Iterator[Term]:
     """The parametric terms of labels, and of numbers with two values."""
-    for term in _terms(estimate, sample):
+    for term in _terms(estimate, sample.columns):
         if term.multiplier is None and term.basis.labels(sample.columns) is not None:
             numeric = [k for k in term.columns if sample.columns[k].levels is None]
             are_binary = all(len(np.unique(sample.x[:, k])) == 2 for k in numeric)
@@ -79,12 +83,36 @@ def _bounding_rows(
     return (np.array(counts)[:, index[: len(cells)]],)
 
 
+def fitted_cells(estimate: Estimate, columns: tuple[Column, ...], x: Array) -> list[Cells]:
+    """For each interaction that lacks some combination of levels, those that the rows have."""
+    incomplete = []
+    for term in _terms(estimate, columns):
+        factors = tuple(k for k in term.columns if columns[k].levels is not None)
+        if len(factors) > 1 and term.basis.labels(columns) is not None:
+            cells = distinct_rows(x[:, factors])[0]
+            if len(cells) < math.prod(len(np.unique(codes)) for codes in cells.T):
+                incomplete.append((term.name, factors, cells))
+    return incomplete
+
+
+def require_fitted_cells(fitted: Iterable[Cells], columns: tuple[Column, ...], x: Array) -> None:
+    for name, factors, cells in fitted:
+        rows = x[np.isfinite(x[:, factors]).all(axis=1)][:, factors]
+        index = distinct_rows(np.vstack([cells, rows]))[1]
+        if len(unseen := rows[~np.isin(index[len(cells) :], index[: len(cells)])]):
+            raise InputError(
+                f"x: the fit saw no row where {_place(columns, factors, unseen[0])}, so the term "
+                f"{name} has no value there; leave those rows out, or refit without that term"
+            )
+
+
+def _place(columns: tuple[Column, ...], positions: tuple[int, ...], codes: Array) -> str:
+    pairs = zip((columns[k] for k in positions), codes, strict=True)
+    return " and ".join(f"{column.name} is {column.level(code)}" for column, code in pairs)
+
+
 def _warning(term: Term, words: str, cells: Array, sample: Sample) -> str:
-    columns = [sample.columns[k] for k in term.columns]
-    places = (
-        " and ".join(f"{c.name} is {c.level(code)}" for c, code in zip(columns, cell, strict=True))
-        for cell in cells[:_NAMED]
-    )
+    places = (_place(sample.columns, term.columns, cell) for cell in cells[:_NAMED])
     more = f" (and at {len(cells) - _NAMED:,} more levels)" * (len(cells) > _NAMED)
     return (
         f"in the term {term.name}, {words} where {', or where '.join(places)}{more}, so the "

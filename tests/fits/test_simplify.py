@@ -1,12 +1,11 @@
 """Simplified fits stay near the whole, and their equations give what they predict."""
 
-import math
 import re
-import sqlite3
 
 import numpy as np
 import pandas as pd
 import pytest
+from equations import assert_equations
 
 import elm
 
@@ -23,47 +22,6 @@ FINE = np.linspace(X.min(), X.max(), 5000)
 @pytest.fixture(scope="module")
 def curve():
     return elm.regression({ODD: X}, np.sin(6 * X) + 2 * (X > 0.6) + NOISE)
-
-
-def in_python(text, rows):
-    return [eval(text, vars(math) | row) for row in rows.to_dict("records")]
-
-
-def in_sql(text, rows):
-    with sqlite3.connect(":memory:") as database:
-        rows.to_sql("t", database, index=False)
-        return np.array(database.execute(f"SELECT {text} FROM t").fetchall(), float)[:, 0]
-
-
-def in_excel(text, rows):
-    """By the few functions that it uses."""
-    functions = {
-        "IF": lambda test, yes, no: yes if test else no,
-        "NA": lambda: math.nan,
-        "COUNTA": lambda *cells: sum(own == own for own in cells),
-        "ISBLANK": pd.isna,
-        "EXACT": lambda a, b: a == b,
-        "INT": lambda value: value // 1,
-        "MAX": max,
-        "MIN": min,
-        "EXP": math.exp,
-        "LN": math.log,
-    }
-
-    def spelled(match):
-        if match[1] is not None:
-            return "row[{!r}]".format(re.sub("'(.)", r"\1", match[1]))
-        return "==" if match[0] == " = " else repr(match[2].replace('""', '"'))
-
-    code = re.sub(r"""\[@\[((?:'.|[^\]'])*)\]\]|"((?:""|[^"])*)"| = """, spelled, text[1:])
-    return [eval(code, functions | {"row": row}) for row in rows.to_dict("records")]
-
-
-def assert_equations(fit, rows):
-    wanted = fit.simplify().predict(rows)
-    for language, evaluate in {"python": in_python, "sql": in_sql, "excel": in_excel}.items():
-        found = evaluate(fit.simplify().equation(language), rows)
-        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-8)
 
 
 def test_a_curve_with_a_jump(curve, tmp_path):

@@ -88,6 +88,10 @@ class Family(ABC):
         """The family and the estimate of each of its functions, as a fit keeps them."""
         return self, estimates
 
+    def undetermined_terms(self, estimate: Estimate, sample: Sample) -> list[str]:
+        """A warning for each term that such data cannot determine."""
+        return []
+
     def support(self, sample: Sample) -> Support | None:
         """Where exp g is integrated, if it is."""
         return None

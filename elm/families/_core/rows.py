@@ -239,10 +239,11 @@ class RowFamily(Family):
                 "its bands mean nothing; use fewer terms, or more rows"
             )
             estimate = estimate.annotated(warnings=[doubt])
-        undetermined = unbounded_levels(estimate, sample, self._bounding_rows)
-        if not self.has_known_variance(sample):
-            undetermined += confounded_groups(estimate, sample)
-        return family, [estimate.annotated(warnings=undetermined), *estimates[1:]]
+        return family, [estimate, *estimates[1:]]
+
+    def undetermined_terms(self, estimate: Estimate, sample: Sample) -> list[str]:
+        groups = [] if self.has_known_variance(sample) else confounded_groups(estimate, sample)
+        return groups + unbounded_levels(estimate, sample, self._bounding_rows)
 
     def _bounding_rows(self, y: Array) -> dict[str, Array]:
         """Which rows keep the mean from each end of its range, by words for the lack of any."""
