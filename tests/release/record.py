@@ -2,14 +2,18 @@
 
     python tests/release/record.py COMMIT
 
-Run it once, with that commit's `elm` installed. A release's folder is never rewritten.
+First write `program.py` and `fits.py` in a folder of that name, from the last release's and what is
+new. Then run this once, with that commit's `elm` installed. A release's folder is never rewritten.
 """
 
+import contextlib
 import dataclasses
 import gzip
 import inspect
 import json
+import runpy
 import sys
+import tempfile
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -89,28 +93,8 @@ def choices():
     }
 
 
-def fits():
-    """The default search on each task. The samples of each file format have the other searches."""
-    rng = np.random.default_rng(1)
-    x, xy, noise = rng.random(60), rng.random((60, 2)), rng.normal(0, 0.2, 60)
-    y = np.sin(6 * x) + noise
-    return {
-        "curve": elm.regression(x, y),
-        "counts": elm.regression(x, rng.poisson(np.exp(1 + y)), family="poisson"),
-        "varying-noise": elm.regression(x, y, family="heteroscedastic", search="penalty"),
-        "surface": elm.regression(xy[:19], y[:19]),
-        "table": elm.regression(np.c_[x, xy][:40], y[:40]),
-        "density": elm.density(y),
-        "density-with-ties": elm.density(np.r_[np.zeros(30), np.exp(y)], search="penalty"),
-        "density-rounded": elm.density(np.round(3 * y), search="penalty"),
-        "hazard": elm.hazard(np.exp(y), x < 0.8),
-        "hazard-in-years": elm.hazard(np.floor(3 * np.exp(y)), x < 0.8, search="penalty"),
-        "spectrum": elm.spectrum(noise, search="penalty"),
-    }
-
-
 def values(fit):
-    """What a fit gives within its data, and beyond them on both sides."""
+    """What b92b518 recorded of a fit: its values within its data, and beyond them on both sides."""
     x = np.array([-3.0, -0.2, 0.0, 0.3, 0.5, 0.9, 1.2, 4.0])
     if len(fit.columns) > 1:
         x = np.column_stack([np.roll(x, k) for k in range(len(fit.columns))])
@@ -140,18 +124,31 @@ def write(path, entries):
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", elm.FitWarning)
-    folder = Path(__file__).with_name(sys.argv[1])
-    folder.mkdir(exist_ok=True)
-    for part in (names, flags, choices):
-        write(folder / f"{part.__name__}.json", part())
-    expected = {}
-    for name, fit in fits().items():
-        path = folder / f"{name}.fit.json"
-        fit.save(path)
+def users_program(folder):
+    """The names that the release's program defines. It writes files where it runs."""
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        return runpy.run_path(str(folder / "program.py"))
+
+
+def record_fits(folder):
+    """Save each fit, and what the release answers once it has loaded that file."""
+    calls, program = runpy.run_path(str(folder / "fits.py")), users_program(folder)
+    fits = {name: (call(), points) for name, (call, points) in calls["CASES"].items()}
+    answers, expected = runpy.run_path(str(folder.with_name("answers.py")))["answers"], {}
+    (folder / "saved").mkdir()
+    for name, (fit, points) in (fits | program["FITS"]).items():
+        path = folder / "saved" / f"{name}.fit.json"
+        fit.save(path, data=name not in calls["WITHOUT_DATA"])
+        expected[name] = answers(elm.load(path, classes=program["CLASSES"]), points)
         path.with_suffix(".json.gz").write_bytes(gzip.compress(path.read_bytes(), mtime=0))
         path.unlink()
-        expected[name] = values(fit)
-    write(folder / "values.json", expected)
+    write(folder / "answers.json", expected)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", elm.FitWarning)
+    folder = Path(__file__).resolve().with_name(sys.argv[1])
+    record_fits(folder)
+    for part in (names, flags, choices):
+        write(folder / f"{part.__name__}.json", part())
     study().run(path=folder / "study.jsonl")

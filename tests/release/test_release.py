@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 TODAY = runpy.run_path(str(HERE / "record.py"))
 
 
-@pytest.fixture(params=["b92b518"])
+@pytest.fixture(params=["b92b518", "d363031"])
 def release(request):
     return HERE / request.param
 
@@ -89,13 +89,13 @@ def test_flags_and_named_choices_remain(release):
         assert set(old) <= set(choices[kind])
 
 
-def test_a_users_family_space_and_search_still_run(release, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    program = runpy.run_path(str(release / "program.py"))
+def test_a_users_family_space_and_search_still_run():
+    program = TODAY["users_program"](HERE / "b92b518")
     assert program["again"].predict(0.67) == program["fit"].predict(0.67)
 
 
-def test_saved_fits_give_what_they_gave(release, tmp_path):
+def test_saved_fits_give_what_they_gave(tmp_path):
+    release = HERE / "b92b518"
     for name, expected in recorded(release, "values").items():
         path = tmp_path / "fit.json"
         path.write_bytes(gzip.decompress((release / f"{name}.fit.json.gz").read_bytes()))
