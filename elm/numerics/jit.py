@@ -1,7 +1,7 @@
 """The decorator behind every compiled function.
 
 A kernel is a module-level function of C-contiguous arrays and scalars. It may call the kernels
-of its own folder and of this package.
+of its own folder and of this package. Python passes its arguments by position.
 """
 
 import gc
@@ -9,12 +9,14 @@ import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, reduce, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from elm.numerics.interrupts import reraise_interrupt, uninterrupted
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -36,17 +38,35 @@ def _digest(folder: Path) -> int:
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result on disk if there is room."""
+    name = function.__qualname__
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent):08x}"
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if hasattr(dispatcher, "compile"):
-        dispatcher.compile = _without_collection(dispatcher.compile)
+    if not hasattr(dispatcher, "compile"):  # Numba may be turned off, for debugging
+        return function
+    # LLVM calls back into Python, where an interrupt would be printed and dropped.
+    dispatcher.compile = uninterrupted(_without_collection(dispatcher.compile))
     # Numba has no public way to put off the search for a cache folder, or to survive a full disk.
     if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
         dispatcher._cache = _Cache(dispatcher)
-    elif hasattr(dispatcher, "enable_caching"):  # Numba may be turned off, for debugging
+    else:
         with suppress(RuntimeError):
             dispatcher.enable_caching()
-    return cast(Function, dispatcher)
+    # An interrupt while Numba unpacks a random generator would crash the process.
+    takes_generator = "Generator" in str(function.__annotations__)
+    compiled = uninterrupted(dispatcher) if takes_generator else dispatcher
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        try:
+            return compiled(*arguments)
+        except SystemError as error:
+            reraise_interrupt(error)
+            raise
+
+    call.__qualname__ = name
+    # With its type, other kernels call the compiled function directly.
+    vars(call).update(dispatcher=dispatcher, _numba_type_=numba.typeof(dispatcher))
+    return cast(Function, call)
 
 
 def _without_collection(compiler: Callable[[object], object]) -> Callable[[object], object]:

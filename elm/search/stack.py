@@ -14,6 +14,7 @@ from elm.likelihoods.base import Likelihood
 from elm.model.beyond import with_span
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.interrupts import reraise_interrupt
 from elm.parallel import Advance, parallel_map
 from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
@@ -266,6 +267,7 @@ def _fit_member(
             raise FloatingPointError("its predictions are not finite")
         return Outcome(estimate, held_out, swing_charge(parent, plain))
     except Exception as error:  # a member may be the user's own, and fail in any way
+        reraise_interrupt(error)
         return error
     finally:
         advance(1.0)

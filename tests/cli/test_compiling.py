@@ -3,7 +3,6 @@ import sys
 
 PROGRAM = """
 import importlib, pkgutil, sys
-from numba.core.dispatcher import Dispatcher
 import elm
 from elm.cli.compiling import compile_all
 
@@ -11,8 +10,8 @@ compile_all()
 for module in pkgutil.walk_packages(elm.__path__, "elm."):
     if not module.name.endswith("__main__"):
         for name, value in vars(importlib.import_module(module.name)).items():
-            if isinstance(value, Dispatcher) and value.__module__ == module.name:
-                print(f"{module.name}.{name}", len(value.signatures))
+            if hasattr(value, "dispatcher") and value.__module__ == module.name:
+                print(f"{module.name}.{name}", len(value.dispatcher.signatures))
 """
 
 

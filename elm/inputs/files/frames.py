@@ -15,6 +15,7 @@ from elm.inputs.files.dialect import Dialect, Report
 from elm.inputs.files.rows import Rows, as_text
 from elm.inputs.files.source import needing, opening
 from elm.inputs.files.table import Table
+from elm.numerics.interrupts import reraise_interrupt
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +52,7 @@ def read_frame(stream: IO[bytes], name: str) -> pd.DataFrame | None:
         except (ImportError, MemoryError):
             raise
         except Exception as error:  # each reader has errors of its own
+            reraise_interrupt(error)
             raise InputError(f"{name}: is not a {kind} file that can be read ({error})") from None
     return frame.reset_index(drop=not any(frame.index.names))
 

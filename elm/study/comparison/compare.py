@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from elm import families
 from elm.errors import InputError, require_choice, require_integer
 from elm.inputs.columns import Table
+from elm.numerics.interrupts import reraise_interrupt
 from elm.parallel import check_jobs, run_all
 from elm.study.comparison import overlay
 from elm.study.comparison.holdout import Loss, Observations
@@ -221,6 +222,7 @@ def _attempt(
             if np.isnan(result).any():
                 raise FloatingPointError("the loss of a held-out row is not a number")
     except Exception as error:
+        reraise_interrupt(error)
         return _Outcome(name, seed, failure=explain(error))
     return _Outcome(name, seed, result, seconds)
 

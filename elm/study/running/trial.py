@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.numerics import Array
+from elm.numerics.interrupts import reraise_interrupt
 from elm.study.problems.base import Problem
 from elm.study.running.methods import Entrant, explain, fit_with
 
@@ -60,6 +61,7 @@ def run_trial(key: Key, problem: Problem, method: Entrant, seed: int, bands: boo
         if bands and hasattr(fit, "band"):
             record = _with_coverage(record, problem, fit.band, x)
     except Exception as error:
+        reraise_interrupt(error)
         return Record(*key, failure=explain(error))
     return record
 
