@@ -153,7 +153,9 @@ def differences(knots: Array, degree: int, ends: int, order: int) -> tuple[Array
         first = row + natural  # the row's functions span the knots from `first` to `last`
         last = first + degree + 1 + order
         top = min(order, degree)
-        spacing = (t[last - top] - t[first + top]) / (degree + 1 + order - 2 * top)
+        # Steps need no spacing, and periodic ones have no knot beyond the last to measure it by.
+        length = t[last - top] - t[first + top] if degree else 0.0
+        spacing = length / (degree + 1 + order - 2 * top)
         places[row] = (t[(first + last) // 2] + t[(first + last + 1) // 2]) / 2
         values[row, 0] = 1.0
         for level in range(order, 0, -1):  # the transpose of each differencing step, last first
