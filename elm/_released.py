@@ -43,8 +43,11 @@ def _pair_names(kind: type, renamed: dict[str, str]) -> None:
 
 
 def _keep_names(base: type, renamed: dict[str, str]) -> None:
+    hook = vars(base).get("__init_subclass__")
+
     def on_subclass(kind: type, **keywords: object) -> None:
-        super(base, kind).__init_subclass__(**keywords)  # type: ignore[arg-type]
+        inherited = super(base, kind).__init_subclass__  # type: ignore[arg-type]
+        (hook.__get__(None, kind) if hook else inherited)(**keywords)
         _pair_names(kind, renamed)
 
     base.__init_subclass__ = classmethod(on_subclass)  # type: ignore[assignment, method-assign]

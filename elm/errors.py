@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the argument, the cause and the way out."""
 
 
+class ContractError(InputError):
+    """A user's family, space or search gave an array of the wrong shape, type or range."""
+
+
 class FitWarning(UserWarning):
     """Something doubtful about a fit that was returned. It is also a line of the summary."""
 

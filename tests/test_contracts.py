@@ -227,7 +227,7 @@ def test_a_users_space_passes():
     ("members", "fault"),
     [
         ({"constant": np.ones(4)}, "must be 1 everywhere"),
-        ({"size": 3}, "the size 3"),
+        ({"size": 3, "constant": np.eye(3)[0]}, "the size 3"),
         ({"width": 2}, "width is 2"),
         ({"rows": lambda self, p, *_: Cubics.rows(self, p)}, "not the derivative"),
         ({"rows": lambda self, *given: Cubics.rows(self, *given).dense()}, "must be a Rows"),
@@ -293,7 +293,8 @@ _OWN_RNG = np.random.default_rng(0)
         (lambda e: e.components[0], "must return an Estimate"),
         (lambda e: replace(e, weights=2 * e.weights), "adding up to 2"),
         (lambda e: replace(e, trace={"a": [1], "b": [1, 2]}), "of one length"),
-        (lambda e: _with(e, beta=e.components[0].beta[1:]), "a finite coefficient for each"),
+        (lambda e: _with(e, beta=e.components[0].beta[1:]), "a value for each function"),
+        (lambda e: _with(e, beta=np.nan * e.components[0].beta), "a finite coefficient for each"),
         (lambda e: _with(e, beta=0 * e.components[0].beta), "that of the best constant"),
         (lambda e: _with(e, beta=e.components[0].beta + _OWN_RNG.normal(0, 1e-3)), "same seed"),
         (lambda e: _with(e, factor=None), "no width"),

@@ -15,13 +15,15 @@ from typing import Any, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
+from elm.errors import ContractError
 from elm.inputs import Sample
 from elm.likelihoods.inequalities import constrained_maximum, projected
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, newton
 from elm.numerics.banded import Cholesky
 from elm.numerics.forms import NO_PENALTY, Penalty
-from elm.numerics.rows import Rows, blocks
+from elm.numerics.rows import Rows, blocks, checked_rows
+from elm.numerics.shapes import checked_floats, refuse_length
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, group_means
 from elm.spaces._core.design import Design, Space
@@ -73,6 +75,19 @@ class State:
         return self.factor.diagonal_of_product(self.information)
 
 
+def require_beta(basis: Basis, beta: Array) -> None:
+    if len(beta) != basis.size:
+        refuse_length("beta", len(beta), basis.size, "function of the basis")
+
+
+def require_penalty(penalty: Penalty, size: int) -> None:
+    if penalty.rows.size > size and len(penalty.lam):
+        raise ContractError(
+            f"Likelihood.fit: the penalty has {penalty.rows.size} columns, but the basis has "
+            f"{size} functions; build it from this basis's roughness"
+        )
+
+
 class Quadratic(NamedTuple):
     """The deviance to second order: constant − 2 projectionᵀ β + βᵀ information β."""
 
@@ -90,6 +105,7 @@ class Quadratic(NamedTuple):
         return cls(basis, information, projection, deviance + float(beta @ (projection + score)))
 
     def minimise(self, penalty: Penalty) -> State:
+        require_penalty(penalty, len(self.projection))
         form = self.basis.matrix_form
         lower, aliased = form.factorise(self.information, penalty)
         beta, rough = form.minimise(lower, self.information, self.projection, penalty)
@@ -228,6 +244,7 @@ class Likelihood(ABC):
 
     def wald(self, state: State, constraints: Rows) -> Array:
         """For each constraint, the rise in deviance that it would bring, to second order."""
+        constraints = checked_rows("Likelihood.wald: constraints", constraints, len(state.beta))
         variances = np.maximum(state.factor.row_variances(constraints), 1e-300)
         return np.asarray((constraints @ state.beta) ** 2 / variances)
 
@@ -284,6 +301,7 @@ class Likelihood(ABC):
 
     def reweighted(self, counts: Array) -> Likelihood:
         """The likelihood of a bootstrap sample or a fold, in the same frame and domain."""
+        checked_floats("Likelihood.reweighted: counts", counts, (len(self.sample.x),), "row")
         sample = self.sample.resampled(counts)
         design = self.design.recounted(self.family.informative_counts(sample))
         return self.bound_to(self.family, sample, design)

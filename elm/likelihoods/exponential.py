@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State
+from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State, require_beta, require_penalty
 from elm.numerics import Array, exponential
 from elm.numerics.forms import NO_PENALTY, Penalty
+from elm.numerics.shapes import refuse_length
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions
 from elm.spaces._core.design import Quadrature, Sums
@@ -29,6 +30,8 @@ class Integrand:
 
     def place_nodes(self, beta: Array) -> Array:
         """Move the tails' nodes in `rows` to suit β, and give each node's share of the integral."""
+        if len(beta) != self.rows.size:
+            refuse_length("beta", len(beta), self.rows.size, "function of the basis")
         return exponential.node_masses(*self.arrays, beta)
 
     def add_barrier(self, beta: Array, information: Array, score: Array) -> float:
@@ -53,6 +56,7 @@ class Integrand:
         arrays, sizes = self.arrays[:3], (self.basis.size, self.basis.width)
         if start is not None and start.objective < np.inf:
             if start.basis is self.basis:
+                require_beta(self.basis, start.beta)
                 yield start.beta
             else:
                 previous = start.basis.rows(self.rule.points) @ start.beta
@@ -98,6 +102,7 @@ class ExponentialLikelihood(Likelihood):
         tolerance: float = EXACT,
     ) -> State:
         linear, integrand = self._terms(basis)
+        require_penalty(penalty, len(linear))
         (columns, values, _), lam = penalty
         best = None
         for beta in integrand.starts(start, self._guesses(integrand)):
@@ -113,6 +118,7 @@ class ExponentialLikelihood(Likelihood):
         return best
 
     def deviance(self, basis: Basis, beta: Array) -> float:
+        require_beta(basis, beta)
         linear, integrand = self._terms(basis)
         wall = integrand.add_barrier(beta, np.zeros((0, 1)), beta[:0])
         return exponential.deviance(linear, integrand.place_nodes(beta), beta) + wall

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State
+from elm.likelihoods.base import EXACT, Likelihood, Quadratic, State, require_beta, require_penalty
 from elm.numerics import Array, newton
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
@@ -33,11 +33,13 @@ class NewtonLikelihood(Likelihood):
         """Coefficients to begin from, best first. The first that converges is taken."""
 
     def deviance(self, basis: Basis, beta: Array) -> float:
+        require_beta(basis, beta)
         with np.errstate(all="ignore"):
             deviance = self._evaluate(basis, beta)[0]
         return deviance if math.isfinite(deviance) else math.inf
 
     def quadratic(self, basis: Basis, beta: Array) -> Quadratic:
+        require_beta(basis, beta)
         with np.errstate(all="ignore"):
             deviance, cache = self._evaluate(basis, beta)
             return Quadratic.around(basis, beta, deviance, *self._derivatives(basis, cache))
@@ -49,9 +51,11 @@ class NewtonLikelihood(Likelihood):
         penalty: Penalty = NO_PENALTY,
         tolerance: float = EXACT,
     ) -> State:
+        require_penalty(penalty, basis.size)
         tried = []
         with np.errstate(all="ignore"):  # a trial step may overflow; it is then halved
             for beta in self._starts(basis, start, penalty):
+                require_beta(basis, beta)
                 tried.append(self._climb(basis, beta, penalty, tolerance))
                 if tried[-1].converged:
                     return tried[-1]

@@ -9,9 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from elm.errors import ContractError
 from elm.numerics import Array
 from elm.numerics.banded import Cholesky
 from elm.numerics.rows import Rows, blocks
+from elm.numerics.shapes import checked_floats
 from elm.spaces._core.basis import Basis, Knots
 
 MOST_DENSE = 1500  # coefficients of a model whose covariance is corrected by dense algebra
@@ -175,3 +177,31 @@ class Estimate:
     @property
     def dispersion(self) -> float:
         return float(self.weights @ [component.dispersion for component in self.components])
+
+
+def checked_estimate(name: str, estimate: Estimate) -> Estimate:
+    """What a user's search returned, if each of its arrays suits its basis."""
+    if not isinstance(estimate, Estimate):
+        raise ContractError(
+            f"{name} returns a {type(estimate).__name__}; it must return an Estimate, such as "
+            "Estimate.of([likelihood.component(state)])"
+        )
+    checked_floats(f"{name}: weights", estimate.weights, (len(estimate.components),), "component")
+    for component in estimate.components:
+        size, factor = component.basis.size, component.factor
+        arrays: dict[str, tuple[Array | None, tuple[int | None, ...]]] = {
+            "beta": (component.beta, (size,)),
+            "factor": (None if factor is None else factor.lower, (size, None)),
+            "spread": (component.spread, (size, None)),
+            "edf_shares": (component.edf_shares, (size,)),
+            "excess": (component.excess, (size, component.basis.width)),
+        }
+        for part, (array, shape) in arrays.items():
+            if array is not None:
+                checked_floats(
+                    f"{name}: a component's {part}", array, shape, "function of its basis"
+                )
+    for inner in (estimate.replicates, estimate.reference):
+        if inner is not None:
+            checked_estimate(name, inner)
+    return estimate

@@ -13,6 +13,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.jit import kernel
 from elm.numerics.rows import Rows, from_band, quadratic_forms, span, to_band
+from elm.numerics.shapes import refuse_length
 
 
 @dataclass(slots=True, eq=False)
@@ -24,20 +25,24 @@ class Cholesky:
 
     def solve(self, right: Array) -> Array:
         """A⁻¹ right, for a vector or for a matrix of them in columns."""
+        self._require_size(len(right))
         if right.ndim == 1:
             return solve(self.lower, right)
         return self.colour(self.whiten(right))
 
     def whiten(self, matrix: Array) -> Array:
         """L⁻¹ matrix."""
+        self._require_size(len(matrix))
         return forward_many(self.lower, np.array(matrix, order="C"))
 
     def colour(self, matrix: Array) -> Array:
         """L⁻ᵀ matrix, which turns standard normal columns into ones of covariance A⁻¹."""
+        self._require_size(len(matrix))
         return backward_many(self.lower, np.array(matrix, order="C"))
 
     def squared_norm(self, x: Array) -> float:
         """xᵀ A x."""
+        self._require_size(len(x))
         return squared_norm(self.lower, x)
 
     def inverse_band(self, width: int) -> Array:
@@ -58,6 +63,8 @@ class Cholesky:
 
     def row_variances(self, rows: Rows) -> Array:
         """bᵀ A⁻¹ b for each row b."""
+        if len(rows.values):
+            self._require_size(rows.size)
         if rows.is_wide:
             matrix = rows.dense()
             return np.asarray(np.einsum("ij,ij->i", matrix @ self.inverse(), matrix))
@@ -65,7 +72,12 @@ class Cholesky:
 
     def diagonal_of_product(self, matrix: Array) -> Array:
         """The diagonal of A⁻¹ G, whose sum is the edf when G is the information."""
+        self._require_size(len(matrix))
         return diagonal_of_product(self.inverse_band(matrix.shape[1]), matrix)
+
+    def _require_size(self, size: int) -> None:
+        if size != len(self.lower):
+            refuse_length("the argument of a factor", size, len(self.lower), "coefficient")
 
 
 @kernel

@@ -6,13 +6,15 @@ Cholesky factor.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from elm.numerics import Array, newton
 from elm.numerics.banded import Cholesky, cholesky, symmetric_product
-from elm.numerics.rows import Rows, from_band, gram, span, to_band
+from elm.numerics.rows import Rows, checked_rows, from_band, gram, span, to_band
+from elm.numerics.shapes import checked_floats, refuse_length
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -20,11 +22,30 @@ if TYPE_CHECKING:
 _LAPACK = 48  # the width from which LAPACK's blocked factorisation beats a plain loop
 
 
-class Penalty(NamedTuple):
-    """Σ lam (rows @ β)²."""
-
+class _PenaltyFields(NamedTuple):
     rows: Rows
     lam: Array
+
+
+class Penalty(_PenaltyFields):
+    """Σ lam (rows @ β)², where `lam` has a value for each row."""
+
+    __slots__ = ()
+
+    def __new__(cls, rows: Rows, lam: Array) -> Self:
+        rows = checked_rows("Penalty: rows", rows)
+        each = f"row, as np.full({len(rows.values)}, lam) does"
+        return cls.unchecked(rows, checked_floats("Penalty: lam", lam, (len(rows.values),), each))
+
+    @classmethod
+    def _make(cls, fields: Iterable[object]) -> Self:  # type: ignore[override]
+        """`_replace` calls this, and so is checked too."""
+        return cls(*fields)  # type: ignore[arg-type]
+
+    @classmethod
+    def unchecked(cls, rows: Rows, lam: Array) -> Self:
+        """For a hot loop, whose rows come from a basis and whose λ was made for them."""
+        return tuple.__new__(cls, (rows, lam))
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
@@ -53,6 +74,8 @@ class Band:
         return band
 
     def product(self, matrix: Array, x: Array) -> Array:
+        if len(x) != len(matrix):
+            refuse_length("beta", len(x), len(matrix), "function of the basis")
         return symmetric_product(matrix, x)
 
     def dense(self, matrix: Array) -> Array:

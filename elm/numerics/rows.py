@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
+from elm.errors import ContractError
 from elm.numerics import Array
 from elm.numerics.jit import kernel, subkernel
+from elm.numerics.shapes import checked_floats, refuse_length, require_columns
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -31,6 +33,9 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, columns: Array, values: Array, size: int) -> Rows:
         """Rows from columns in any order and of any integer type."""
+        if columns.ndim != 2 or columns.shape != values.shape:
+            _refuse_shapes("Rows.of", columns, values)
+        require_columns("Rows.of", columns, size)
         order = np.argsort(columns, axis=1, kind="stable")
         return cls(
             np.ascontiguousarray(np.take_along_axis(columns, order, axis=1), dtype=np.int32),
@@ -40,6 +45,8 @@ class Rows(NamedTuple):
 
     @classmethod
     def from_dense(cls, matrix: Array) -> Rows:
+        if matrix.ndim != 2:
+            _refuse_shapes("Rows.from_dense", matrix, matrix)
         count, size = matrix.shape
         columns = np.tile(np.arange(size, dtype=np.int32), (count, 1))
         return cls(columns, np.ascontiguousarray(matrix, dtype=float), size)
@@ -85,18 +92,24 @@ class Rows(NamedTuple):
 
     def __matmul__(self, beta: Array) -> Array:
         """B β, for a vector or for a matrix of them in columns."""
+        if len(beta) != self.size and len(self.values):
+            refuse_length("beta", len(beta), self.size, "function of the basis")
         if beta.ndim == 1:
             return multiply(self.columns, self.values, beta)
         return multiply_many(self.columns, self.values, np.ascontiguousarray(beta))
 
     def project(self, values: Array) -> Array:
         """Bᵀ v, for a vector or for a matrix of them in columns."""
+        if len(values) != len(self.values):
+            refuse_length("values", len(values), len(self.values), "row")
         if values.ndim == 1:
             return project(self.columns, self.values, values, self.size)
         return project_many(self.columns, self.values, np.ascontiguousarray(values), self.size)
 
     def gram(self, weights: Array, width: int) -> Array:
         """Bᵀ diag(weights) B as a band (see `banded`), which must be wide enough to hold it."""
+        if len(weights) != len(self.values):
+            refuse_length("weights", len(weights), len(self.values), "row")
         if not self.is_wide:
             return gram(self.columns, self.values, weights, self.size, width)
         matrix = self.dense()
@@ -104,6 +117,8 @@ class Rows(NamedTuple):
 
     def grams(self, weights: Array, width: int) -> Array:
         """`gram` for each column of weights, on a last axis."""
+        if len(weights) != len(self.values):
+            refuse_length("weights", len(weights), len(self.values), "row")
         if self.values.shape[1] < self.size:
             return _grams(*self[:2], np.ascontiguousarray(weights), self.size, width)
         matrix = self.dense()
@@ -112,6 +127,37 @@ class Rows(NamedTuple):
     @property
     def is_wide(self) -> bool:
         return bool(self.values.shape[1] > max(_WIDE, self.size // 2))
+
+
+def checked_rows(name: str, rows: Rows, size: int | None = None, count: int | None = None) -> Rows:
+    """A user's matrix as kernels need it, if it has this many columns and rows."""
+    if not isinstance(rows, Rows):
+        raise ContractError(
+            f"{name} must be a Rows, not {type(rows).__name__}; see Rows.from_dense and Rows.of"
+        )
+    columns, values = np.asarray(rows.columns), np.asarray(rows.values)
+    if columns.ndim != 2 or columns.shape != values.shape or (len(values) and not values.size):
+        _refuse_shapes(name, columns, values)
+    if size not in (None, rows.size) and len(values):
+        raise ContractError(
+            f"{name} has {rows.size} columns, and needs the size {size}; give one for each function"
+        )
+    if count not in (None, len(values)):
+        raise ContractError(f"{name} has {len(values)} rows for {count} points; give one for each")
+    if columns.dtype.kind not in "iu":
+        raise ContractError(f"{name} has columns of {columns.dtype}; give integers")
+    require_columns(name, columns, rows.size)
+    values = checked_floats(name, values, columns.shape, "entry")
+    if (columns[:, 1:] < columns[:, :-1]).any():
+        return Rows.of(columns, values, rows.size)
+    return Rows(np.ascontiguousarray(columns, np.int32), values, size or rows.size)
+
+
+def _refuse_shapes(name: str, columns: Array, values: Array) -> NoReturn:
+    raise ContractError(
+        f"{name} has columns of shape {columns.shape} and values of shape {values.shape}; give two "
+        "matrices of one shape, (rows, entries in each), with at least one entry"
+    )
 
 
 @kernel

@@ -148,7 +148,7 @@ def _solve(
         quadratic = likelihood.quadratic(basis, beta)
         with np.errstate(all="ignore"):  # where the information vanishes; the step is then refused
             target, active = _interior_point(
-                quadratic, Penalty(rows, ceiling), lam * weights / 2, beta, scale
+                quadratic, Penalty.unchecked(rows, ceiling), lam * weights / 2, beta, scale
             )
         if likelihood.is_quadratic:
             beta = target
@@ -160,7 +160,7 @@ def _solve(
             break
     # The quadratic penalty with the same pull on each jump must be one that can be trusted.
     is_sound = bool((lam * weights >= np.exp(log_penalty.lowest - 3) * np.abs(rows @ beta)).all())
-    held = quadratic.minimise(Penalty(rows, np.where(active, 1e-22, 1.0) * ceiling))
+    held = quadratic.minimise(Penalty.unchecked(rows, np.where(active, 1e-22, 1.0) * ceiling))
     state = replace(
         held,
         beta=beta,
@@ -193,7 +193,11 @@ def _interior_point(
         weights = np.minimum(1 / (up / below + down / above), ceiling)
         centre = aim * (1 / below - 1 / above)
         projection = quadratic.projection + rows.project(weights * centre - multiplier)
-        target = quadratic._replace(projection=projection).minimise(Penalty(rows, weights)).beta
+        target = (
+            quadratic._replace(projection=projection)
+            .minimise(Penalty.unchecked(rows, weights))
+            .beta
+        )
         pull = weights * (rows @ target - centre)
         d_up, d_down = (aim + up * pull) / below - up, (aim - down * pull) / above - down
         steepest = np.max([-d_up / up, -d_down / down, pull / below, -pull / above])

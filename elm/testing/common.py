@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from elm.errors import FitWarning, InputError
+from elm.errors import ContractError, FitWarning, InputError
 from elm.families import Family
 from elm.fits import Fit
 from elm.fits.files import load
@@ -47,6 +47,8 @@ def checking(name: str, part: object, kind: type) -> Iterator[None]:
     except AssertionError as fault:
         fault.args = (f"{type(part).__name__}: {fault}",)
         raise
+    except ContractError as fault:
+        raise AssertionError(f"{type(part).__name__}: {fault}") from fault
 
 
 def check_fit(fit: Fit, x: Table) -> None:

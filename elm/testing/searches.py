@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.api import fit
-from elm.errors import InputError
+from elm.errors import ContractError, InputError
 from elm.families import Family, Gaussian, LogDensity, Poisson
 from elm.inputs import Sample
 from elm.likelihoods.base import Likelihood
@@ -58,6 +58,8 @@ def check_search(search: Search) -> None:
         for problem in problems:
             try:
                 _check_problem(_Watched(search), problem)
+            except ContractError as fault:
+                raise AssertionError(f"on {problem.name}, {fault}") from fault
             except InputError as refusal:
                 refusals.append(refusal)
             except AssertionError as fault:
@@ -113,23 +115,15 @@ class _Watched(Search):
 
 
 def _checked(estimate: Estimate) -> Estimate:
-    require(
-        isinstance(estimate, Estimate),
-        f"run returns a {type(estimate).__name__}; it must return an Estimate, such as "
-        "Estimate.of([likelihood.component(state)])",
-    )
     weights = np.asarray(estimate.weights)
     require(
-        weights.shape == (len(estimate.components),)
-        and (weights >= 0).all()
-        and close(weights.sum(), 1.0),
+        (weights >= 0).all() and close(weights.sum(), 1.0),
         f"the {len(estimate.components)} components need a weight each, not negative and adding up "
         f"to 1; there are {weights.size}, adding up to {weights.sum():.6g}",
     )
     for component in estimate.components:
         require(
-            np.shape(component.beta) == (component.basis.size,)
-            and np.isfinite(component.beta).all(),
+            np.isfinite(component.beta).all(),
             f"a component needs a finite coefficient for each of {component.basis.size} functions",
         )
     lengths = {

@@ -10,7 +10,7 @@ from elm.inputs import Data, read_columns
 from elm.inputs.columns import Table
 from elm.numerics import Array
 from elm.numerics.forms import BAND
-from elm.numerics.rows import Rows, span
+from elm.numerics.rows import Rows, checked_rows, span
 from elm.search._core.search import Search
 from elm.search.rjmcmc import RJMCMC
 from elm.spaces._core.basis import Basis
@@ -70,24 +70,17 @@ def check_space(space: Space, x: Table) -> None:
 
 def _dense(name: str, rows: Rows, count: int, size: int, ordered: bool = True) -> Array:
     """The matrix, once it is known to be safe for compiled code, which checks no index."""
-    require(isinstance(rows, Rows), f"{name} must be a Rows; see Rows.from_dense and Rows.of")
-    columns, values, _ = rows
+    safe = checked_rows(name, rows, size, count)
     require(
-        columns.shape == values.shape and (len(values), rows.size) == (count, size),
-        f"{name} must have {count} rows and the size {size}, but has columns of shape "
-        f"{columns.shape}, values of shape {values.shape} and the size {rows.size}",
+        (rows.columns.dtype, rows.values.dtype) == (np.int32, np.float64),
+        f"{name} must have float64 values in int32 columns",
     )
     require(
-        (columns.dtype, values.dtype) == (np.int32, np.float64)
-        and ((columns >= 0) & (columns < size)).all(),
-        f"{name} must have float64 values in int32 columns from 0 to {size - 1}",
-    )
-    require(
-        not ordered or (np.diff(columns, axis=1) >= 0).all(),
+        not ordered or np.array_equal(safe.columns, rows.columns),
         f"the columns of {name} must ascend within each row; Rows.of sorts them",
     )
-    require(np.isfinite(values).all(), f"{name} holds values that are not finite")
-    return rows.dense()
+    require(np.isfinite(rows.values).all(), f"{name} holds values that are not finite")
+    return safe.dense()
 
 
 def _check_basis(design: Design, basis: Basis, rng: np.random.Generator) -> None:

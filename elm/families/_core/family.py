@@ -16,6 +16,7 @@ from elm.inputs.copies import discounted
 from elm.likelihoods.base import Likelihood
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.shapes import refuse_length
 from elm.spaces._core.design import Design, Space
 from elm.spaces._core.sites import Purpose, Sites, Support
 
@@ -129,9 +130,12 @@ class Family(ABC):
         lowest, highest = self.penalty_orders
         order = min(max(purpose.penalty_order, lowest), highest) if purpose.penalty_order else 0
         used = tuple(range(len(sample.columns)))
+        counts, name = self.informative_counts(sample), f"{type(self).__name__}.informative_counts"
+        if len(counts) != len(sample.x):
+            refuse_length(name, len(counts), len(sample.x), "row")
         return Sites(
             sample.x,
-            self.informative_counts(sample),
+            counts,
             sample.columns,
             used,
             self.support(sample),

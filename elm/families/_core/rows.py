@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError, require_choice
+from elm.families._core.checks import require_shapes
 from elm.families._core.family import Family, Prepared
 from elm.inputs import Data, Sample, numbers
 from elm.likelihoods.base import Likelihood
@@ -197,6 +198,7 @@ class RowFamily(Family):
         if data.n < 2:
             raise InputError(f"x has {data.n:g} observations, and a regression needs at least 2")
         sample, family = data.sample(), self
+        require_shapes(self, sample.y)
         if self.has_parameters:
             level = np.average(self.start(sample.y) - sample.offset, weights=sample.mass)
             family = refreshed(self, sample, np.full(len(sample.x), level) + sample.offset, 1.0)

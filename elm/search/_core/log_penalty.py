@@ -94,7 +94,7 @@ class LogPenalty:
         return np.asarray(np.minimum(np.maximum(self.unclipped(gamma), self.lowest), self.highest))
 
     def penalty(self, gamma: Array) -> Penalty:
-        return Penalty(self.roughness.rows, np.exp(self.log_lam(gamma)))
+        return Penalty.unchecked(self.roughness.rows, np.exp(self.log_lam(gamma)))
 
     def profiles(
         self, log_lam: Array, deviations: Array, sampled: bool = False

@@ -173,11 +173,14 @@ class Smoothing(Maximised):
         if self.lam is not None:
             for group, unit in zip(roughness.groups, self._units, strict=True):
                 lam[group.rows] *= unit
-        penalty, nullity = Penalty(roughness.rows, lam), roughness.nullity
+        penalty, nullity = Penalty.unchecked(roughness.rows, lam), roughness.nullity
         log_pdet = self._log_normaliser(roughness, lam)
         if self._has_ridge and len(pins := roughness.pins[1:, None]):
             rows = Rows.stacked([roughness.rows, Rows.of(pins, np.ones(pins.shape), basis.size)])
-            penalty, nullity = Penalty(rows, np.r_[lam, np.full(len(pins), self._ridge)]), 1
+            penalty, nullity = (
+                Penalty.unchecked(rows, np.r_[lam, np.full(len(pins), self._ridge)]),
+                1,
+            )
             log_pdet += 2 * roughness.log_volume + len(pins) * math.log(self._ridge)
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:

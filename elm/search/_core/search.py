@@ -15,11 +15,15 @@ from elm.families._core.family import Family
 from elm.inputs import Sample
 from elm.likelihoods.base import Likelihood, State
 from elm.model.curve import Curve
-from elm.model.estimate import Estimate
+from elm.model.estimate import Estimate, checked_estimate
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign, Space
+from elm.spaces._core.guards import (
+    Check,
+    guard,
+)
 from elm.spaces._core.sites import Purpose
 
 MOVES_KNOTS = Purpose(free_knots=True)
@@ -35,6 +39,12 @@ class Defaults(NamedTuple):
     pilot: tuple[Search, Space] | None = None  # as in `Search`
 
 
+_CHECKS: dict[str, Check] = {
+    "run": lambda name, estimate, _: checked_estimate(name, estimate),
+    "solve": lambda name, estimates, _: [checked_estimate(name, each) for each in estimates],
+}
+
+
 class Search(ABC):
     """Searches are small immutable settings. They see the data only through a `Likelihood`."""
 
@@ -48,6 +58,10 @@ class Search(ABC):
 
     # A search and a space that show the noise better than a penalty on the search's own space.
     pilot: tuple[Search, Space] | None = None
+
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        guard(cls, _CHECKS)
 
     @property
     def purpose(self) -> Purpose:

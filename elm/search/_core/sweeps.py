@@ -62,7 +62,7 @@ class Expansion(NamedTuple):
         quadratic = Quadratic(basis, information, projection, self.constant)
         roughness = basis.roughness("differences")
         return quadratic.minimise(
-            Penalty(roughness.rows, np.full(roughness.count, math.exp(log_lam)))
+            Penalty.unchecked(roughness.rows, np.full(roughness.count, math.exp(log_lam)))
         )
 
 

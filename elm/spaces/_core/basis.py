@@ -18,6 +18,10 @@ from elm.numerics import Array
 from elm.numerics.forms import BAND, Band
 from elm.numerics.rows import Rows, blocks
 from elm.spaces._core.frame import Frame
+from elm.spaces._core.guards import (
+    BASIS_CHECKS,
+    guard,
+)
 from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.roughness import Roughness
 
@@ -51,6 +55,10 @@ class Basis(ABC):
     # at a point or in a row of the roughness. They run over the levels `depth` times.
     is_diagonal, depth = False, 1
     penalises_constant = False  # whether its roughness has full rank, as a random effect's has
+
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        guard(cls, BASIS_CHECKS)
 
     @property
     @abstractmethod

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from elm.numerics import Array
-from elm.numerics.rows import Rows
+from elm.numerics.rows import Rows, checked_rows
+from elm.numerics.shapes import checked_floats
 from elm.spaces._core.basis import Basis
+from elm.spaces._core.guards import (
+    is_users,
+    require_sizes,
+)
 
 
 @dataclass(slots=True)
@@ -28,9 +34,24 @@ class Additions:
     # gives their Gram matrix with the basis, their projection and their own sums of squares.
     summed: Callable[..., tuple[Array, Array, Array]] | None = None
 
+    def __post_init__(self) -> None:
+        if not is_users(self.rows):
+            return
+        if self.sizes is not None:
+            require_sizes("Additions", self.sizes, self.count, None)
+        if self.cuts is not None:
+            self.cuts = checked_floats("Additions.cuts", self.cuts, (None,), "break")
+        self.rows = partial(_checked_candidates, self.rows, self.functions)
+
     @property
     def functions(self) -> int:
         return self.count if self.sizes is None else int(self.sizes.sum())
+
+
+def _checked_candidates(rows: Callable[[Array], Rows], functions: int, points: Array) -> Rows:
+    if not functions:
+        return Rows(np.zeros((len(points), 0), np.int32), np.zeros((len(points), 0)), 0)
+    return checked_rows("Additions.rows", rows(points), functions, len(points))
 
 
 NO_ADDITIONS = Additions(0, lambda points: Rows.empty(0), [].__getitem__)

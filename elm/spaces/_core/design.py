@@ -17,10 +17,16 @@ import numpy as np
 from elm.errors import InputError
 from elm.numerics import Array
 from elm.numerics.rows import BLOCK, Rows, blocks
+from elm.numerics.shapes import refuse_length
 from elm.parallel import added, thread_map
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.frame import Frame
+from elm.spaces._core.guards import (
+    DESIGN_CHECKS,
+    SUMS_CHECKS,
+    guard,
+)
 from elm.spaces._core.sites import Sites
 
 CACHED = 1 << 23  # entries of a basis that a design keeps between passes
@@ -55,7 +61,13 @@ class Design(ABC):
     is_fixed = False  # whether the user chose the basis, so that richness changes nothing
     has_mortal_terms = False  # whether moves change the null space of the roughness
 
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        guard(cls, DESIGN_CHECKS)
+
     def __init__(self, frame: Frame, sites: Sites) -> None:
+        if len(sites.counts) != len(sites.x):
+            refuse_length("Sites.counts", len(sites.counts), len(sites.x), "row of x")
         self.frame = frame
         self._x = sites.x
         self.counts = sites.counts
@@ -78,6 +90,8 @@ class Design(ABC):
 
     def recounted(self, counts: Array) -> Self:
         """The same design, in the same frame, for a resample of the same rows."""
+        if len(counts) != len(self.counts):
+            refuse_length("Design.recounted: counts", len(counts), len(self.counts), "row")
         design = copy.copy(self)
         design.counts = counts
         return design
@@ -143,7 +157,14 @@ class Design(ABC):
 class Sums:
     """Sums over the data with fixed values and weights."""
 
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        guard(cls, SUMS_CHECKS)
+
     def __init__(self, design: Design, values: Array, weights: Array | None) -> None:
+        for name, array in ("values", values), ("weights", weights):
+            if array is not None and len(array) != len(design.counts):
+                refuse_length(f"Design.sums: {name}", len(array), len(design.counts), "row")
         self.design, self.values, self.weights = design, values, weights
 
     def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
