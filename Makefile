@@ -5,7 +5,10 @@ BIN := $(VENV)/bin
 # The fits are small, so threads inside BLAS would only compete with the test workers.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint docs clean
+KERNEL_TESTS := tests/numerics tests/likelihoods tests/spaces tests/test_contracts.py \
+	tests/test_extension_arrays.py tests/test_hard_inputs.py --ignore tests/numerics/test_jit.py
+
+.PHONY: demo test coverage bounds lint docs clean
 
 demo: $(VENV)/.installed
 	@mkdir -p demo
@@ -14,6 +17,16 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+coverage: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --cov
+
+# Numba's cache does not know whether a kernel checks its indices, so these get a cache of their own.
+bounds: export NUMBA_BOUNDSCHECK := 1
+bounds: export NUMBA_CACHE_DIR := $(abspath $(VENV))/checked-kernels
+bounds: $(VENV)/.installed-test
+	$(BIN)/python tests/numerics/require_bounds_checks.py
+	$(BIN)/pytest -n auto --maxprocesses 4 $(KERNEL_TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
