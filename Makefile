@@ -19,7 +19,7 @@ test: $(VENV)/.installed-test
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 coverage: $(VENV)/.installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --cov
+	$(BIN)/pytest -n auto --maxprocesses 4 --cov=elm
 
 # Numba's cache does not know whether a kernel checks its indices, so these get a cache of their own.
 bounds: export NUMBA_BOUNDSCHECK := 1

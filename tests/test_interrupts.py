@@ -150,6 +150,19 @@ def test_while_llvm_calls_back_into_python(tmp_path, monkeypatch):
     assert double(1.0) == 2
 
 
+def test_in_the_first_call_of_a_kernel_that_returns_two_arrays(tmp_path, monkeypatch):
+    """Numba alone would lose the interrupt, and return a tuple with a null pointer in it."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @kernel
+    def neighbours(values):
+        return values - 1, values + 1
+
+    with pytest.raises(KeyboardInterrupt), ctrl_c(in_kernel("neighbours")):
+        np.add(*neighbours(X))
+    np.testing.assert_array_equal(neighbours(X), [X - 1, X + 1])
+
+
 def test_in_a_users_own_kernel():
     pair = numba.njit(lambda x: (x + 1, x + 2))
     pair(X)

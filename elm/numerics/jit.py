@@ -51,7 +51,10 @@ def kernel(function: Function) -> Function:
     else:
         with suppress(RuntimeError):
             dispatcher.enable_caching()
-    # An interrupt while Numba unpacks a random generator would crash the process.
+    # An interrupt would crash the process while Numba first packs several arrays into a result,
+    # and whenever it unpacks a random generator.
+    if first_call := getattr(dispatcher, "_compile_for_args", None):
+        dispatcher._compile_for_args = lambda *arguments: uninterrupted(first_call(*arguments))
     takes_generator = "Generator" in str(function.__annotations__)
     compiled = uninterrupted(dispatcher) if takes_generator else dispatcher
 
