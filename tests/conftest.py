@@ -4,6 +4,11 @@ import elm
 from elm.search import Purpose, Search
 
 
+def pytest_configure(config):
+    """In pyproject.toml, this filter would import elm before coverage starts."""
+    config.addinivalue_line("filterwarnings", "error::elm.FitWarning")
+
+
 class Bound(Exception):
     """Carries a likelihood out of a fit."""
 
