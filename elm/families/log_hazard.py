@@ -69,9 +69,10 @@ class LogHazard(Temperable, Family):
         # Events with no time at risk before them would send the hazard there to infinity.
         early = is_event & (sample.x[:, 0] <= origin)
         started = sample.y[:, 1] <= origin
-        if early.any() and not origin and (started & ~early).any() and sample.x.shape[1] == 1:
+        if early.any() and not origin and (started & ~early).any():
             at_zero = float(sample.mass[early].sum() / sample.mass[started].sum())
-            sample = sample.rows(~early).tempered(sample.overdispersion)
+            if sample.x.shape[1] == 1:  # with covariates, they are fitted with the rest
+                sample = sample.rows(~early).tempered(sample.overdispersion)
         elif early.any():
             soon = origin + max(step / 4, (values[distinct // 2] - origin) / 100)
             sample = _at_times(sample, np.where(early, soon, sample.x[:, 0]))
@@ -103,7 +104,7 @@ class LogHazard(Temperable, Family):
 def _at_risk_on_entry(sample: Sample, step: float, origin: float) -> Sample:
     """If some have the event at their time of entry, all were at risk in the step before theirs."""
     event, entry = sample.y.T
-    if not event[sample.x[:, 0] == entry].any():
+    if not event[(sample.x[:, 0] == entry) & (entry > origin)].any():
         return sample
     return replace(sample, y=np.column_stack([event, np.maximum(entry - step, origin)]))
 

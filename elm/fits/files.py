@@ -109,6 +109,11 @@ def _classes(own: SimpleNamespace) -> bool:
     )
 
 
+def _hazard_regression(own: SimpleNamespace) -> bool:
+    at_zero = own.family.exposure_at_zero, own.family.error_at_zero
+    return _fit(own, len(own._data.columns), (2,)) and all(0 <= size < np.inf for size in at_zero)
+
+
 def _conditional(own: SimpleNamespace) -> bool:
     columns, shaping = len(own._data.columns), len(shaping_columns(own._data.columns))
     parts = own._location, own._scale, own._shape, own._chances or own._scale
@@ -125,7 +130,7 @@ storage.register_own("conditional-density-fit", ConditionalDensityFit, _conditio
 storage.register_own(
     "hazard-regression-fit",
     HazardRegressionFit,
-    lambda own: _fit(own, len(own._data.columns), (2,)),
+    _hazard_regression
 )
 storage.register_own("regression-fit", RegressionFit, _regression)
 storage.register_own("density-fit", DensityFit, _density)

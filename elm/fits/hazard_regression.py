@@ -72,16 +72,27 @@ class HazardRegressionFit(FitWithTerms):
     def _time(self) -> int:
         return time_column(self._data.columns)
 
+    @property
+    def _has_atom(self) -> bool:
+        return self.family.exposure_at_zero > 0
+
+    @property
+    def _places(self) -> Array:
+        """The time of each bin. Events at time 0 have the first to themselves."""
+        return np.append([0.0] * self._has_atom, self._middles)
+
     def _in_bins(self, rows: Array) -> Curve:
         """The log-hazard of each row of covariates in each bin in turn."""
-        x = np.repeat(rows, len(self._middles), axis=0)
-        x = np.insert(x, self._time, np.tile(self._middles, len(rows)), axis=1)
+        x = np.repeat(rows, len(self._places), axis=0)
+        x = np.insert(x, self._time, np.tile(self._places, len(rows)), axis=1)
         return Curve(self._estimate, x)
 
     def _rates(self, rows: Array) -> Rates:
-        bins = len(self._middles)
-        logs = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
-        return Rates(self._edges, np.concatenate(logs).reshape(-1, bins))
+        bins = len(self._places)
+        parts = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
+        logs = np.concatenate(parts).reshape(-1, bins)
+        jumps = self.family.exposure_at_zero * LOG.mean(logs[:, 0])
+        return Rates(self._edges, logs[:, self._has_atom :], jumps)
 
     def _points(
         self, values: Array, covariates: Table | None
@@ -99,6 +110,15 @@ class HazardRegressionFit(FitWithTerms):
         times = values_as_given(time, self.columns[-1])
         rows, times, row, shape = self._points(times, covariates)
         return shaped(function(self._rates(rows), times, row), shape)
+
+    def atoms(self, *, covariates: Table | None = None) -> dict[float, Floats]:
+        """For each row, the probability of an event at time 0, if any were seen.
+
+        `hazard` and `pdf` are the rest.
+        """
+        rows, times, row, shape = self._points(np.zeros(()), covariates)
+        shares = -np.expm1(-self._rates(rows).cumulative(times, row))
+        return {0.0: shaped(shares, shape)} if self._has_atom else {}
 
     def hazard(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The rate of events among those who have had none yet; zero before the start."""
@@ -170,7 +190,7 @@ class HazardRegressionFit(FitWithTerms):
         if kind == "simultaneous" and np.isfinite(times).any():
             some = np.flatnonzero(np.isfinite(times))[:: 1 + len(times) // _MOST_COMPARED]
             used, index = np.unique(row[some], return_inverse=True)
-            bins = np.searchsorted(self._edges[1:-1], times[some])
+            bins = np.searchsorted(self._edges[1 - self._has_atom : -1], times[some])
             draws = self._log_draws(rows[used], is_total, DRAWS)
             reach = simultaneous_multiplier(draws[:, index, bins], level)
         errors = self._log_errors(rows, times, row, is_total)
@@ -183,23 +203,26 @@ class HazardRegressionFit(FitWithTerms):
         """The standard error of the log of the hazard, or of its integral."""
         if not len(times):
             return times
-        places = self._edges[1:] if is_total else self._middles
+        places = self._edges[1 - self._has_atom :] if is_total else self._middles
         if is_total:
             parts = blocks(len(rows), len(places) * DRAWS // 8)
             table = np.vstack([self._log_draws(rows[k], True, DRAWS // 2).std(0) for k in parts])
         else:
-            table = np.sqrt(self._in_bins(rows).moments[1]).reshape(-1, len(places))
+            table = np.sqrt(self._in_bins(rows).moments[1]).reshape(len(rows), -1)
+            table = table[:, self._has_atom :]
         position = np.interp(np.nan_to_num(times), places, np.arange(len(places)))
         before = np.minimum(position.astype(int), len(places) - 2)
         return np.asarray(table[row, before] + (position - before) * np.diff(table)[row, before])
 
     def _log_draws(self, rows: Array, is_total: bool, count: int) -> Array:
         """Of the log, to first order, of shape (count, rows, bins). Each call draws alike."""
-        curve, shape = self._in_bins(rows), (len(rows), len(self._middles))
+        curve, shape = self._in_bins(rows), (len(rows), len(self._places))
         draws = curve.draws(count, np.random.default_rng(0)).reshape(-1, *shape)
         if not is_total:
             return draws
-        areas = np.exp(np.clip(curve.mean(), -300, 300)).reshape(shape) * np.diff(self._edges)
+        draws[..., 0] += np.random.default_rng(1).normal(0, self.family.error_at_zero, (count, 1))
+        exposures = np.append([self.family.exposure_at_zero] * self._has_atom, np.diff(self._edges))
+        areas = np.exp(np.clip(curve.mean(), -300, 300)).reshape(shape) * exposures
         return np.asarray((draws * areas).cumsum(axis=-1) / areas.cumsum(axis=-1))
 
     @property
@@ -211,7 +234,7 @@ class HazardRegressionFit(FitWithTerms):
         assert self._data.y is not None
         times, events = self._data.x[:, self._time], self._data.mass * self._data.y[:, 0]
         during = weighted_quantiles(times, events, np.linspace(0.1, 0.9, 5))
-        during = np.clip(during, *self._middles[[0, -1]])
+        during = np.clip(during, *self._places[[0, -1]])
         found = hazard_ratios(self._estimate, self._data, self._time, during)
         return {name: (*ratio,) for name, ratio in found.items()}
 
@@ -235,8 +258,13 @@ class HazardRegressionFit(FitWithTerms):
         rows, row = distinct_rows(np.delete(self._data.x, self._time, 1))
         rates = self._rates(rows)
         logs = np.log(rates.hazard(np.maximum(time, self._edges[0]), row))
-        exposure = rates.cumulative(time, row) - rates.cumulative(entry, row)
-        return float(self._data.mass @ (event * logs - exposure))
+        before = np.where(entry > 0, rates.cumulative(entry, row), 0.0)
+        exposure = rates.cumulative(time, row) - before
+        logs = event * logs - exposure
+        if self._has_atom:
+            is_at_zero = (time == 0) & (event == 1)
+            logs[is_at_zero] = np.log(-np.expm1(-exposure[is_at_zero]))
+        return float(self._data.mass @ logs)
 
     def _page(self, level: float) -> Page:
         from elm.plots.hazards import covariate_hazard_page
@@ -266,8 +294,10 @@ class HazardRegressionFit(FitWithTerms):
             ratios[_MOST_RATIOS:] = [f"and {len(ratios) - _MOST_RATIOS} more in hazard_ratios"]
         if ratios:
             ratios.append("(with 95% limits; for a number, per unit between its quartiles)")
+        events = counts * self._data.y[:, 0]
+        at_zero = f", of which {events[self._data.x[:, self._time] == 0].sum():,.10g} at time 0"
         return {
-            "events": f"{(counts * self._data.y[:, 0]).sum():,.10g}",
+            "events": f"{events.sum():,.10g}" + at_zero * self._has_atom,
             "hazard ratios": "\n".join(ratios),
             **super()._summary_lines(),
         }

@@ -16,8 +16,11 @@ class Rates:
     Methods take a time and the number of a row for each point.
     """
 
-    def __init__(self, edges: Array, logs: Array) -> None:
-        """`logs` are those of the means, of shape (rows, bins)."""
+    def __init__(self, edges: Array, logs: Array, jumps: Array | float = 0.0) -> None:
+        """`logs` are those of the means, of shape (rows, bins).
+
+        `jumps` are those of each row's cumulative hazard at the first edge.
+        """
         middles, logs = (edges[1:] + edges[:-1]) / 2, np.clip(logs, -500, 500)
         left = np.clip(np.arange(len(edges)) - 1, 0, len(middles) - 2)
         share = (edges - middles[left]) / np.diff(middles)[left]
@@ -30,7 +33,7 @@ class Rates:
         self.heights[:, ::2] = ends
         self.heights[:, 1::2] = 2 * np.exp(logs) - (ends[:, 1:] + ends[:, :-1]) / 2
         areas = (self.heights[:, 1:] + self.heights[:, :-1]) * np.diff(self.corners) / 2
-        self.totals = np.pad(areas.cumsum(axis=1), ((0, 0), (1, 0)))
+        self.totals = np.pad(areas.cumsum(axis=1), ((0, 0), (1, 0))) + np.reshape(jumps, (-1, 1))
         self.slopes = np.pad(np.diff(self.heights) / np.diff(self.corners), ((0, 0), (0, 1)))
 
     def _piece(self, time: Array) -> tuple[Array, Array, Array]:
@@ -48,7 +51,7 @@ class Rates:
         piece, since, sloped = self._piece(time)
         mean = self.heights[row, piece] + self.slopes[row, piece] * sloped / 2
         with np.errstate(over="ignore"):
-            return np.asarray(self.totals[row, piece] + mean * since)
+            return np.where(time < self.corners[0], 0.0, self.totals[row, piece] + mean * since)
 
     def inverse(self, total: Array, row: Array) -> Array:
         """The time at which the cumulative hazard reaches this."""
@@ -57,6 +60,7 @@ class Rates:
             piece += reached[row] <= total
         height, slope = self.heights[row, piece], self.slopes[row, piece]
         with np.errstate(all="ignore"):
-            level = (total - self.totals[row, piece]) / height  # the time, were there no slope
+            rest = np.maximum(total - self.totals[row, piece], 0)
+            level = rest / height  # the time, were there no slope
             bend = np.where(slope == 0, 0.0, 2 * level * slope / height)
             return np.asarray(self.corners[piece] + 2 * level / (1 + np.sqrt(1 + bend)))

@@ -10,6 +10,7 @@ import numpy as np
 from elm.errors import InputError
 from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.sites import Key, Sites
+from elm.spaces.additive.design import AdditiveDesign
 from elm.spaces.additive.space import Additive
 from elm.spaces.anova import ANOVA
 from elm.spaces.anova.design import ProductDesign
@@ -29,7 +30,7 @@ _MOST_DRIFTING = 6  # levels of a factor, each of which then has a curve in time
 Terms = list[tuple[Key, Space | None]]
 
 
-def in_time(space: Space, sites: Sites, time: int, proportional: bool) -> Space:
+def in_time(space: Space, sites: Sites, time: int, proportional: bool, has_trend: bool) -> Space:
     """A sum gains a baseline in the time. Any other space is one for the covariates."""
     covariates = tuple(k for k in sites.used if k != time)
     if isinstance(space, Automatic) and sites.free_knots:
@@ -54,8 +55,8 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool) -> Space:
             names = " and ".join(sites.columns[k].name for k in used)
             raise InputError(f"proportional=True forbids a term in {names}; leave out one of them")
     baseline: Space | None = BASELINE if sites.penalty_order else None
-    if all(_is_parametric(own, sites, key) for key, own, *_ in terms):
-        baseline = _Unsmoothed()
+    if has_trend or all(_is_parametric(own, sites, key) for key, own, *_ in terms):
+        baseline = FreeBaseline()
     return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
 
 
@@ -69,17 +70,25 @@ class _FromLines(ANOVA):
 
 
 @dataclass(frozen=True)
-class _Unsmoothed(Space):
-    """A baseline for a model whose coefficients are what is wanted, which smoothing would bias.
+class FreeBaseline(Space):
+    """A baseline with a free level in each bin, so that no covariate gains by its smoothing.
 
-    It is a broken line in the log of the time, with no penalty, and they come close to Cox's.
+    It is a broken line in the log of the time, with no penalty.
     """
 
     def bind(self, sites: Sites) -> Design:
         design = LogTimeSpline(1).bind(sites)
-        count = min(round(2.7 * sites.counts.sum() ** 0.25), len(design.sites) * 2 // 3 + 1)
-        line = design.template.with_breaks(np.quantile(design.sites, np.linspace(0, 1, count)))
-        return OneBasisDesign(replace(line, penalty_order=count), sites)
+        line = design.template.with_breaks(design.sites)
+        return _FreeDesign(replace(line, penalty_order=len(design.sites)), sites)
+
+
+class _FreeDesign(OneBasisDesign):
+    """That of a `FreeBaseline`."""
+
+
+def has_free_baseline(design: Design) -> bool:
+    parts = design.parts if isinstance(design, AdditiveDesign) else []
+    return any(isinstance(part, _FreeDesign) for part in parts)
 
 
 def _is_parametric(space: Space | None, sites: Sites, key: Key) -> bool:

@@ -1,0 +1,161 @@
+"""A hazard's likelihood when its baseline may have any shape within each bin of time.
+
+With that shape maximised out, the likelihood has two factors. Who had each event, of those at
+risk at that very time, is Cox's partial likelihood, with Efron's rule for ties. How many events
+each bin had is Poisson. If the baseline has a free level in each bin, the second factor says
+nothing about the covariates, and their coefficients and standard errors are Cox's.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Self, cast
+
+import numpy as np
+
+from elm.families._core.risk_sets import RiskSets
+from elm.inputs import Sample
+from elm.likelihoods.base import State
+from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
+from elm.model.curve import Curve
+from elm.model.estimate import Estimate
+from elm.numerics import Array
+from elm.numerics.jit import kernel
+from elm.numerics.links import LOG
+from elm.numerics.rows import blocks, to_band
+from elm.spaces._core.basis import Basis
+from elm.spaces._core.changes import Additions
+from elm.spaces._core.design import Design
+
+# Efron's rule has a term for each tied event. Beyond this many the midpoint rule takes their sum,
+# with a relative error of about 1 / (24 × 200²) if half of a risk set fails at once.
+_MOST_TIED = 200
+
+
+class _Risks(NamedTuple):
+    """What the likelihood and its derivatives share."""
+
+    rates: Array  # mass × exp η, for each row
+    shares: Array  # the same, over its sum in the row's bin
+    totals: Array  # the expected number of events in each bin
+    denominators: Array  # of each of Efron's terms, as a sum of `shares`
+
+
+class PartialLikelihood(RowLikelihood):
+    """Each row lies in one of the `bins`. y holds its event, exposure, entry and stop."""
+
+    def __init__(self, family: AnyRowFamily, design: Design, sample: Sample, bins: Array) -> None:
+        super().__init__(family, design, sample)
+        event, exposure, entry, stop = sample.y.T
+        self._events, self._exposure, self._bins = sample.mass * event, exposure.copy(), bins
+        self._bin_events = np.bincount(bins, self._events)
+        self._sets = sets = RiskSets(entry, stop, self._events)
+
+        # Of d tied events, the kth sees a risk set that lacks k / d of them all.
+        tied = np.maximum(sets.failing(sample.counts).round(), 1)
+        terms = np.minimum(tied, _MOST_TIED).astype(int)
+        self._term_times = times = np.repeat(np.arange(len(terms)), terms)
+        ranks = np.arange(len(times)) - (terms.cumsum() - terms)[times]
+        self._gone = (ranks + 0.5) / terms[times] - 0.5 / tied[times]
+        self._term_events = (sets.failing(sample.mass) / terms)[times]
+        time_bins = np.empty(len(terms), int)
+        time_bins[sets.failed_at] = bins[sets.failed]
+        self._term_bins = time_bins[times]
+
+    def _risks(self, eta: Array) -> _Risks:
+        rates, sets = self.sample.mass * LOG.mean(eta), self._sets
+        shares = rates / np.maximum(np.bincount(self._bins, rates), 1e-300)[self._bins]
+        failing = sets.failing(shares)
+        at_risk = np.maximum(sets.at_risk(shares), failing)  # which rounding may have lost
+        denominators = at_risk[self._term_times] - self._gone * failing[self._term_times]
+        return _Risks(rates, shares, np.bincount(self._bins, rates * self._exposure), denominators)
+
+    def _evaluate(self, basis: Basis, beta: Array) -> tuple[float, Array]:
+        eta = self.design.values(basis, beta)
+        risks, failed, seen = self._risks(eta), self._sets.failed, self._bin_events > 0
+        cox = self._events[failed] @ np.log(risks.shares[failed] / self._events[failed])
+        cox -= self._term_events @ np.log(risks.denominators)
+        poisson = self._bin_events[seen] @ np.log(risks.totals[seen]) - risks.totals.sum()
+        return -2 * float(cox + poisson), eta
+
+    def _expected(self, risks: _Risks) -> Array:
+        """Each row's expected events, given how many there were at each time."""
+        sets, jumps = self._sets, self._term_events / risks.denominators
+        hazards = sets.while_at_risk(np.bincount(self._term_times, jumps))
+        hazards[sets.failed] -= np.bincount(self._term_times, jumps * self._gone)[sets.failed_at]
+        return np.asarray(risks.shares * np.maximum(hazards, 0.0))
+
+    def _score_and_weights(self, risks: _Risks) -> tuple[Array, Array]:
+        expected, poisson = self._expected(risks), risks.rates * self._exposure
+        ratios = (self._bin_events / np.maximum(risks.totals, 1e-300))[self._bins]
+        weights = np.divide(expected, ratios, poisson.copy(), where=ratios > 0)
+        return self._events - expected + (ratios - 1) * poisson, weights
+
+    def _weighted(self, eta: Array) -> tuple[Array, Array]:
+        """The information is that of a known shape, so it is enough to rank or propose moves."""
+        return self._score_and_weights(self._risks(eta))
+
+    def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
+        """All of them with the information of `_weighted`."""
+        if additions.summed is not None:
+            state = replace(state, information=super()._derivatives(state.basis, state.cache)[0])
+        return super()._candidate_sums(state, additions)
+
+    def _derivatives(self, basis: Basis, cache: Array) -> tuple[Array, Array]:
+        risks = self._risks(cache)
+        information, score = self.design.normal_equations(basis, *self._score_and_weights(risks))
+        size = basis.width - getattr(basis.matrix_form, "depth", 0)  # of the dense corner
+        information[:size, :size] -= to_band(self._lost_information(basis, risks, size), size)
+        return information, score
+
+    def _lost_information(self, basis: Basis, risks: _Risks, size: int) -> Array:
+        """What the unknown shape costs: the scatter of the risk sets' mean rows, less the bins'.
+
+        It is for the first `size` functions. Any others are those of single groups, each of which
+        is a small part of a risk set.
+        """
+        at_risk, failing, by_bin = self._function_sums(basis, risks, size)
+        seen = self._bin_events > 0
+        lost = -by_bin[seen].T / risks.totals[seen] @ by_bin[seen]
+        totals = risks.totals[self._term_bins]
+        weights = self._term_events * totals / self._bin_events[self._term_bins]
+        for part in blocks(len(weights), size):
+            times = self._term_times[part]
+            sums = at_risk[times] - self._gone[part, None] * failing[times]
+            means = sums / risks.denominators[part, None]
+            lost += means.T * weights[part] @ means
+        return np.asarray(lost)
+
+    def _function_sums(self, basis: Basis, risks: _Risks, size: int) -> tuple[Array, Array, Array]:
+        """Σ share × function over each risk set and its events; Σ expected × function by bin."""
+        sets, shares = self._sets, risks.shares
+        steps, failing = np.zeros((2, len(sets.times) + 1, size))
+        by_bin = np.zeros((len(risks.totals), size))
+        for part, rows in self.design.over_rows(basis, lambda part, rows: (part, rows)):
+            add = partial(_add_rows, rows.columns, rows.values)
+            add(shares[part], sets.end[part], steps)
+            add(-shares[part], sets.first[part], steps)
+            add(shares[part] * (self._events[part] > 0), sets.end[part], failing)
+            add(risks.rates[part] * self._exposure[part], self._bins[part], by_bin)
+        backwards = steps[::-1]
+        np.cumsum(backwards, axis=0, out=backwards)
+        return steps[1:], failing[1:], by_bin
+
+    def settled_at(self, estimate: Estimate) -> Self:
+        """Poisson rows, whose exposures hold the shape that goes with this estimate."""
+        risks, y = self._risks(Curve(estimate, self.sample.x).mean()), self.sample.y.copy()
+        weights = self._score_and_weights(risks)[1]
+        np.divide(weights, risks.rates, y[:, 1], where=risks.rates > 0)
+        poisson = RowLikelihood(self.family, self.design, replace(self.sample, y=y))
+        poisson.space = self.space
+        return cast(Self, poisson)
+
+
+@kernel
+def _add_rows(columns: Array, values: Array, factors: Array, targets: Array, sums: Array) -> None:
+    """Add each row, times its factor, to its target among the sums, as far as those reach."""
+    for i in range(columns.shape[0]):
+        for a in range(columns.shape[1] if factors[i] else 0):
+            if columns[i, a] < sums.shape[1]:
+                sums[targets[i], columns[i, a]] += factors[i] * values[i, a]
