@@ -15,7 +15,7 @@ from elm.spaces import ANOVA, Additive, Factor, Linear, Tensor
 from elm.spaces._core.sites import Purpose, Sites
 from elm.spaces.additive.collinearity import redundant_terms
 from elm.spaces.spline.tame import TAME
-from elm.spaces.timed import BASELINE, FreeBaseline
+from elm.spaces.timed import BASELINE, TREND, FreeBaseline
 
 _PRODUCTS = 15  # for each covariate, the prior mean in the chain that has many
 _FEW_LEVELS, _FEWEST_EVENTS = 6, 5
@@ -26,7 +26,7 @@ def members(family: CovariateHazard, sample: Sample) -> list[Member]:
     sites = sites.select(*(k for k in sites.used if k != time))
     events = float(sites.counts.sum())
     kept = tables.affordable(sites, 2 * events, lambda: tables.selected(family, sample)) - {time}
-    baseline = FreeBaseline() if family.has_trend else BASELINE
+    baseline = FreeBaseline() if family.trend > TREND else BASELINE
     smooth = {(sites.columns[time].name,): baseline, **tables.terms(sites, kept)}
     tame = {name: space or TAME for name, space in smooth.items()}
     smooth |= _unshrunk(sites, kept)

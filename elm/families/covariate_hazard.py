@@ -34,15 +34,14 @@ from elm.numerics import Array
 from elm.numerics.links import LOG
 from elm.spaces._core.design import Design, Space
 from elm.spaces._core.sites import Purpose
-from elm.spaces.timed import has_free_baseline, in_time
+from elm.spaces.anova.basis import ProductBasis
+from elm.spaces.timed import TREND, has_free_baseline, in_time
 
 _FEWEST_BINS, _MOST_BINS = 8, 20
 _FEWEST_LATE = 3  # events, in the last bin
 _MOST_CELLS = 10**7  # rows × bins
 _FEW_VALUES = 3  # of a column of numbers, whose rows then form groups
-# The share of a covariate's variance that the time must explain to count as a trend. Random
-# censoring gave at most XX in the benchmark's tables, and late entry on the age scale over 0.5.
-_TREND = 0.1
+_STRONG_TREND = 0.5  # the covariate is then more a measure of the time than of anything else
 _MOST_LEVELS = 50  # of a factor, that are examined for a trend
 _ROWS_FOR_ERROR = 200  # among which one lies near enough to the centre of the covariates
 
@@ -57,7 +56,8 @@ class CovariateHazard(Temperable, RowFamily):
 
     proportional: bool = False
     edges: tuple[float, ...] = field(default=(), repr=False, kw_only=True)  # of the bins
-    has_trend: bool = field(default=False, repr=False, kw_only=True)  # in any covariate
+    # The greatest share of a covariate's variance, among those at risk, that the time explains.
+    trend: float = field(default=0.0, repr=False, kw_only=True)
     # At time 0 the cumulative hazard jumps by this times exp g. Its log has this standard error.
     exposure_at_zero: float = field(default=0.0, repr=False, kw_only=True)
     error_at_zero: float = field(default=0.0, repr=False, kw_only=True)
@@ -84,7 +84,7 @@ class CovariateHazard(Temperable, RowFamily):
         family = replace(
             self,
             edges=tuple(edges.tolist()),
-            has_trend=any(trend > _TREND for trend in _trends(rows, time)),
+            trend=max(_trends(rows, time), default=0.0),
             exposure_at_zero=exposure,
         )
         sample = replace(pieces.sample(), n=rows.n, overdispersion=rows.overdispersion)
@@ -93,10 +93,10 @@ class CovariateHazard(Temperable, RowFamily):
 
     def design(self, space: Space, sample: Sample, purpose: Purpose) -> Design:
         sites, time = self.sites(sample, purpose), time_column(sample.columns)
-        return in_time(space, sites, time, self.proportional, self.has_trend).bind(sites)
+        return in_time(space, sites, time, self.proportional, self.trend).bind(sites)
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
-        if not (self.has_trend or has_free_baseline(design)):
+        if not (self.trend > TREND or has_free_baseline(design)):
             return super().bind(design, sample)
         bins = np.searchsorted(self.edges, sample.y[:, 3])
         return PartialLikelihood(replace(self, exposure_at_zero=0.0), design, sample, bins)
@@ -137,10 +137,20 @@ class CovariateHazard(Temperable, RowFamily):
     def finish(
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
     ) -> tuple[Self, Sequence[Estimate]]:
+        (estimate,) = estimates
+        models = [component.basis for component in estimate.components]
+        is_sampled = len(models) > 1 and all(isinstance(basis, ProductBasis) for basis in models)
+        if self.trend > _STRONG_TREND and is_sampled and estimate.reference is None:
+            warning = (
+                f"the time explains {self.trend:.0%} of a covariate's variance among those at "
+                "risk, so a sampler of products may credit the baseline's slope to it; use a "
+                "formula, or search='stepwise'"
+            )
+            estimate = estimate.annotated(warnings=[warning])
         if not self.exposure_at_zero:
-            return self, estimates
-        exposure, error = _calibrated(estimates[0], sample.rows(sample.y[:, 3] == 0))
-        return replace(self, exposure_at_zero=exposure, error_at_zero=error), estimates
+            return self, [estimate]
+        exposure, error = _calibrated(estimate, sample.rows(sample.y[:, 3] == 0))
+        return replace(self, exposure_at_zero=exposure, error_at_zero=error), [estimate]
 
 
 def time_column(columns: Sequence[Column]) -> int:

@@ -8,12 +8,15 @@ from typing import cast
 import numpy as np
 
 from elm.errors import InputError
+from elm.spaces._core.changes import Deletions
 from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.sites import Key, Sites
 from elm.spaces.additive.design import AdditiveDesign
 from elm.spaces.additive.space import Additive
 from elm.spaces.anova import ANOVA
+from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.anova.design import ProductDesign
+from elm.spaces.anova.hinges import padded, unpadded
 from elm.spaces.automatic import Automatic
 from elm.spaces.by.space import By, CentredBy
 from elm.spaces.factor import Factor
@@ -26,19 +29,27 @@ from elm.spaces.triogram import Triogram
 
 BASELINE = LogTimeSpline(penalty_order=2)
 _MOST_DRIFTING = 6  # levels of a factor, each of which then has a curve in time
+# The share of a covariate's variance that the time must explain for the baseline to be left free.
+# In the benchmark's 20 tables of fixed covariates it is at most 0.03; age at entry has 0.8 to 0.9.
+TREND = 0.1
 
 Terms = list[tuple[Key, Space | None]]
 
 
-def in_time(space: Space, sites: Sites, time: int, proportional: bool, has_trend: bool) -> Space:
+def in_time(space: Space, sites: Sites, time: int, proportional: bool, trend: float) -> Space:
     """A sum gains a baseline in the time. Any other space is one for the covariates."""
     covariates = tuple(k for k in sites.used if k != time)
     if isinstance(space, Automatic) and sites.free_knots:
         space = ANOVA()
     if isinstance(space, ANOVA):
-        if proportional:
-            return replace(space, forbid=(*space.forbid, time))
-        return _FromLines(space.max_order, allow=space.allow, forbid=space.forbid)
+        forbid = (*space.forbid, time) if proportional else space.forbid
+        return _Products(
+            space.max_order,
+            allow=space.allow,
+            forbid=forbid,
+            starts_with_lines=not proportional,
+            free_column=time if trend > TREND else None,
+        )
     if isinstance(space, Tensor | ThinPlate | Triogram) and len(covariates) == 1:
         space = Additive([((*covariates, time), space)])
     elif isinstance(space, Automatic) and sites.penalty_order and not proportional:
@@ -55,18 +66,52 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool, has_trend
             names = " and ".join(sites.columns[k].name for k in used)
             raise InputError(f"proportional=True forbids a term in {names}; leave out one of them")
     baseline: Space | None = BASELINE if sites.penalty_order else None
-    if has_trend or all(_is_parametric(own, sites, key) for key, own, *_ in terms):
+    if trend > TREND or all(_is_parametric(own, sites, key) for key, own, *_ in terms):
         baseline = FreeBaseline()
     return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
 
 
-class _FromLines(ANOVA):
-    """Hazards that cross may show no main effect, which a greedy search would wait for."""
+@dataclass(frozen=True, kw_only=True)
+class _Products(ANOVA):
+    # Hazards that cross may show no main effect, which a greedy search would wait for.
+    starts_with_lines: bool
+    free_column: int | None  # the time, if no covariate may be selected in place of it
 
     def bind(self, sites: Sites) -> Design:
         if isinstance(design := super().bind(sites), ProductDesign):
-            design.starts_with_lines = True
+            if self.free_column is not None:
+                design = _ProductsWithBaseline(design, sites, self.free_column)
+            design.starts_with_lines = self.starts_with_lines
         return design
+
+
+class _ProductsWithBaseline(ProductDesign):
+    """A search starts with every hinge in the time, and no greedy step removes one."""
+
+    def __init__(self, plain: ProductDesign, sites: Sites, time: int) -> None:
+        super().__init__(plain.basis(), np.array(plain.hierarchy.may_meet), sites)
+        self.warnings, rising = plain.warnings, self.hinges.rising
+        in_time = rising[self.hinges.axes[rising] == self.frame.columns.index(time)]
+        self._baseline = [(hinge,) for hinge in in_time.tolist()]
+
+    @property
+    def usual_size(self) -> int:
+        return min(super().usual_size + len(self._baseline), self.largest_size)
+
+    @property
+    def largest_size(self) -> int:
+        return super().largest_size + len(self._baseline)
+
+    def start(self, rng: np.random.Generator | None = None) -> ProductBasis:
+        basis = super().start(rng)
+        products = dict.fromkeys([*unpadded(basis.products), *self._baseline])
+        return basis.with_products(padded(list(products), self.order))
+
+    def deletions(self, basis: ProductBasis) -> Deletions:
+        every, products = super().deletions(basis), unpadded(basis.products)
+        positions = every.constraints.columns[:, 0]
+        allowed = np.flatnonzero([products[k] not in self._baseline for k in positions])
+        return Deletions(every.constraints.take(allowed), lambda k: every.apply(allowed[k]))
 
 
 @dataclass(frozen=True)

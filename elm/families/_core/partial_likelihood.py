@@ -9,7 +9,6 @@ nothing about the covariates, and their coefficients and standard errors are Cox
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -129,15 +128,11 @@ class PartialLikelihood(RowLikelihood):
 
     def _function_sums(self, basis: Basis, risks: _Risks, size: int) -> tuple[Array, Array, Array]:
         """Σ share × function over each risk set and its events; Σ expected × function by bin."""
-        sets, shares = self._sets, risks.shares
-        steps, failing = np.zeros((2, len(sets.times) + 1, size))
-        by_bin = np.zeros((len(risks.totals), size))
+        steps, failing = np.zeros((2, len(self._sets.times) + 1, size))
+        by_bin, expected = np.zeros((len(risks.totals), size)), risks.rates * self._exposure
+        by_row = risks.shares, expected, self._events, self._sets.first, self._sets.end, self._bins
         for part, rows in self.design.over_rows(basis, lambda part, rows: (part, rows)):
-            add = partial(_add_rows, rows.columns, rows.values)
-            add(shares[part], sets.end[part], steps)
-            add(-shares[part], sets.first[part], steps)
-            add(shares[part] * (self._events[part] > 0), sets.end[part], failing)
-            add(risks.rates[part] * self._exposure[part], self._bins[part], by_bin)
+            _add_rows(*rows[:2], *(values[part] for values in by_row), steps, failing, by_bin)
         backwards = steps[::-1]
         np.cumsum(backwards, axis=0, out=backwards)
         return steps[1:], failing[1:], by_bin
@@ -153,9 +148,28 @@ class PartialLikelihood(RowLikelihood):
 
 
 @kernel
-def _add_rows(columns: Array, values: Array, factors: Array, targets: Array, sums: Array) -> None:
-    """Add each row, times its factor, to its target among the sums, as far as those reach."""
+def _add_rows(
+    columns: Array,
+    values: Array,
+    shares: Array,
+    expected: Array,
+    events: Array,
+    first: Array,
+    end: Array,
+    bins: Array,
+    steps: Array,
+    failing: Array,
+    by_bin: Array,
+) -> None:
+    """Add to the sums of `_function_sums`. Those over risk sets are `steps`, from the last back."""
     for i in range(columns.shape[0]):
-        for a in range(columns.shape[1] if factors[i] else 0):
-            if columns[i, a] < sums.shape[1]:
-                sums[targets[i], columns[i, a]] += factors[i] * values[i, a]
+        share, rate, is_event = shares[i], expected[i], events[i] > 0
+        start, stop, period = np.uint64(first[i]), np.uint64(end[i]), np.uint64(bins[i])
+        for a in range(columns.shape[1]):
+            column, value = np.uint32(columns[i, a]), values[i, a]
+            if value != 0.0 and column < steps.shape[1]:
+                steps[stop, column] += share * value
+                steps[start, column] -= share * value
+                by_bin[period, column] += rate * value
+                if is_event:
+                    failing[stop, column] += share * value

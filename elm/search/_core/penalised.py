@@ -80,5 +80,5 @@ def _shares_used(estimate: Estimate) -> list[Array]:
     return [
         shares[index[len(index) // part.size :]]
         for part, index in terms
-        if part.knots is not None and part.size > 3
+        if part.knots is not None and part.size > 3 and part.roughness().rank
     ]
