@@ -69,13 +69,12 @@ class CovariateHazard(Temperable, RowFamily):
 
     def prepare(self, data: Data) -> Prepared:
         time = time_column(data.columns)
-        assert data.y is not None
-        timed = replace(data, x=np.c_[data.x[:, time], data.x, data.y[:, 1]])
+        timed = replace(data, x=np.c_[data.x[:, time], data.x])
         prepared = LogHazard(tempered=self.tempered).prepare(timed)
         marginal, rows = cast(LogHazard, prepared.family), prepared.sample
-        spread, x, entry = rows.x[:, 0], rows.x[:, 1:-1], rows.x[:, -1]
-        stop = np.maximum(spread, x[:, time])
-        rows = replace(rows, x=x, y=np.c_[rows.y[:, 0], spread, rows.y[:, 1], stop])
+        spread, x, (event, entry) = rows.x[:, 0], rows.x[:, 1:], rows.y.T
+        stop = np.maximum(spread, x[:, time])  # as recorded, unless it had to be put off
+        rows = replace(rows, x=x, y=np.c_[event, spread, entry, stop])
         edges = _edges(rows.rows(stop > marginal.origin), marginal.origin)
         pieces, exposure = _by_bin(rows, edges, time), 0.0
         if marginal.at_zero:

@@ -106,7 +106,8 @@ def _at_risk_on_entry(sample: Sample, step: float, origin: float) -> Sample:
     event, entry = sample.y.T
     if not event[(sample.x[:, 0] == entry) & (entry > origin)].any():
         return sample
-    return replace(sample, y=np.column_stack([event, np.maximum(entry - step, origin)]))
+    earliest = np.minimum(entry, np.nextafter(origin, np.inf))  # a late entry stays a late one
+    return replace(sample, y=np.column_stack([event, np.maximum(entry - step, earliest)]))
 
 
 def _as_a_life_table(sample: Sample, step: Array | float) -> Sample:

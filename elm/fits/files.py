@@ -127,11 +127,7 @@ def _conditional(own: SimpleNamespace) -> bool:
 
 storage.register_own("class-fit", ClassFit, _classes)
 storage.register_own("conditional-density-fit", ConditionalDensityFit, _conditional)
-storage.register_own(
-    "hazard-regression-fit",
-    HazardRegressionFit,
-    _hazard_regression
-)
+storage.register_own("hazard-regression-fit", HazardRegressionFit, _hazard_regression)
 storage.register_own("regression-fit", RegressionFit, _regression)
 storage.register_own("density-fit", DensityFit, _density)
 storage.register_own("bivariate-density-fit", BivariateDensityFit, lambda own: _fit(own, 2, None))

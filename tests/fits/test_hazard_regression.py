@@ -24,15 +24,15 @@ def fit():
 
 
 @pytest.mark.parametrize("search", ["auto", "stepwise"])
-def test_lines_are_near_coxs(search):
+def test_lines_are_coxs(search):
     # coxph(Surv(time, status) ~ trt + celltype + karno + diagtime + age + prior, veteran)
     cox = {"trt": (0.2946, 0.2075), "karno": (-0.03282, 0.005508), "age": (-0.008706, 0.0093)}
     cox |= {"diagtime": (8.13e-5, 0.009136), "celltype[squamous]": (-1.1961, 0.3009)}
     formula = "Surv(time, status == 1) ~ trt + celltype + karno + diagtime + age + prior"
     fit = elm.hazard(formula, data=TRIAL, search=search)
     for name, (estimate, error) in cox.items():
-        assert fit.coefficients.estimate[name] == pytest.approx(estimate, abs=error / 4)
-        assert fit.coefficients.se[name] == pytest.approx(error, rel=0.05)
+        assert fit.coefficients.estimate[name] == pytest.approx(estimate, abs=error / 500)
+        assert fit.coefficients.se[name] == pytest.approx(error, rel=0.001)
         assert np.log(fit.hazard_ratios.ratio[name]) == pytest.approx(
             fit.coefficients.estimate[name]
         )

@@ -119,11 +119,13 @@ class PartialLikelihood(RowLikelihood):
         lost = -by_bin[seen].T / risks.totals[seen] @ by_bin[seen]
         totals = risks.totals[self._term_bins]
         weights = self._term_events * totals / self._bin_events[self._term_bins]
+        scales = np.sqrt(weights) / risks.denominators
         for part in blocks(len(weights), size):
-            times = self._term_times[part]
-            sums = at_risk[times] - self._gone[part, None] * failing[times]
-            means = sums / risks.denominators[part, None]
-            lost += means.T * weights[part] @ means
+            times, gone = self._term_times[part], self._gone[part]
+            means, tied = at_risk.take(times, axis=0), np.flatnonzero(gone)
+            means[tied] -= gone[tied, None] * failing[times[tied]]
+            means *= scales[part, None]
+            lost += means.T @ means
         return np.asarray(lost)
 
     def _function_sums(self, basis: Basis, risks: _Risks, size: int) -> tuple[Array, Array, Array]:

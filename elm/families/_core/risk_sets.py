@@ -19,7 +19,7 @@ class RiskSets:
         self.end = np.searchsorted(self.times, stop, "right")
 
     def at_risk(self, values: Array) -> Array:
-        """For each time, the sum over its risk set. From the last back, so small sets lose least."""
+        """For each time, the sum over its risk set. From the last back, which keeps digits."""
         size = len(self.times) + 1
         steps = np.bincount(self.end, values, size) - np.bincount(self.first, values, size)
         return np.asarray(steps[:0:-1].cumsum()[::-1])
@@ -44,7 +44,9 @@ class RiskSets:
         sizes, sums = np.maximum(self.at_risk(mass), events), self.at_risk(mass * values)
         means, survivors = sums / sizes, sizes - events
         within = np.average(self.at_risk(mass * values**2) / sizes - means**2, weights=events)
-        after = np.divide(sums - event_sums, survivors, means.copy(), where=survivors > 1e-9 * sizes)
+        after = np.divide(
+            sums - event_sums, survivors, means.copy(), where=survivors > 1e-9 * sizes
+        )
         drift = np.r_[0.0, (means[1:] - after[:-1]).cumsum()]
         between = min(float(np.cov(path, aweights=events, ddof=0)) for path in (means, drift))
         return between / (between + max(float(within), 0.0)) if between else 0.0
