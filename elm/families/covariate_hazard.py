@@ -97,8 +97,8 @@ class CovariateHazard(Temperable, RowFamily):
     def bind(self, design: Design, sample: Sample) -> Likelihood:
         if not (self.trend > TREND or has_free_baseline(design)):
             return super().bind(design, sample)
-        bins = np.searchsorted(self.edges, sample.y[:, 3])
-        return PartialLikelihood(replace(self, exposure_at_zero=0.0), design, sample, bins)
+        poisson = replace(self, exposure_at_zero=0.0)  # events at time 0 are ties like any others
+        return PartialLikelihood(poisson, design, sample, self.edges)
 
     def informative_counts(self, sample: Sample) -> Array:
         return np.asarray(sample.counts * sample.y[:, 0])

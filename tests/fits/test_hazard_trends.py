@@ -57,6 +57,14 @@ def test_lines_are_coxs(name, search):
     np.testing.assert_allclose(table.se, errors, rtol=0.001)
 
 
+def test_a_far_row_that_fails_first_changes_nothing():
+    """Its hazard is about exp(55) times the others', so it is sure to be the first."""
+    far = pd.DataFrame({"start": [0], "stop": [0.1], "died": [True], "wear": [0], "arm": [100]})
+    fit = elm.hazard(FORMULA, data=pd.concat([TABLES["visits"].drop(columns="site"), far]))
+    table = fit.coefficients.loc[["wear", "arm"]]
+    np.testing.assert_allclose([table.estimate, table.se], COX["visits"], rtol=0.001)
+
+
 def test_counts_are_tied_events():
     rows = TABLES["visits"]
     # coxph(Surv(start, stop, died) ~ wear + arm, rows[rep(seq_len(nrow(rows)), 1 + rows$arm), ])

@@ -8,6 +8,7 @@ nothing about the covariates, and their coefficients and standard errors are Cox
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self, cast
 
@@ -42,14 +43,17 @@ class _Risks(NamedTuple):
 
 
 class PartialLikelihood(RowLikelihood):
-    """Each row lies in one of the `bins`. y holds its event, exposure, entry and stop."""
+    """Each row lies between two `edges`. y holds its event, exposure, entry and stop."""
 
-    def __init__(self, family: AnyRowFamily, design: Design, sample: Sample, bins: Array) -> None:
+    def __init__(
+        self, family: AnyRowFamily, design: Design, sample: Sample, edges: Sequence[float]
+    ) -> None:
         super().__init__(family, design, sample)
         event, exposure, entry, stop = sample.y.T
+        bins = np.searchsorted(edges, stop)
         self._events, self._exposure, self._bins = sample.mass * event, exposure.copy(), bins
         self._bin_events = np.bincount(bins, self._events)
-        self._sets = sets = RiskSets(entry, stop, self._events)
+        self._sets = sets = RiskSets(entry, stop, self._events, edges)
 
         # Of d tied events, the kth sees a risk set that lacks k / d of them all.
         tied = np.maximum(sets.failing(sample.counts).round(), 1)
@@ -132,12 +136,21 @@ class PartialLikelihood(RowLikelihood):
         """Σ share × function over each risk set and its events; Σ expected × function by bin."""
         steps, failing = np.zeros((2, len(self._sets.times) + 1, size))
         by_bin, expected = np.zeros((len(risks.totals), size)), risks.rates * self._exposure
-        by_row = risks.shares, expected, self._events, self._sets.first, self._sets.end, self._bins
         for part, rows in self.design.over_rows(basis, lambda part, rows: (part, rows)):
-            _add_rows(*rows[:2], *(values[part] for values in by_row), steps, failing, by_bin)
-        backwards = steps[::-1]
-        np.cumsum(backwards, axis=0, out=backwards)
-        return steps[1:], failing[1:], by_bin
+            _add_rows(
+                rows.columns,
+                rows.values,
+                risks.shares[part],
+                expected[part],
+                self._events[part],
+                self._sets.first[part],
+                self._sets.last[part],
+                self._bins[part],
+                steps,
+                failing,
+                by_bin,
+            )
+        return self._sets.accumulated(steps), failing[1:], by_bin
 
     def settled_at(self, estimate: Estimate) -> Self:
         """Poisson rows, whose exposures hold the shape that goes with this estimate."""
@@ -157,7 +170,7 @@ def _add_rows(
     expected: Array,
     events: Array,
     first: Array,
-    end: Array,
+    last: Array,
     bins: Array,
     steps: Array,
     failing: Array,
@@ -166,7 +179,7 @@ def _add_rows(
     """Add to the sums of `_function_sums`. Those over risk sets are `steps`, from the last back."""
     for i in range(columns.shape[0]):
         share, rate, is_event = shares[i], expected[i], events[i] > 0
-        start, stop, period = np.uint64(first[i]), np.uint64(end[i]), np.uint64(bins[i])
+        start, stop, period = np.uint64(first[i]), np.uint64(last[i]), np.uint64(bins[i])
         for a in range(columns.shape[1]):
             column, value = np.uint32(columns[i, a]), values[i, a]
             if value != 0.0 and column < steps.shape[1]:

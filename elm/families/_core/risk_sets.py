@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 
 from elm.numerics import Array
@@ -10,19 +13,35 @@ from elm.numerics import Array
 class RiskSets:
     """A row is at risk after its `entry`, up to and including its `stop`."""
 
-    def __init__(self, entry: Array, stop: Array, events: Array) -> None:
-        """`events` is the mass of each row that ends in one, and 0 for any other."""
+    def __init__(
+        self, entry: Array, stop: Array, events: Array, edges: Sequence[float] = ()
+    ) -> None:
+        """`events` is the mass of each row that ends in one, and 0 for any other.
+
+        If no row crosses these `edges`, sums start afresh at each, so that a huge value between two
+        of them costs no digits elsewhere.
+        """
         self.failed = np.flatnonzero(events)
         self.times, self.failed_at = np.unique(stop[self.failed], return_inverse=True)
-        # Row i is in the risk sets from first[i] to end[i] − 1.
-        self.first = np.searchsorted(self.times, entry, "right")
-        self.end = np.searchsorted(self.times, stop, "right")
+        starts = np.union1d([0, len(self.times)], np.searchsorted(self.times, edges, "right"))
+        self._runs = [slice(start + 1, end + 1) for start, end in pairwise(starts)]
+        # The times are numbered from 1, and a row is at risk after the `first` up to the `last`.
+        # The number 0 stands for the start of any run.
+        first, last = (np.searchsorted(self.times, ends, "right") for ends in (entry, stop))
+        self.first = np.where((first == last) | np.isin(first, starts), 0, first)
+        self.last = np.where(first == last, 0, last)
 
     def at_risk(self, values: Array) -> Array:
-        """For each time, the sum over its risk set. From the last back, which keeps digits."""
+        """For each time, the sum over its risk set."""
         size = len(self.times) + 1
-        steps = np.bincount(self.end, values, size) - np.bincount(self.first, values, size)
-        return np.asarray(steps[:0:-1].cumsum()[::-1])
+        steps = np.bincount(self.last, values, size) - np.bincount(self.first, values, size)
+        return self.accumulated(steps)
+
+    def accumulated(self, steps: Array) -> Array:
+        """Those sums, in place, from values added at each row's `last` and taken at its `first`."""
+        for run in self._runs:
+            np.cumsum(steps[run][::-1], axis=0, out=steps[run][::-1])
+        return steps[1:]
 
     def failing(self, values: Array) -> Array:
         """For each time, the sum over its events."""
@@ -30,8 +49,10 @@ class RiskSets:
 
     def while_at_risk(self, increments: Array) -> Array:
         """For each row, the sum over the times at which it is at risk."""
-        totals = np.r_[0.0, increments.cumsum()]
-        return np.asarray(totals[self.end] - totals[self.first])
+        totals = np.r_[0.0, increments]
+        for run in self._runs:
+            totals[run] = totals[run].cumsum()
+        return np.asarray(totals[self.last] - totals[self.first])
 
     def trend(self, values: Array, mass: Array) -> float:
         """The share of a covariate's variance among those at risk that the time explains.
