@@ -171,7 +171,11 @@ def _edges(rows: Sample, origin: float) -> Array:
     inner = recorded[events > 0][np.searchsorted(progress[events > 0][:-1], shares)]
     # A last bin that ended with its only event would be a spike, and one with none a hole.
     latest = recorded[np.searchsorted(events.cumsum(), events.sum() - _FEWEST_LATE)]
-    inner = np.minimum(inner, np.clip(latest, *np.unique(recorded[events > 0])[[0, -2]]))
+    # A time with a whole bin's events, such as a heap, has a bin to itself.
+    times, index = np.unique(recorded[events > 0], return_inverse=True)
+    is_heap = np.bincount(index, events[events > 0]) > max(events.sum() / (len(shares) + 1), 1)
+    inner = np.r_[inner, times[:-1][is_heap[1:] & np.isin(times[1:], inner)]]
+    inner = np.minimum(inner, np.clip(latest, times[0], times[-2]))
     return np.unique(np.r_[origin, inner, recorded.max()])
 
 

@@ -31,6 +31,7 @@ from elm.spaces._core.design import Design
 # Efron's rule has a term for each tied event. Beyond this many the midpoint rule takes their sum,
 # with a relative error of about 1 / (24 × 200²) if half of a risk set fails at once.
 _MOST_TIED = 200
+_LEAST_SHARE = 1e-150  # of a risk set in its bin; the inverse square of less would overflow
 
 
 class _Risks(NamedTuple):
@@ -77,6 +78,8 @@ class PartialLikelihood(RowLikelihood):
     def _evaluate(self, basis: Basis, beta: Array) -> tuple[float, Array]:
         eta = self.design.values(basis, beta)
         risks, failed, seen = self._risks(eta), self._sets.failed, self._bin_events > 0
+        if not risks.denominators.min() > _LEAST_SHARE:
+            return np.inf, eta
         cox = self._events[failed] @ np.log(risks.shares[failed] / self._events[failed])
         cox -= self._term_events @ np.log(risks.denominators)
         poisson = self._bin_events[seen] @ np.log(risks.totals[seen]) - risks.totals.sum()
