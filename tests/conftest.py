@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 import elm
@@ -7,6 +9,13 @@ from elm.search import Purpose, Search
 def pytest_configure(config):
     """In pyproject.toml, this filter would import elm before coverage starts."""
     config.addinivalue_line("filterwarnings", "error::elm.FitWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 class Bound(Exception):

@@ -35,6 +35,7 @@ def _small_fits() -> Iterator[Fit]:
     x, xy, y = table[:, 0], table[:, :2], rng.normal(np.sin(6 * table[:, 0]) * table[:, 1], 0.2)
     chain = search.RJMCMC(100, chains=1, keep=4)
     yield from (api.density(y), api.density(xy), api.hazard(np.exp(y)))
+    yield api.hazard("Surv(exp(y)) ~ x", data={"x": x, "y": y})
     yield from (api.regression(own, y) for own in (x, xy, table))
     yield api.regression(xy, np.digitize(y, [-0.2, 0.2]), family=families.Multinomial())
     yield api.regression(x, y > 0, family="binomial", search=search.BayesianPenalty(100, chains=1))

@@ -31,8 +31,11 @@ def _terms(estimate: Estimate, columns: tuple[Column, ...]) -> list[Term]:
     first, *others = (component.basis for component in (estimate.reference or estimate).components)
     if isinstance(first, FactorBasis):
         return [Term(columns[first.frame.columns[0]].name, first)]
-    shared = [name for name in first.terms() if all(name in other.terms() for other in others)]
-    return list(map(first.term, shared))
+    return [
+        first.term(name)
+        for name in first.terms()
+        if all(name in basis.terms() and basis.term(name).is_alive for basis in (first, *others))
+    ]
 
 
 def confounded_groups(estimate: Estimate, sample: Sample) -> list[str]:

@@ -19,7 +19,7 @@ from elm.storage.tree import MAX_DEPTH, Decoder, Encoder, Json, MissingClass
 Stored = TypeVar("Stored")
 
 FORMAT = "elm-fit"
-VERSION = 2
+VERSION = 3
 MAX_FILE_BYTES = 2_000_000_000
 
 

@@ -23,4 +23,5 @@ def _from_1(node: Json) -> Json:
     return node
 
 
-MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_1}
+# Version 3 only adds fields with defaults.
+MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_1, 2: lambda node: node}

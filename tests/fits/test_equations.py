@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from equations import assert_equations, in_excel, in_python, in_sqlite
+from equations import POSTGRES, assert_equations, in_excel, in_postgresql, in_python, in_sqlite
 from numpy.testing import assert_allclose
 
 import elm
@@ -76,6 +76,12 @@ def test_thousands_of_groups_are_a_lookup_for_numbers_and_for_arrays():
     assert_allclose(in_sqlite(fit.equation("sql"), rows), fit.fitted[:20])
     with pytest.raises(elm.InputError, match="Excel takes 8,192"):
         fit.equation("excel")
+
+
+@pytest.mark.skipif(not POSTGRES, reason="ELM_TEST_POSTGRES names no server")
+def test_postgresql_multiplies_booleans_and_divides_integers():
+    fit = fitted("I(x * flag) + I(id / (flag + 2)) + re(g)")
+    assert_allclose(in_postgresql(fit.equation("sql"), DATA), fit.fitted)
 
 
 def test_random_curves_are_written_for_each_group():

@@ -6,6 +6,7 @@ import os
 import re
 import sqlite3
 import subprocess
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -127,7 +128,7 @@ _TOKEN = r"""\[@\[((?:'.|[^\]'])*)\]\]|"((?:""|[^"])*)"| = | <> |IF\(|[(){},]"""
 
 
 def in_excel(text, rows):
-    """By the few functions that equations use. `benchmarks/spreadsheet.py` asks LibreOffice."""
+    """By the few functions that equations use."""
     is_in_if = [False]
 
     def spelled(match):
@@ -158,12 +159,37 @@ def in_excel(text, rows):
     return np.array([eval(code, _EXCEL | {"row": row}) for row in each], float)
 
 
+def in_libreoffice(text, rows):
+    """In a column of a table. A workbook spells [@[x]] in full, and marks newer functions."""
+    import openpyxl
+    from openpyxl.worksheet.table import Table
+
+    text = text.replace("[@[", "Rows[[#This Row],[").replace("NORM.S.", "_xlfn.NORM.S.")
+    sheet = (book := openpyxl.Workbook()).active
+    sheet.append([*map(str, rows), "result"])
+    for row in cells(rows):
+        sheet.append(
+            [v.tz_localize(None) if isinstance(v, pd.Timestamp) else v for v in row] + [text]
+        )
+    sheet.add_table(Table(displayName="Rows", ref=sheet.dimensions))
+    with tempfile.TemporaryDirectory() as folder:
+        book.save(f"{folder}/in.xlsx")
+        options = ["--headless", "--convert-to", "xlsx", "--outdir", f"{folder}/out"]
+        subprocess.run(["soffice", *options, f"{folder}/in.xlsx"], check=True, capture_output=True)
+        sheet = openpyxl.load_workbook(f"{folder}/out/in.xlsx", data_only=True).active
+    return np.array([row[-1] for row in sheet.values][1:], float)
+
+
 # By name: the language, and what evaluates it.
 EVALUATORS = {
     "python": ("python", in_python),
     "sqlite": ("sql", in_sqlite),
     "excel": ("excel", in_excel),
-} | ({"postgresql": ("sql", in_postgresql)} if POSTGRES else {})
+}
+if POSTGRES:
+    EVALUATORS["postgresql"] = "sql", in_postgresql
+if os.environ.get("ELM_TEST_LIBREOFFICE"):  # which takes seconds for each equation
+    EVALUATORS["libreoffice"] = "excel", in_libreoffice
 
 
 def assert_equations(fit, rows, tolerance=1e-8):
