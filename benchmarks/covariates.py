@@ -140,14 +140,14 @@ def _weibull(x: np.ndarray):
     return stats.weibull_min(1 + x[:, 3], scale=np.exp(-eta))
 
 
-def _chances(x: np.ndarray) -> np.ndarray:
+def _probabilities(x: np.ndarray) -> np.ndarray:
     a, b, c, d = x.T[:4]
     logits = [0 * a, 2 * np.sin(4 * a) + b - 1, 4 * np.abs(c - 0.5) + 2 * b * d - 1.5]
     return special.softmax(logits, axis=0).T
 
 
 def _classes(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return (_chances(x).cumsum(axis=1) < rng.random((len(x), 1))).sum(axis=1)
+    return (_probabilities(x).cumsum(axis=1) < rng.random((len(x), 1))).sum(axis=1)
 
 
 def _speed(peer: str, n: int) -> Figure:
@@ -177,7 +177,7 @@ def _covered(kind: str, seed: int) -> float:
         fit = elm.hazard(*_times(x, rng), covariates=x)
         lower, upper = fit.band(_weibull(new).isf(truth), of="sf", covariates=new)
     else:
-        truth = _chances(new)
+        truth = _probabilities(new)
         lower, upper = elm.regression(x, _classes(x, rng), family="multinomial").band(new)
     return np.mean((lower < truth) & (truth < upper))
 

@@ -74,13 +74,13 @@ class Task(NamedTuple):
 def regressions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, Task]]:
     x = rng.random((ROWS, columns))
     g = 1.5 * np.sin(5 * x[:, 0]) + 2 * (x[:, -1] - 0.5)
-    noise, mean, chance = rng.normal(0, 0.5, ROWS), np.exp(g), 1 / (1 + np.exp(-2 * g))
-    seen, chances = g + noise, softmax(np.c_[g, -g, 0 * g], axis=1)
+    noise, mean, probability = rng.normal(0, 0.5, ROWS), np.exp(g), 1 / (1 + np.exp(-2 * g))
+    seen, probabilities = g + noise, softmax(np.c_[g, -g, 0 * g], axis=1)
     responses = {
         "gaussian": (g + noise, g),
         "heteroscedastic": (g + noise * np.exp(2 * x[:, 0] - 1), g),
         "poisson": (rng.poisson(mean), mean),
-        "binomial": (rng.random(ROWS) < chance, chance),
+        "binomial": (rng.random(ROWS) < probability, probability),
         "gamma": (rng.gamma(4, mean / 4), mean),
         "negative-binomial": (rng.poisson(rng.gamma(4, mean / 4)), mean),
         "quantile": (g + noise, g),
@@ -88,7 +88,10 @@ def regressions(columns: int, rng: np.random.Generator) -> Iterator[tuple[str, T
         "censored": (np.c_[np.where(seen > -1, seen, -np.inf), np.maximum(seen, -1)], g),
         "tweedie": (rng.gamma(rng.poisson(mean)), mean),
         "beta": (rng.beta(40 * expit(g), 40 * expit(-g)), expit(g)),
-        "multinomial": ((chances.cumsum(axis=1) < rng.random((ROWS, 1))).sum(axis=1), chances),
+        "multinomial": (
+            (probabilities.cumsum(axis=1) < rng.random((ROWS, 1))).sum(axis=1),
+            probabilities,
+        ),
     }
     for family, (y, truth) in responses.items():
         fit = lambda family=family, y=y, **parts: elm.fit(family, x, y, **parts)  # noqa: E731
@@ -130,14 +133,14 @@ def attempt(task: Task, space: str, name: str) -> str:
     lower, upper = fit.band(task.x, **task.given)
     error = np.abs(values - task.truth).mean() / np.abs(task.truth - np.median(task.truth)).mean()
     if not error < 1:
-        if any("estimate means little" in doubt for doubt in fit.warnings):
+        if any("estimate means little" in warning for warning in fit.warnings):
             return "!"
         raise ArithmeticError(f"its error is {error:.3g} times that of a constant")
     if not np.isfinite([fit.loglik, fit.edf]).all():
         raise ArithmeticError(f"loglik is {fit.loglik} and edf is {fit.edf}")
     if not np.mean((lower <= values) & (values <= upper) & np.isfinite(upper - lower)) > 0.99:
         raise ArithmeticError("its band is not finite, or does not hold the fit")
-    if any("failed" in doubt for doubt in fit.warnings):
+    if any("failed" in warning for warning in fit.warnings):
         raise ArithmeticError("; ".join(fit.warnings))
     fit.summary()
     return "✓"

@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from elm import api, spaces
 from elm.errors import InputError
@@ -11,11 +12,15 @@ from elm.families.heteroscedastic import Heteroscedastic
 from elm.fits import Fit, RegressionFit
 from elm.fits.tasks import fit_of
 from elm.inputs import Data, Sample
+from elm.numerics import Array
+from elm.numerics.rows import Rows
 from elm.search import Estimate, Likelihood, Search
+from elm.spaces import Design, PenaltyBlock, Roughness
 
 # For each base class, the old name of a member and today's.
 _RENAMED: dict[type, dict[str, str]] = {
     Family: {
+        "doubts": "warnings",
         "evidence": "informative_counts",
         "facts": "summary_lines",
         "kernel": "unnormalised_loglik",
@@ -23,11 +28,14 @@ _RENAMED: dict[type, dict[str, str]] = {
         "resolved": "distinguishable_range",
     },
     Likelihood: {
+        "charged": "constraint_adjusted",
+        "doubts": "warnings",
         "exact": "exact_l1_fit",
         "finished": "final_beta",
         "rebound": "bound_to",
     },
-    Search: {"completed": "with_default_members"},
+    Search: {"completed": "with_default_members", "is_smooth_in_data": "supports_approximate_loo"},
+    Design: {"has_mortal_terms": "selects_terms"},
 }
 
 
@@ -82,6 +90,25 @@ def _regression_fit(
     vars(self).update(_estimate=_estimate, _data=_data, family=family, _further=further)
 
 
+def _alias(name: str) -> property:
+    """An attribute of an instance, under another name."""
+    return property(attrgetter(name), lambda self, value: setattr(self, name, value))
+
+
+def _roughness(
+    self: Roughness,
+    rows: Rows,
+    groups: tuple[PenaltyBlock, ...],
+    pins: Array | None = None,
+    log_volume: float = 0.0,
+    *,
+    pivots: Array | None = None,
+) -> None:
+    if (pivots := pins if pivots is None else pivots) is None:
+        raise TypeError("Roughness needs its pivots")
+    self.rows, self.groups, self.pivots, self.log_volume = rows, groups, pivots, log_volume
+
+
 def _present(self: Family, estimates: Sequence[Estimate], data: Data, sample: Sample) -> Fit:
     return fit_of.dispatch(object)(self, estimates, data, sample)
 
@@ -90,6 +117,12 @@ Heteroscedastic.sd = 1.0  # type: ignore[attr-defined]
 Family.present = _present  # type: ignore[attr-defined]
 for _base, _names in _RENAMED.items():
     _keep_names(_base, _names)
+Design.has_mortal_terms = _alias("selects_terms")  # type: ignore[attr-defined]
+Search.is_smooth_in_data = _alias("supports_approximate_loo")  # type: ignore[attr-defined]
+Roughness.pins = _alias("pivots")  # type: ignore[attr-defined]
+Roughness.__init__ = _roughness  # type: ignore[assignment, method-assign]
+vars(spaces)["Group"] = spaces.PenaltyBlock
+spaces.__all__.append("Group")
 RegressionFit.__init__ = _regression_fit  # type: ignore[assignment, method-assign]
 for _name, _idle in {
     "density": ["offset"],

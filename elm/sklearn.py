@@ -166,11 +166,11 @@ class ELMClassifier(ClassifierMixin, _Estimator):
     def predict_proba(self, X: ArrayLike) -> Array:
         """The probability of each class, of shape (n, classes)."""
         x = self._points(X)
-        chances = self.fit_.predict(x)
-        if chances.ndim == 1:
-            return np.column_stack([1 - chances, chances])
+        probabilities = self.fit_.predict(x)
+        if probabilities.ndim == 1:
+            return np.column_stack([1 - probabilities, probabilities])
         every = np.zeros((len(x), len(self.classes_)))  # a class may have had no weight
-        every[:, cast(ClassFit, self.fit_).classes] = chances
+        every[:, cast(ClassFit, self.fit_).classes] = probabilities
         return every
 
     def predict(self, X: ArrayLike) -> Array:

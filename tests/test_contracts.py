@@ -13,7 +13,7 @@ import elm
 from elm import families, search, spaces
 from elm.families.log_hazard import LogHazard
 from elm.spaces._core.changes import Deletions
-from elm.spaces.spline.tame import TAME
+from elm.spaces.spline.ranked import FIRST_ORDER
 from elm.testing import check_family, check_search, check_space
 
 RNG = np.random.default_rng(0)
@@ -81,7 +81,7 @@ def test_our_families(family, x, y):
         (spaces.BSpline(periodic=True, domain=(0, 1)), X),
         (spaces.BSpline(), np.tan(3.14 * (X - 0.5))),
         (spaces.Linear(), XY),
-        (TAME, X**3),
+        (FIRST_ORDER, X**3),
         (spaces.Additive(), {"dose": X, "site": np.array(list("abc"))[SUCCESSES % 3]}),
     ],
     ids=lambda given: type(given).__name__,
@@ -201,16 +201,16 @@ class Cubics(spaces.Basis):
     frame: spaces.Frame
     size = 4
     constant = np.eye(4)[0]
-    penalised, pins = np.eye(4)[2:], (0, 1)
+    penalised, pivots = np.eye(4)[2:], (0, 1)
 
     def rows(self, points, derivative=0, along=0):
         powers = np.polynomial.polynomial.polyder(np.eye(4), derivative)
         return spaces.Rows.from_dense(np.polynomial.polynomial.polyval(points[:, 0], powers).T)
 
     def roughness(self, kind=None):
-        group = spaces.Group(slice(0, 2), np.array([[0.0], [1.0]]), self.frame)
+        group = spaces.PenaltyBlock(slice(0, 2), np.array([[0.0], [1.0]]), self.frame)
         rows = spaces.Rows.from_dense(self.penalised)
-        return spaces.Roughness(rows, (group,), np.array(self.pins))
+        return spaces.Roughness(rows, (group,), np.array(self.pivots))
 
 
 def space_of(basis, **design_methods):
@@ -233,8 +233,8 @@ def test_a_users_space_passes():
         ({"rows": lambda self, *given: Cubics.rows(self, *given).dense()}, "must be a Rows"),
         ({"penalised": np.eye(4)[[0, 3]]}, "roughness of a constant"),
         ({"penalised": np.eye(4)[1:]}, "exactly one group"),
-        ({"pins": (0,)}, "null space of dimension 2"),
-        ({"pins": (0, 3)}, "pins do not determine"),
+        ({"pivots": (0,)}, "null space of dimension 2"),
+        ({"pivots": (0, 3)}, "pivots do not determine"),
     ],
 )
 def test_a_faulty_basis_is_caught(members, fault):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import elm
 from elm import families, spaces
 from elm.search import Estimate, Penalty, Search
-from elm.spaces import Additions, Deletions, Group, Quadrature, Roughness, Rows
+from elm.spaces import Additions, Deletions, PenaltyBlock, Quadrature, Roughness, Rows
 
 RNG = np.random.default_rng(0)
 X = RNG.random(100)
@@ -37,7 +37,9 @@ class Tents(spaces.Basis):
 
     def roughness(self, kind=None):
         rows = Rows.from_dense(np.diff(np.eye(self.size), 2, axis=0))
-        group = Group(slice(0, self.size - 2), np.linspace(0, 1, self.size)[1:-1, None], FRAME)
+        group = PenaltyBlock(
+            slice(0, self.size - 2), np.linspace(0, 1, self.size)[1:-1, None], FRAME
+        )
         return Roughness(rows, (group,), np.array([0, self.size - 1]))
 
 
@@ -98,7 +100,7 @@ def group_with(roughness, **changes):
         ("rows", lambda r: Rows.from_dense(r.dense()), "make width at least 5"),
         ("roughness", lambda r: r.rows, "must return a Roughness"),
         ("roughness", lambda r: replace(r, rows=Rows.from_dense(np.eye(3, 6))), "the size 5"),
-        ("roughness", lambda r: replace(r, pins=np.array([0, 5])), "indices from 0 to 4"),
+        ("roughness", lambda r: replace(r, pivots=np.array([0, 5])), "indices from 0 to 4"),
         ("roughness", lambda r: group_with(r, rows=slice(0, 2)), "row 2 is not in exactly one"),
         ("roughness", lambda r: group_with(r, places=np.ones((2, 1))), r"needs \(3, 1\)"),
         ("inequalities", lambda _: Rows.from_dense(np.eye(6)), "needs the size 5"),

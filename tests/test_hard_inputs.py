@@ -37,7 +37,7 @@ def warned(text, call):
         warnings.simplefilter("always", elm.FitWarning)
         fit = call()
     assert any(text in str(warning.message) for warning in caught)
-    assert any(text in doubt for doubt in fit.warnings)
+    assert any(text in warning for warning in fit.warnings)
     return fit
 
 
@@ -189,8 +189,8 @@ class TestRegressions:
     @pytest.mark.parametrize(("cut", "text"), [(0.5, "separated"), (-1, "never varies")])
     def test_separation_is_reported(self, search, cut, text):
         fit = warned(text, lambda: elm.regression(X, cut < X, family="binomial", search=search))
-        (lower, upper), chance = fit.band(GRID), fit.predict(GRID)
-        assert (np.diff([0 * GRID, lower, chance, upper, 1 + 0 * GRID], axis=0) >= 0).all()
+        (lower, upper), probability = fit.band(GRID), fit.predict(GRID)
+        assert (np.diff([0 * GRID, lower, probability, upper, 1 + 0 * GRID], axis=0) >= 0).all()
         assert fit.predict([0.1, 0.9]) == pytest.approx([float(cut < 0), 1], abs=0.01)
 
     def test_prediction_continues_linearly_and_the_band_widens(self, search):

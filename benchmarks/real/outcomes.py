@@ -51,8 +51,8 @@ class Outcomes:
             return float(-np.log(predicted[rows, y].clip(1e-6)).mean())
         alive = np.pad(predicted, ((0, 0), (1, 1)), constant_values=(1, 0))
         passed = np.searchsorted(self.times, y[:, 0])
-        chances = alive[rows, passed] - y[:, 1] * alive[rows, passed + 1]
-        return float(-np.log(chances.clip(1e-6)).mean())
+        probabilities = alive[rows, passed] - y[:, 1] * alive[rows, passed + 1]
+        return float(-np.log(probabilities.clip(1e-6)).mean())
 
 
 # The defaults were designed on these.

@@ -55,7 +55,7 @@ class Score(NamedTuple):
 
 def our_score(problem: RealProblem, **settings: Any) -> Score:
     (x, y), asked = problem.rows, problem.asked
-    start, predictions, doubts = time.process_time(), [], []
+    start, predictions, messages = time.process_time(), [], []
     with warnings.catch_warnings(action="ignore", category=elm.FitWarning):
         try:
             for out in problem.held_out:
@@ -65,11 +65,11 @@ def our_score(problem: RealProblem, **settings: Any) -> Score:
                 else:
                     fit = elm.density(y[~out], **settings)
                     predictions.append(np.diff(fit.cdf(asked[out]))[:, 0])
-                doubts += fit.warnings
+                messages += fit.warnings
         except Exception as error:
             return Score(np.nan, np.nan, explain(error))
     seconds = (time.process_time() - start) / FOLDS
-    return Score(problem.loss(predictions), seconds, doubts[0] if doubts else "")
+    return Score(problem.loss(predictions), seconds, messages[0] if messages else "")
 
 
 def best_peer_loss(problem: RealProblem) -> float:

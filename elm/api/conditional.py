@@ -35,7 +35,7 @@ def conditional_density(
     space: Space,
     data: Data,
     variable: Column,
-    doubts: tuple[str, ...],
+    warnings: tuple[str, ...],
 ) -> ConditionalDensityFit:
     """`data` holds the covariates as x, and the `variable` as y."""
     assert data.y is not None
@@ -59,10 +59,10 @@ def conditional_density(
         own = Data(columns, of.x[:, used], y, None, of.counts, weights, variable.name)
         return own if np.ptp(weights) else replace(own, weights=None)
 
-    chances = None
+    probabilities = None
     if atoms:
         classes = Multinomial(classes=tuple(range(len(atoms) + 1)))
-        chances = cast(ClassFit, run.solve(classes, Automatic(), rows(sample, 1.0 * kinds)))
+        probabilities = cast(ClassFit, run.solve(classes, Automatic(), rows(sample, 1.0 * kinds)))
     located = rows(smooth, smooth.y, list(range(len(data.columns))))
     warp = _warp(run, space, located, family.step)
     y = smooth.y if warp is None else warp(smooth.y)
@@ -79,14 +79,14 @@ def conditional_density(
     shape = cast(HazardRegressionFit, run.solve(CovariateHazard(), Automatic(), waits))
 
     found = {"the spread": scale, "the residuals": residual, "the shape": shape}
-    doubts += copies + tuple(
-        f"for {name}, {doubt}"
+    warnings += copies + tuple(
+        f"for {name}, {warning}"
         for name, part in found.items()
-        for doubt in part.warnings
-        if doubt not in location.warnings and "are correlated" not in doubt
+        for warning in part.warnings
+        if warning not in location.warnings and "are correlated" not in warning
     )
-    estimate = location._estimate.annotated(warnings=doubts)
-    parts = location, scale, residual, shape, chances
+    estimate = location._estimate.annotated(warnings=warnings)
+    parts = location, scale, residual, shape, probabilities
     return ConditionalDensityFit(estimate, data, variable, family.limits[0], warp, atoms, *parts)
 
 

@@ -98,12 +98,14 @@ def density(
         y, variable = _one_variable(x)
         with as_covariates():
             per_row = {"counts": counts, "weights": weights}
-            _, rows, doubts = read(families.Gaussian(), covariates, y, space, nan_policy, **per_row)
+            _, rows, warnings = read(
+                families.Gaussian(), covariates, y, space, nan_policy, **per_row
+            )
         given = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
         require_apart(given, {variable.name: np.asarray(rows.y)})
         variable = replace(variable, name=unused(variable.name, given))
         family = families.LogDensity(bounds, atoms=atoms)
-        return reported(conditional_density(run, family, space, rows, variable, doubts))
+        return reported(conditional_density(run, family, space, rows, variable, warnings))
     if (
         counts is None
         and not is_large(x)

@@ -108,5 +108,5 @@ def fit(
     per_row = {"offset": offset, "counts": counts, "weights": weights}
     if is_large(x):
         return reported(Large.of(nan_policy, None, x=x, y=y, **per_row).fit(run, family, space))
-    family, data, doubts = read(family, x, y, space, nan_policy, **per_row)
-    return reported(run.solve(family, space, data, doubts))
+    family, data, warnings = read(family, x, y, space, nan_policy, **per_row)
+    return reported(run.solve(family, space, data, warnings))

@@ -25,7 +25,7 @@ from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_r
 from elm.inputs.columns import Column, Table, named_columns
 from elm.inputs.covariates import as_covariates, require_apart, unused
 from elm.inputs.dask_collections import is_large
-from elm.inputs.data import order_doubts
+from elm.inputs.data import order_warnings
 from elm.inputs.values import as_array, values_of
 from elm.numerics import Array, Seed
 from elm.search import Search
@@ -102,11 +102,11 @@ def hazard(
         family, space = CovariateHazard(bool(proportional)), space_of(space)
         x, y = _with_time(covariates, time, event, entry, nan_policy)
         with as_covariates():
-            _, rows, doubts = read(family, x, y, space, nan_policy, **per_row)
-            doubts += tuple(
-                order_doubts(covariates, time=time, event=event, entry=entry, **per_row)
+            _, rows, warnings = read(family, x, y, space, nan_policy, **per_row)
+            warnings += tuple(
+                order_warnings(covariates, time=time, event=event, entry=entry, **per_row)
             )
-            return cast(HazardRegressionFit, reported(run.solve(family, space, rows, doubts)))
+            return cast(HazardRegressionFit, reported(run.solve(family, space, rows, warnings)))
     counts, weights = by_bin(time, counts), by_bin(time, weights)
     title = str(getattr(time, "name", None) or "time")
     if (

@@ -105,16 +105,16 @@ class Large:
             x = cast(Table, columns)
         per_row = {name: _argument(rows, name) for name in ("offset", "weights")}
         counts = _argument(rows, "counts") if "counts" in rows else 1.0
-        family, data, doubts = read(
+        family, data, warnings = read(
             family, x, self.y, space, self.nan_policy, counts=counts, **per_row
         )
-        return family, space, data, doubts
+        return family, space, data, warnings
 
     def fit(self, run: Run, family: Family, space: Space) -> Fit:
         rows = self.survey.rows
         if family.weights_are_trials(self.y, _argument(rows, "weights")):
             return self._mapped(_with_trials).fit(run, family, space)
-        fitted, terms, data, doubts = self._read(family, space)
+        fitted, terms, data, warnings = self._read(family, space)
         # The survey keeps every label, but not every number that stands for a level.
         sites = sites_of(data.columns, data.x)
         discrete = [data.columns[k] for k in {*terms.groups(sites), *terms.factors(sites)}]
@@ -133,11 +133,11 @@ class Large:
             summed = _of_density(
                 family, replace(data, counts_copies=self.may_have_copies), stream, n
             )
-            fit, facts = run.solve(family, space, summed, doubts), dict[str, object]()
+            fit, facts = run.solve(family, space, summed, warnings), dict[str, object]()
         elif isinstance(family, RowFamily):
             if self.may_have_copies:
-                doubts += _copy_doubts(family, data.rows(np.arange(len(self.survey.keys))))
-            fit, loglik = _regression(run, family, space, weighed, stream, doubts)
+                warnings += _copy_warnings(family, data.rows(np.arange(len(self.survey.keys))))
+            fit, loglik = _regression(run, family, space, weighed, stream, warnings)
             if family.has_normal_errors:  # whose weights are precisions
                 loglik += (logs - n * np.log(reader.unit)) / 2
             facts = {"loglik": float(loglik)}
@@ -222,7 +222,7 @@ def _of_density(family: LogDensity, data: Data, stream: Stream, n: float) -> Dat
     )[0]
 
 
-def _copy_doubts(family: RowFamily, drawn: Data) -> tuple[str, ...]:
+def _copy_warnings(family: RowFamily, drawn: Data) -> tuple[str, ...]:
     """Sums cannot discount copies, but if there are many the rows that were drawn show them."""
     if not family.tempered or discounted(sample := drawn.sample()) is sample:
         return ()
@@ -234,7 +234,7 @@ def _copy_doubts(family: RowFamily, drawn: Data) -> tuple[str, ...]:
 
 
 def _regression(
-    run: Run, family: RowFamily, space: Space, data: Data, stream: Stream, doubts: tuple[str, ...]
+    run: Run, family: RowFamily, space: Space, data: Data, stream: Stream, warnings: tuple[str, ...]
 ) -> tuple[Fit, float]:
     """The fit, and its log-likelihood without the logs of any precisions."""
     assert data.y is not None
@@ -246,7 +246,7 @@ def _regression(
     if pair is not None and not (is_exact and len(data.columns) > 1) and (grids := grids_for(data)):
         table = stream.condensed(grids, family.condensable)
         rows = _pairs(family, data, table, pair[0])
-        fit = cast(RegressionFit, run.solve(family, space, rows, doubts))
+        fit = cast(RegressionFit, run.solve(family, space, rows, warnings))
         if family.has_normal_errors:
             logs = 0.0 if rows.weights is None else rows.mass / rows.weights @ np.log(rows.weights)
             return fit, float(fit.loglik - logs / 2) * n / rows.n
@@ -262,7 +262,7 @@ def _regression(
         )
     prepared = family.prepare(data)
     sample = replace(prepared.sample, whole=stream)
-    fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, doubts))
+    fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, warnings))
     loglik = float(stream.total(partial(_loglik, fit.family, fit._estimate))[0])
     if family.has_normal_errors and family.dispersion is None:  # at the best variance
         squares = -2 * loglik - n * np.log(2 * np.pi)

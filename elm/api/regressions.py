@@ -100,8 +100,8 @@ def regression(
             formula, table, family, per_row["offset"]
         )
     (chosen, more), space = _family(family, y), space_of(space)
-    chosen, rows, doubts = read(chosen, x, y, space, nan_policy, **per_row)
-    return cast(RegressionFit, reported(run.solve(chosen, space, rows, doubts), notices + more))
+    chosen, rows, warnings = read(chosen, x, y, space, nan_policy, **per_row)
+    return cast(RegressionFit, reported(run.solve(chosen, space, rows, warnings), notices + more))
 
 
 def _family(family: Family | str, y: ArrayLike | None) -> tuple[Family, tuple[str, ...]]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar, cast
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,19 +21,19 @@ from elm.fits.base import Fit
 from elm.fits.tasks import fit_of
 from elm.formula import Computed
 from elm.inputs import Data, read_columns
-from elm.inputs.columns import Column, Table, named_columns, text_doubts
+from elm.inputs.columns import Column, Table, named_columns, text_warnings
 from elm.inputs.dask_collections import is_large
-from elm.inputs.data import Repeats, order_doubts
+from elm.inputs.data import Repeats, order_warnings
 from elm.inputs.missing import with_missing_kept
 from elm.inputs.ties import untied
 from elm.inputs.values import Type, as_array, type_of
-from elm.noise.autocorrelation import autocorrelation_doubts, with_estimated_correlation
+from elm.noise.autocorrelation import autocorrelation_warnings, with_estimated_correlation
 from elm.noise.tempering import solve_tempered
 from elm.numerics import Array, Seed
 from elm.parallel import check_jobs, workers
 from elm.search import Search, Stack
+from elm.search._core.between_points import between_points_warnings
 from elm.search._core.search import as_search
-from elm.search._core.swings import swing_doubts
 from elm.spaces import Sites, Space
 from elm.spaces.automatic import Automatic
 
@@ -61,26 +61,28 @@ class Run:
             ) from None
         return cls(as_search(search), generator, n_jobs, progress)
 
-    def solve(self, family: Family, space: Space, data: Data, doubts: tuple[str, ...] = ()) -> Fit:
+    def solve(
+        self, family: Family, space: Space, data: Data, warnings: tuple[str, ...] = ()
+    ) -> Fit:
         prepared = family.prepare(data)
         if isinstance(family, LogDensity) and len(data.columns) == 2:
             members = self.search.members if isinstance(self.search, Stack) else None
             prepared = _untied(prepared, [space, *(own.space or space for own in members or ())])
-        return self.solve_prepared(prepared, space, doubts)
+        return self.solve_prepared(prepared, space, warnings)
 
-    def solve_prepared(self, prepared: Prepared, space: Space, doubts: tuple[str, ...]) -> Fit:
+    def solve_prepared(self, prepared: Prepared, space: Space, warnings: tuple[str, ...]) -> Fit:
         family, data, sample, notes, found = prepared
         members = cache(partial(default_members, family, space, sample))
         with workers(self.n_jobs, self.progress), np.errstate(all="ignore"):
             search = self.search.with_default_members(members)
             family = with_estimated_correlation(family, space, sample)
             estimate, *others = solve_tempered(search, family, space, sample, self.rng)
-        doubts = (*found, *doubts, *family.undetermined_terms(estimate, sample))
+        warnings = (*found, *warnings, *family.undetermined_terms(estimate, sample))
         if search.chooses_flexibility:
-            doubts += autocorrelation_doubts(family, sample, estimate)
+            warnings += autocorrelation_warnings(family, sample, estimate)
         if search.purpose.free_knots:
-            doubts += swing_doubts(sample, estimate)
-        return fit_of(family, [estimate.annotated(notes, doubts), *others], data, sample)
+            warnings += between_points_warnings(sample, estimate)
+        return fit_of(family, [estimate.annotated(notes, warnings), *others], data, sample)
 
 
 def _untied(prepared: Prepared, used: list[Space]) -> Prepared:
@@ -106,10 +108,10 @@ def read(
     nan_policy: str,
     **per_row: ArrayLike | Repeats | None,
 ) -> tuple[Family, Data, tuple[str, ...]]:
-    """The family once it has seen y, the checked rows, and any doubts about how they were read."""
+    """The family once it has seen y, the checked rows, and warnings about how they were read."""
     if large := [name for name, own in {"y": y, **per_row}.items() if is_large(own)]:
         raise InputError(f"{large[0]} is a Dask collection, so x must be one too")
-    name, order = str(getattr(y, "name", None) or "y"), order_doubts(x, y=y, **per_row)
+    name, order = str(getattr(y, "name", None) or "y"), order_warnings(x, y=y, **per_row)
     if family.weights_are_trials(y, trials := cast(ArrayLike, per_row.get("weights"))):
         y, per_row = successes_and_failures(y, trials), per_row | {"weights": None}
     (points, columns), (family, response) = read_columns(x), family.with_response(y)
@@ -125,15 +127,15 @@ def read(
     data = replace(data, columns=_with_fitted_levels(data, space))
     if isinstance(x, Computed):
         data = replace(data, offset_expression=x.offset_expression)
-    return family, data, (*text_doubts(columns, data.x), *order)
+    return family, data, (*text_warnings(columns, data.x), *order)
 
 
 def reported(result: Result, more: tuple[str, ...] = ()) -> Result:
     """The fit with these further warnings, once they are all given."""
     if more:
         result = replace(result, _estimate=result._estimate.annotated(warnings=more))
-    for doubt in result.warnings:
-        warnings.warn(doubt, FitWarning, stacklevel=caller())
+    for warning in result.warnings:
+        warn(warning, FitWarning, stacklevel=caller())
     return result
 
 

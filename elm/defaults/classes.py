@@ -13,7 +13,7 @@ from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, BSpline, Random, Space
 from elm.spaces._core.sites import Purpose
 from elm.spaces.dropped import Dropped
-from elm.spaces.spline.tame import TAME
+from elm.spaces.spline.ranked import FIRST_ORDER
 
 _SHRUNK_LINE = BSpline(1, segments=1, penalty_order=1)
 _CELL_STEPS = 3e6  # rows × classes × steps, a few seconds of a chain
@@ -34,13 +34,13 @@ def members(family: Multinomial, space: Space, sample: Sample) -> list[Member]:
     sites = family.sites(sample, Purpose())
     kept = tables.affordable(sites, 2 * sample.n, lambda: tables.selected(family, sample))
     smooth = tables.terms(sites, kept)
-    tame = {name: own or TAME for name, own in smooth.items()}
+    first_order = {name: own or FIRST_ORDER for name, own in smooth.items()}
     lines = {
         name: own if isinstance(own, Random | Dropped) else _SHRUNK_LINE
         for name, own in smooth.items()
     }
     sums = [
-        Member(GlobalPenalty(), Additive(tame), "additive, towards a constant", prior=1.0),
+        Member(GlobalPenalty(), Additive(first_order), "additive, towards a constant", prior=1.0),
         Member(GlobalPenalty(), Additive(lines), "linear, towards a constant", prior=0.5),
     ]
     if sample.counts[sample.x[:, -1] == len(family.classes) - 1].sum() >= _AMPLE:

@@ -14,7 +14,7 @@ from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, Factor, Linear, Tensor
 from elm.spaces._core.sites import Purpose, Sites
 from elm.spaces.additive.collinearity import redundant_terms
-from elm.spaces.spline.tame import TAME
+from elm.spaces.spline.ranked import FIRST_ORDER
 from elm.spaces.timed import BASELINE, TREND, FreeBaseline
 
 _PRODUCTS = 15  # for each covariate, the prior mean in the chain that has many
@@ -28,19 +28,23 @@ def members(family: CovariateHazard, sample: Sample) -> list[Member]:
     kept = tables.affordable(sites, 2 * events, lambda: tables.selected(family, sample)) - {time}
     baseline = FreeBaseline() if family.trend > TREND else BASELINE
     smooth = {(sites.columns[time].name,): baseline, **tables.terms(sites, kept)}
-    tame = {name: space or TAME for name, space in smooth.items()}
+    first_order = {name: space or FIRST_ORDER for name, space in smooth.items()}
     smooth |= _unshrunk(sites, kept)
     lines = {name: space or Linear() for name, space in smooth.items()}
     # A row is left out of one bin at a time, which flatters a member that can follow its others.
     found = [
         Member(GlobalPenalty(), Additive(smooth), "proportional", 1.3),
         Member(GlobalPenalty(), Additive(lines), "proportional, linear", prior=0.5),
-        Member(GlobalPenalty(), Additive(tame), "proportional, towards no effect", prior=0.5),
+        Member(
+            GlobalPenalty(), Additive(first_order), "proportional, towards no effect", prior=0.5
+        ),
     ]
     if not family.proportional and len(kept) == len(sites.used):
         found.append(Member(GlobalPenalty(), None, "effects that drift", 1.3))
     if not family.proportional and len(sites.used) == 1 and None in smooth.values():
-        found.append(Member(GlobalPenalty(), Tensor(TAME, TAME), "tensor", 1.3, prior=0.5))
+        found.append(
+            Member(GlobalPenalty(), Tensor(FIRST_ORDER, FIRST_ORDER), "tensor", 1.3, prior=0.5)
+        )
     return found + _products(family, sample, len(sites.used))
 
 

@@ -21,7 +21,7 @@ from elm.spaces._core.design import AdaptableDesign, Design, Space
 from elm.spaces._core.sites import Purpose, Sites
 from elm.spaces.automatic import Automatic, is_surface
 from elm.spaces.spline.design import SplineDesign
-from elm.spaces.spline.tame import TAME, LogTimeSpline, NormalisedSpline, RankedSpline
+from elm.spaces.spline.ranked import FIRST_ORDER, LogTimeSpline, NormalisedSpline, RankedSpline
 
 _FEWEST_ROWS = 20  # for each term; with fewer, moving knots beyond a plain curve finds only noise
 _ROW_STEPS = 3e6  # rows × steps, about a second, for chains whose steps pass over the rows
@@ -50,14 +50,14 @@ _CURVE = (
         chain(1000, "unit-information"), BSpline(1), "broken line", 1.35, 0.15, is_screened=True
     ),
     Member(GlobalPenalty(), RankedSpline(), "towards a line", prior=0.2),
-    Member(GlobalPenalty(), TAME, "towards a constant", prior=0.15),
+    Member(GlobalPenalty(), FIRST_ORDER, "towards a constant", prior=0.15),
 )
 _SURFACE = (
     Member(GlobalPenalty(), Tensor(_SECOND, _SECOND), "tensor", prior=1.0),
     Member(GlobalPenalty(), Tensor(_THIRD, _THIRD), "tensor, third differences"),
-    Member(GlobalPenalty(), Tensor(TAME, TAME), "tensor, towards a constant"),
+    Member(GlobalPenalty(), Tensor(FIRST_ORDER, FIRST_ORDER), "tensor, towards a constant"),
     Member(AdaptivePenalty(), Additive(), "additive"),
-    Member(GlobalPenalty(), Additive([TAME, TAME]), "additive, towards a constant"),
+    Member(GlobalPenalty(), Additive([FIRST_ORDER, FIRST_ORDER]), "additive, towards a constant"),
     Member(GlobalPenalty(), Linear(), "plane"),
     _TRIOGRAM,
 )
@@ -72,7 +72,7 @@ _DENSITY = (
 _HAZARD = (
     Member(GlobalPenalty(), LogTimeSpline(penalty_order=2), "towards Weibull's", prior=1.0),
     Member(GlobalPenalty(), None, "towards Gompertz's", prior=0.5),
-    Member(GlobalPenalty(), TAME, "towards a constant"),
+    Member(GlobalPenalty(), FIRST_ORDER, "towards a constant"),
     *_DENSITY[2:],
 )
 _BIVARIATE_DENSITY = (

@@ -20,7 +20,7 @@ from elm.spaces._core.vector import VectorBasis
 from elm.spaces.anova.basis import ProductBasis
 from elm.spaces.dropped import Dropped
 from elm.spaces.random import Random
-from elm.spaces.spline.tame import TAME
+from elm.spaces.spline.ranked import FIRST_ORDER
 
 _STEPS, _PRODUCTS = 2000, 220  # of each chain, and the prior mean in the one that has many
 _FULL_LENGTH, _MOST_SAMPLED = 4000, 50_000  # rows, beyond which chains are shorter, and left out
@@ -34,7 +34,7 @@ Found = list[tuple[int, ...]]  # the columns of some products
 class _Settled(Stepwise):
     """With so many rows that no one of them sways the choice, none need be left out in folds."""
 
-    is_smooth_in_data = True
+    supports_approximate_loo = True
 
 
 def settled(space: ANOVA) -> Member:
@@ -65,10 +65,10 @@ def sums(family: Family, sample: Sample) -> list[Member]:
         affordable(sites, sample.n, lambda: found),
     )
     smooth = terms(sites, kept)
-    tame = {name: space or TAME for name, space in smooth.items()}
+    first_order = {name: space or FIRST_ORDER for name, space in smooth.items()}
     members = [
         Member(_penalty(smooth), Additive(smooth), "additive", prior=1.0),
-        Member(GlobalPenalty(), Additive(tame), "additive, towards a constant"),
+        Member(GlobalPenalty(), Additive(first_order), "additive, towards a constant"),
     ]
     chosen, pairs = terms(sites, _wanted(sites, found)), 0
     for own in found:
@@ -76,7 +76,7 @@ def sums(family: Family, sample: Sample) -> list[Member]:
         if (
             len(own) == 2
             and pairs < _MOST_PAIRS
-            and all(chosen.get(key, TAME) is None for key in keys)
+            and all(chosen.get(key, FIRST_ORDER) is None for key in keys)
         ):
             chosen = {key: space for key, space in chosen.items() if key not in keys}
             chosen[keys[0] + keys[1]], pairs = Tensor(), pairs + 1
@@ -122,11 +122,11 @@ def terms(sites: Sites, kept: set[int]) -> Terms:
         elif column.levels is not None:
             space = Random()
         elif len(np.unique(sites.x[:, k])) <= 2:
-            space = TAME
+            space = FIRST_ORDER
         else:
             more = np.column_stack([lines, (x[:, k] - x[:, k].mean()) / (x[:, k].std() or 1.0)])
             is_new = np.linalg.matrix_rank(more, rtol=1e-5) == more.shape[1]
-            lines, space = (more, None) if is_new else (lines, TAME)
+            lines, space = (more, None) if is_new else (lines, FIRST_ORDER)
         spaces[column.name,] = space
     return spaces
 

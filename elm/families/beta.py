@@ -73,15 +73,15 @@ class Beta(Temperable, RowFamily):
         zeros, ones = counts[y == 0].sum(), counts[y == 1].sum()
         moved = [f"{zeros:,.10g} at 0, fitted as {family.zero:.3g}"] * bool(zeros)
         moved += [f"{ones:,.10g} at 1, fitted as 1 − {1 - family.one:.3g}"] * bool(ones)
-        doubts = prepared.warnings
+        warnings = prepared.warnings
         if (share := (zeros + ones) / data.n) > _MANY_AT_THE_ENDS:
-            doubts += (
+            warnings += (
                 f"y is exactly 0 or 1 in {share:.0%} of the rows, which a beta distribution never "
                 "is, so the fit depends on how far they were moved inside; consider "
                 "family='censored', or a binomial fit of which rows they are",
             )
         notes = {"rows at the ends": "; ".join(moved)} if moved else {}
-        return prepared._replace(notes=notes, warnings=doubts)
+        return prepared._replace(notes=notes, warnings=warnings)
 
     def _inside(self, y: Array) -> Array:
         return np.where(y == 0, self.zero, np.where(y == 1, self.one, y))
@@ -127,13 +127,13 @@ class Beta(Temperable, RowFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return rng.beta(*self._shapes(eta))
 
-    def _chances_around(
+    def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         from scipy.special import betainc
 
-        chance = betainc(*self._shapes(eta), self._inside(y))
-        return np.where(y == 0, 0.0, chance), np.where(y == 1, 1.0, chance)
+        probability = betainc(*self._shapes(eta), self._inside(y))
+        return np.where(y == 0, 0.0, probability), np.where(y == 1, 1.0, probability)
 
     def summary_lines(self) -> dict[str, str]:
         return super().summary_lines() | {"precision": f"{self.precision:.4g}"}

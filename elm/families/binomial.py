@@ -109,10 +109,12 @@ class Binomial(GLMFamily):
             )
         return self._at(y, self.mean(eta))
 
-    def _at(self, y: Array, chance: Array) -> Array:
+    def _at(self, y: Array, probability: Array) -> Array:
         successes, trials = self._counts(y)
-        chance = np.clip(chance, 1e-300, 1 - 1e-16)  # so that both logs are finite
-        return np.asarray(successes * np.log(chance) + (trials - successes) * np.log1p(-chance))
+        probability = np.clip(probability, 1e-300, 1 - 1e-16)  # so that both logs are finite
+        return np.asarray(
+            successes * np.log(probability) + (trials - successes) * np.log1p(-probability)
+        )
 
     def saturated(self, y: Array) -> Array:
         return self._at(y, self.observed(y))
@@ -133,13 +135,13 @@ class Binomial(GLMFamily):
         if self.link != "logit":
             score, information = super().derivatives(y, eta)
             return trials * score, trials * information
-        chance = expit(eta)
-        return successes - trials * chance, trials * self.variance(chance)
+        probability = expit(eta)
+        return successes - trials * probability, trials * self.variance(probability)
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return (rng.random(eta.shape) < self.mean(eta)).astype(float)
 
-    def _chances_around(
+    def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         from scipy.stats import binom
@@ -164,7 +166,7 @@ class Binomial(GLMFamily):
             return values, None
         return np.column_stack([values, 1 - values]) * weights[:, None], None
 
-    def doubts(self, y: Array, eta: Array) -> list[str]:
+    def warnings(self, y: Array, eta: Array) -> list[str]:
         shares = self.observed(y)
         is_binary = np.isin(shares, (0, 1)).all()
         if is_binary and not np.ptp(shares):

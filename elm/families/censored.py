@@ -92,11 +92,11 @@ class Censored(Temperable, RowFamily):
             "in intervals": has_lower & has_upper & (data.y[:, 0] < data.y[:, 1]),
         }
         found = [f"{n:,.10g} {name}" for name, rows in kinds.items() if (n := counts[rows].sum())]
-        doubts = [*prepared.warnings, *_group_doubts(prepared.sample)]
+        warnings = [*prepared.warnings, *_group_warnings(prepared.sample)]
         if blank := counts[~has_lower & ~has_upper].sum():
-            doubts.append(f"y is open at both ends in {blank:,.10g} rows, which say nothing")
+            warnings.append(f"y is open at both ends in {blank:,.10g} rows, which say nothing")
         notes = {"censored": ", ".join(found) or "none"}
-        return prepared._replace(notes=notes, warnings=tuple(doubts))
+        return prepared._replace(notes=notes, warnings=tuple(warnings))
 
     def informative_counts(self, sample: Sample) -> Array:
         """Among rows that are censored on one side, a knot would let the fit run away."""
@@ -167,15 +167,15 @@ class Censored(Temperable, RowFamily):
         eta = curve.eta_at_rows()
         is_parametric = all(_is_parametric(own.basis) for own in estimate.components)
         family = self.refresh(sample.y, eta, sample.mass, 0.0 if is_parametric else estimate.edf)
-        if doubts := family.doubts(sample.y, eta):
-            return family, [estimate.annotated(warnings=doubts)]
+        if warnings := family.warnings(sample.y, eta):
+            return family, [estimate.annotated(warnings=warnings)]
         error = np.sqrt(Curve(estimate, sample.thinned(5000).x).moments[1].max())
-        if error > _UNDETERMINED * family.scale and not _group_doubts(sample):
-            doubts.append(
+        if error > _UNDETERMINED * family.scale and not _group_warnings(sample):
+            warnings.append(
                 "in places every row is censored on the same side, so the data only bound the "
                 "mean there and its estimate means little; use fewer terms, or a penalty"
             )
-        return family, [family._with_uncertain_scale(estimate, sample).annotated(warnings=doubts)]
+        return family, [family._with_uncertain_scale(estimate, sample).annotated(warnings=warnings)]
 
     def _with_uncertain_scale(self, estimate: Estimate, sample: Sample) -> Estimate:
         """Under censoring the fit moves with the scale, whose error then adds to its own."""
@@ -197,7 +197,7 @@ class Censored(Temperable, RowFamily):
     def noise_sizes(self, sample: Sample, estimate: Estimate) -> None:
         """A censored residual has no size to compare with the others."""
 
-    def doubts(self, y: Array, eta: Array) -> list[str]:
+    def warnings(self, y: Array, eta: Array) -> list[str]:
         least, most = _scale_range(y)
         if self.scale > most / 10:
             return ["the limits say next to nothing about the scale, so the fit means little"]
@@ -211,7 +211,7 @@ class Censored(Temperable, RowFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return rng.normal(eta, self.scale)
 
-    def _chances_around(
+    def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         from scipy.special import ndtr
@@ -300,18 +300,18 @@ def _require_estimate(y: Array, offset: Array | float) -> None:
         )
 
 
-def _group_doubts(sample: Sample) -> list[str]:
+def _group_warnings(sample: Sample) -> list[str]:
     """For each column of labels or of two values, the groups that are censored on one side."""
-    doubts = []
+    warnings = []
     for column, values in zip(sample.columns, sample.x.T, strict=True):
         codes, groups = np.unique(values, return_inverse=True)
         if column.is_group or (column.levels is None and len(codes) > 2):
             continue
         lowers, uppers = (np.bincount(groups, own) for own in np.isfinite(sample.y).T)
         if names := [column.level(code) for code in codes[(lowers == 0) | (uppers == 0)]]:
-            doubts.append(
+            warnings.append(
                 f"where {column.name} is {' or '.join(names[:5])}{' or others' * (len(names) > 5)}"
                 ", every row is censored on the same side, so the data only bound the mean there "
                 "and its estimate means little; merge such a group with another"
             )
-    return doubts
+    return warnings

@@ -107,7 +107,7 @@ class Gaussian(GLMFamily):
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
     ) -> tuple[Self, Sequence[Estimate]]:
         family, (first, *others) = super().finish(estimates, data, sample)
-        return family, [first.annotated(warnings=_lone_value_doubts(data)), *others]
+        return family, [first.annotated(warnings=_lone_value_warnings(data)), *others]
 
     def summary_lines(self) -> dict[str, str]:
         own = {} if self.rho is None else {"noise correlation": f"{self.rho:.3f} over a median gap"}
@@ -176,7 +176,7 @@ class Gaussian(GLMFamily):
         return RowLikelihood(self, design, sample)
 
 
-def _lone_value_doubts(data: Data) -> list[str]:
+def _lone_value_warnings(data: Data) -> list[str]:
     """A flexible fit bends to reach such a row, and then seems to explain nearly everything."""
     assert data.y is not None
     if data.n < _LONE_ROWS or data.offset is not None:
@@ -187,11 +187,11 @@ def _lone_value_doubts(data: Data) -> list[str]:
     if not distances[row] * mass[row] or (data.counts is not None and data.counts[row] > 1):
         return []
     share = mass[row] / (mass @ np.minimum(distances / distances[row], 1.0) ** 2)
-    doubt = (
+    warning = (
         f"one value of {data.response}, {data.y[row]:g}, holds {share:.0%} of its variance and "
         "may rule the fit; if it is an error, drop it, or else try family='student' or a log"
     )
-    return [doubt] * bool(share > _LONE_SHARE)
+    return [warning] * bool(share > _LONE_SHARE)
 
 
 def guessed_time(columns: Sequence[str]) -> tuple[str, tuple[str, ...]]:

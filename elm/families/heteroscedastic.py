@@ -87,11 +87,11 @@ class Heteroscedastic(Temperable, VectorFamily):
         constant = Gaussian(self.link, tempered=self.tempered).prepare(data)
         if data.n >= _FEWEST:
             return constant._replace(family=self)
-        doubt = (
+        warning = (
             f"{data.n:g} observations are too few for a variance function ({_FEWEST} are needed), "
             "so the noise is taken as constant"
         )
-        return constant._replace(warnings=(*constant.warnings, doubt))
+        return constant._replace(warnings=(*constant.warnings, warning))
 
     def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
         return Gaussian(self.link).score_and_information(sample, estimate)

@@ -196,7 +196,7 @@ def _as_condensed(prepared: Prepared) -> Prepared:
 
 def _as_recorded(prepared: Prepared) -> Prepared:
     """Allow for rounding and heaps, and notice sharp edges."""
-    family, data, sample, _, doubts = prepared
+    family, data, sample, _, warnings = prepared
     assert isinstance(family, LogDensity)
     (bounds,), tally, notes = family.limits, _tally(sample), {}
     values, counts, step = tally.values, tally.counts, tally.step
@@ -227,4 +227,4 @@ def _as_recorded(prepared: Prepared) -> Prepared:
             f"the data stop abruptly at {' and '.join(abrupt)}; "
             "if the support ends there, pass bounds"
         )
-    return Prepared(replace(family, bounds=(bounds,), step=step), data, sample, notes, doubts)
+    return Prepared(replace(family, bounds=(bounds,), step=step), data, sample, notes, warnings)

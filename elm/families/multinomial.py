@@ -16,7 +16,7 @@ from elm.inputs.columns import Column
 from elm.inputs.labels import Label, read_labels
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.multinomial import MultinomialLikelihood
-from elm.model.classes import Chance
+from elm.model.classes import ClassProbability
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.spaces._core.design import Design, Space
@@ -75,7 +75,7 @@ class Multinomial(Temperable, Family):
         places = [np.sort(data.x[codes == k], axis=0).mean(axis=0) for k in range(len(seen))]
         ranks = np.argsort(np.lexsort([*np.transpose(places), -sizes.round(9)]))
         rows = np.bincount(codes, data.counts).tolist()
-        doubts = tuple(
+        warnings = tuple(
             f"the class {label!r} has only {count:g} row{'s' * (count != 1)}, so its chances are "
             "little more than a guess; merge it with another"
             for label, count in zip(classes, rows, strict=True)
@@ -86,7 +86,7 @@ class Multinomial(Temperable, Family):
             replace(data, y=codes.astype(float)),
             replace(data, y=ranks[codes].astype(float)).sample(),
             {},
-            doubts,
+            warnings,
         ).discounted()
         own, columns = prepared.sample, (*data.columns, Column(data.response))
         return prepared._replace(
@@ -113,19 +113,22 @@ class Multinomial(Temperable, Family):
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
     ) -> tuple[Self, Sequence[Estimate]]:
         x = sample.thinned(2000).x
-        chance, variance = (curve := Chance(estimates[0], x)).mean(), curve.link_moments()[1]
+        probability, variance = (
+            (curve := ClassProbability(estimates[0], x)).mean(),
+            curve.link_moments()[1],
+        )
         separated = [
             repr(label)
             for label, rank in zip(self.classes, self.ranks, strict=True)
             if (own := x[:, -1] == rank).any()
-            and np.mean((chance[own] > 0.999) & (variance[own] > _SEPARATED)) > 0.5
+            and np.mean((probability[own] > 0.999) & (variance[own] > _SEPARATED)) > 0.5
         ]
-        doubt = (
+        warning = (
             f"x separates {', '.join(separated)} from the other classes, so fitted chances tend "
             "to 0 or 1 and their bands mean little"
         )
-        doubts = [doubt] if separated else self._absences(estimates[0], sample)
-        return self, [estimates[0].annotated(warnings=doubts)]
+        warnings = [warning] if separated else self._absences(estimates[0], sample)
+        return self, [estimates[0].annotated(warnings=warnings)]
 
     def _absences(self, estimate: Estimate, sample: Sample) -> list[str]:
         """A warning if a group lacks a class, and nothing holds the log-odds there."""
@@ -142,7 +145,7 @@ class Multinomial(Temperable, Family):
                 points.append(np.r_[sample.x[first[k], :-1], rank])
         if not points:
             return []
-        variances = Chance(estimate, np.array(points)).link_moments()[1]
+        variances = ClassProbability(estimate, np.array(points)).link_moments()[1]
         return [
             f"there is no {names[variances.argmax()]}, so that chance tends to 0 and its "
             "coefficients and bands mean little; merge the group with another"

@@ -74,8 +74,8 @@ class NegativeBinomial(GLMFamily):
     def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         return Poisson().distinguishable_range(data, edf)
 
-    def doubts(self, y: Array, eta: Array) -> list[str]:
-        return Poisson(overdispersed=True).doubts(y, eta)
+    def warnings(self, y: Array, eta: Array) -> list[str]:
+        return Poisson(overdispersed=True).warnings(y, eta)
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return np.asarray(

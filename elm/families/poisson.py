@@ -74,7 +74,7 @@ class Poisson(GLMFamily):
     def expanded(self, values: Array, weights: Array) -> tuple[Array, Array | None]:
         return values * weights, None if np.allclose(weights, 1, 1e-12) else np.log(weights)
 
-    def doubts(self, y: Array, eta: Array) -> list[str]:
+    def warnings(self, y: Array, eta: Array) -> list[str]:
         if not y.any():
             return ["all counts are zero, so the fitted mean tends to zero"]
         excess = 2 * np.mean(self.saturated(y) - self.unnormalised_loglik(y, eta))

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
+from warnings import warn
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from elm.fits.facts import fact, facts_of
 from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
-from elm.inputs.standin import stand_in
+from elm.inputs.surrogate import surrogate
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
@@ -134,7 +134,7 @@ class Fit(ABC):
             return self
         parts = {own.name: getattr(self, own.name) for own in fields(self)}
         parts = {name: own._without_data() for name, own in parts.items() if isinstance(own, Fit)}
-        return replace(self, _data=stand_in(self._data, facts_of(self)), **parts)
+        return replace(self, _data=surrogate(self._data, facts_of(self)), **parts)
 
     @property
     def overdispersion(self) -> float:
@@ -276,14 +276,14 @@ class Fit(ABC):
         if _SIMPLIFIED in self._estimate.notes:
             return self
         estimate, distance = self._simplest()
-        doubt = f"the simplified fit is {distance:.2f} standard errors from the whole one"
+        warning = f"the simplified fit is {distance:.2f} standard errors from the whole one"
         if distance > _NEAR:
-            warnings.warn(doubt, FitWarning, stacklevel=caller())
+            warn(warning, FitWarning, stacklevel=caller())
         note = {_SIMPLIFIED: f"to within {distance:.2f} standard errors of the whole fit"}
         facts = self._data.facts and {
             k: v for k, v in self._data.facts.items() if k in _OF_THE_ROWS
         }
-        estimate = estimate.annotated(note, [doubt] * (distance > _NEAR))
+        estimate = estimate.annotated(note, [warning] * (distance > _NEAR))
         return replace(self, _estimate=estimate, _data=replace(self._data, facts=facts))
 
     def knot_posterior(self, term: str | None = None) -> Posterior:

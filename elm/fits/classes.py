@@ -16,7 +16,7 @@ from elm.fits.facts import fact
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode
 from elm.inputs.columns import Table
-from elm.model.classes import Chance, combination, log_softmax, logits
+from elm.model.classes import ClassProbability, combination, log_softmax, logits
 from elm.model.curve import Curve
 from elm.model.effects import TermSize
 from elm.model.estimate import Estimate
@@ -70,16 +70,16 @@ class ClassFit(FitWithTerms):
         pairs = zip(self.family.classes, self._indicators, strict=True)
         return {str(label): (combination(self._estimate, own), IDENTITY) for label, own in pairs}
 
-    def _chances(self, points: Array) -> Array:
-        chances = []
+    def _probabilities(self, points: Array) -> Array:
+        probabilities = []
         for part in blocks(len(points), len(self._estimate.weights) * len(self.family.ranks)):
             each = np.exp(log_softmax(logits(self._estimate, points[part])))
-            chances.append(np.tensordot(self._estimate.weights, each, 1))
-        return np.vstack(chances)[:, self.family.ranks]
+            probabilities.append(np.tensordot(self._estimate.weights, each, 1))
+        return np.vstack(probabilities)[:, self.family.ranks]
 
-    def _curves(self, points: Array) -> list[Chance]:
+    def _curves(self, points: Array) -> list[ClassProbability]:
         ranks = (np.full(len(points), rank) for rank in self.family.ranks)
-        return [Chance(self._estimate, np.c_[points, own]) for own in ranks]
+        return [ClassProbability(self._estimate, np.c_[points, own]) for own in ranks]
 
     def predict(self, x: Table, *, lazy: bool = False) -> Array:
         """The chances, of shape (points, classes). Each point's add up to 1.
@@ -91,7 +91,7 @@ class ClassFit(FitWithTerms):
         points, shape = encode(x, self.columns)
         self._require_fitted_cells(points)
         self._warn_if_far(points)
-        return shaped(self._chances(points), shape)
+        return shaped(self._probabilities(points), shape)
 
     def se(self, x: Table) -> Array:
         """The standard error of `predict`."""
@@ -107,8 +107,10 @@ class ClassFit(FitWithTerms):
         resolved = np.log(least / (1 - least)) * np.array([1, -1])
         bands = [c.band(level, kind, resolved=tuple(resolved)) for c in self._curves(points)]
         lower, upper = np.transpose(bands, (1, 2, 0))
-        chances = self._chances(points)
-        return shaped(np.minimum(lower, chances), shape), shaped(np.maximum(upper, chances), shape)
+        probabilities = self._probabilities(points)
+        return shaped(np.minimum(lower, probabilities), shape), shaped(
+            np.maximum(upper, probabilities), shape
+        )
 
     def draws(self, x: Table, size: int = 100, *, rng: Seed = None) -> Array:
         """Chances from the posterior, of shape (size, points, classes)."""
@@ -121,7 +123,7 @@ class ClassFit(FitWithTerms):
 
     @cached_property
     def _fitted(self) -> Array:
-        return self._chances(self._data.x)
+        return self._probabilities(self._data.x)
 
     @property
     def fitted(self) -> Array:
@@ -195,7 +197,7 @@ class ClassFit(FitWithTerms):
         def drawn(points: Array) -> tuple[Array, tuple[Array, Array]]:
             bands = [curve.band(level, "pointwise") for curve in self._curves(points)]
             lower, upper = np.transpose(bands, (1, 2, 0))
-            return self._chances(points), (lower, upper)
+            return self._probabilities(points), (lower, upper)
 
         return class_page(self._data, list(map(str, self.classes)), drawn, self._column_shares)
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NoReturn, cast
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,8 +92,8 @@ class ConditionalDensityFit(Fit):
         self, values: Array, covariates: Table | None
     ) -> tuple[_Given, Array, Array, tuple[int, ...]]:
         rows, numbered = covariate_rows(covariates, self._data.given_columns)
-        if doubt := far_warning(self._data.columns, self._location._span, rows):
-            warnings.warn(doubt, FitWarning, stacklevel=caller())
+        if warning := far_warning(self._data.columns, self._location._span, rows):
+            warn(warning, FitWarning, stacklevel=caller())
         return _Given(self, rows), *against_rows(values, numbered)
 
     def logpdf(self, y: ArrayLike, *, covariates: Table | None = None) -> Floats:
@@ -312,8 +312,8 @@ class _Given:
             wait = -fit._residual.logsf(z)
             variance += fit._shape._log_errors(self.rows, wait, row, False) ** 2
             if fit._chances is not None:
-                chance, error = fit._chances._curves(self.given)[-1].moments
-                variance += (error / chance**2)[row]
+                probability, error = fit._chances._curves(self.given)[-1].moments
+                variance += (error / probability**2)[row]
             factor = np.exp(np.fmin(multiplier(level) * np.sqrt(variance), 50))
         pdf = np.exp(self.logpdf(y, row))
         return pdf / factor, pdf * factor

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -381,8 +381,8 @@ class RegressionFit(FitWithTerms):
             residuals /= np.sqrt(max(1 - self.edf / self.n, 0.05))
         used, rows = shares_used(self._estimate), shown_rows(data)
         for name in (name for name, share in used.items() if share > FULL):
-            doubt = f"{name} uses {used[name]:.0%} of its basis; give it more knots"
-            warnings.warn(doubt, FitWarning, stacklevel=2)
+            warning = f"{name} uses {used[name]:.0%} of its basis; give it more knots"
+            warn(warning, FitWarning, stacklevel=2)
         page = check_page(residuals[rows], self._fitted[rows], used, FULL)
         return with_fonts(page.draw(self._title, []))
 
@@ -401,7 +401,7 @@ class RegressionFit(FitWithTerms):
         )
         estimate = simplest.estimate()
         if self._data.is_synthetic and not simplest.is_exact:
-            warnings.warn(_NO_ROWS, FitWarning, stacklevel=caller())
+            warn(_NO_ROWS, FitWarning, stacklevel=caller())
             estimate = estimate.annotated(warnings=[_NO_ROWS])
         return estimate, simplest.distance
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, cast
+from warnings import warn
 
 import numpy as np
 
@@ -73,8 +73,8 @@ class FitWithTerms(Fit):
         undetermined.require_fitted_cells(self._fitted_cells, self._data.columns, x)
 
     def _warn_if_far(self, x: Array) -> None:
-        if doubt := far_warning(self._data.columns, self._span, x):
-            warnings.warn(doubt, FitWarning, stacklevel=caller())
+        if warning := far_warning(self._data.columns, self._span, x):
+            warn(warning, FitWarning, stacklevel=caller())
 
     def _by_partition(
         self,

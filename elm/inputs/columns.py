@@ -190,7 +190,7 @@ def _spelled(name: str, title: str, levels: list[str | float], values: Values) -
     return spelled
 
 
-def text_doubts(columns: tuple[Column, ...], x: Array) -> list[str]:
+def text_warnings(columns: tuple[Column, ...], x: Array) -> list[str]:
     """Whole numbers that repeat may have been held as text because they are labels."""
     return [
         f"column {column.name!r} holds text, which was read as numbers; if these are labels, make "

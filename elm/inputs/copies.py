@@ -20,7 +20,7 @@ def discounted(sample: Sample) -> Sample:
     counts = sample.counts
     if len(counts) < _FEWEST_ROWS or (repeated := np.mean(counts > 1)) < _WIDESPREAD:
         return sample
-    if repeated - _MARGIN * _chance_of_a_tie(sample) >= _WIDESPREAD:
+    if repeated - _MARGIN * _probability_of_a_tie(sample) >= _WIDESPREAD:
         # A row that repeats far more than the others, such as a common zero, is more than copies.
         copies = np.minimum(counts, np.quantile(counts, 0.9))
     elif (counts % 1).any() or (copies := np.gcd.reduce(counts.astype(np.int64))) == 1:
@@ -29,7 +29,7 @@ def discounted(sample: Sample) -> Sample:
     return fewer.tempered(sample.overdispersion * fewer.design_effect / sample.design_effect)
 
 
-def _chance_of_a_tie(sample: Sample) -> float:
+def _probability_of_a_tie(sample: Sample) -> float:
     """The share of rows that nearly tie. Whatever makes rows tie by chance does that more often."""
     x = sample.x
     if sample.y is None:

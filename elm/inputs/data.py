@@ -294,7 +294,7 @@ def weighted_quantiles(values: Array, mass: Array, shares: ArrayLike) -> Array:
     return np.asarray(values[order[np.searchsorted(cumulative, np.multiply(shares, total))]])
 
 
-def order_doubts(x: object, **others: object) -> list[str]:
+def order_warnings(x: object, **others: object) -> list[str]:
     """Rows are matched by position, which is seldom meant if their labels are in another order."""
     index = getattr(x, "index", None)
     if index is None or not hasattr(index, "equals"):

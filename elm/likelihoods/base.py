@@ -203,7 +203,7 @@ class Likelihood(ABC):
         """Roughly, the information about a constant g. It sets the scale of a first λ."""
         return self._total
 
-    def charged(self, state: State) -> State:
+    def constraint_adjusted(self, state: State) -> State:
         """The state with its objective raised by what meeting its inequalities would cost."""
         if (
             not math.isfinite(state.objective)
@@ -329,13 +329,13 @@ class Likelihood(ABC):
             normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
         )
 
-    def doubts(self, state: State) -> list[str]:
+    def warnings(self, state: State) -> list[str]:
         """What the user should know about a final state."""
-        doubts = []
+        warnings = []
         if not state.converged:
-            doubts.append("Newton's method did not converge; try fewer knots, or a penalty")
+            warnings.append("Newton's method did not converge; try fewer knots, or a penalty")
         if state.aliased:
-            doubts.append(
+            warnings.append(
                 f"the data do not determine {state.aliased} of the {len(state.beta)} coefficients, "
                 "which were held at zero; use fewer knots or terms"
             )
@@ -345,7 +345,7 @@ class Likelihood(ABC):
                 state.deviance, edf
             )
             if not rise < _CONTRADICTED + 1.5 * edf:
-                doubts.append(
+                warnings.append(
                     "the data contradict the shape that was asked for; compare a fit without it"
                 )
-        return doubts
+        return warnings

@@ -82,8 +82,8 @@ class DensityLikelihood(ExponentialLikelihood):
         state.converged = state.converged and not self._hides_mass(state)
         return state
 
-    def doubts(self, state: State) -> list[str]:
-        return [_TOO_STEEP] if self._hides_mass(state) else super().doubts(state)
+    def warnings(self, state: State) -> list[str]:
+        return [_TOO_STEEP] if self._hides_mass(state) else super().warnings(state)
 
     def final_beta(self, basis: Basis, beta: Array) -> Array:
         if (log_mass := self.design.log_integral(basis, beta)) is None:

@@ -10,8 +10,8 @@ import numpy as np
 from elm.inputs import Sample
 from elm.likelihoods.base import AnyFamily, Quadratic, State
 from elm.likelihoods.iterative import NewtonLikelihood
-from elm.likelihoods.rows import credit, left_out_variance
-from elm.model.classes import Chance, log_softmax
+from elm.likelihoods.rows import left_out_variance, shrinkage_factor
+from elm.model.classes import ClassProbability, log_softmax
 from elm.model.estimate import Estimate
 from elm.numerics import Array, newton
 from elm.numerics.forms import NO_PENALTY, Penalty
@@ -24,7 +24,7 @@ from elm.spaces._core.vector import VectorBasis, VectorDesign, contrasts
 
 # So much of one observation is shared among all rows and classes. It keeps the maximum finite
 # where classes are separated, and otherwise moves it by about this much over n.
-_DOUBT = 1e-3
+_WARNING = 1e-3
 
 
 class MultinomialLikelihood(NewtonLikelihood):
@@ -37,8 +37,8 @@ class MultinomialLikelihood(NewtonLikelihood):
         super().__init__(family, design, sample)
         self._contrasts = contrasts(count := design.copies + 1)
         self._shares = sample.x[:, -1:] == np.arange(count)
-        doubt = _DOUBT / self._total
-        self._shares = (1 - doubt) * self._shares + doubt / count
+        warning = _WARNING / self._total
+        self._shares = (1 - warning) * self._shares + warning / count
         self._pairs = np.triu_indices(design.copies)
         self._pair_of = np.zeros((design.copies,) * 2, int)
         self._pair_of[self._pairs] = self._pair_of.T[self._pairs] = range(len(self._pairs[0]))
@@ -61,10 +61,10 @@ class MultinomialLikelihood(NewtonLikelihood):
 
     def _weighted(self, logs: Array) -> tuple[Array, Array]:
         """The score of each contrast, and the information of each pair of them."""
-        chances, mass, (first, second) = np.exp(logs).T, self.sample.mass, self._pairs
+        probabilities, mass, (first, second) = np.exp(logs).T, self.sample.mass, self._pairs
         along = self._contrasts.T
-        means = along @ chances
-        information = along[first] * along[second] @ chances - means[first] * means[second]
+        means = along @ probabilities
+        information = along[first] * along[second] @ probabilities - means[first] * means[second]
         return (mass * (along @ self._shares.T - means)).T, (mass * information).T
 
     def _normal_equations(self, basis: Basis, values: Array, weights: Array) -> tuple[Array, Array]:
@@ -147,17 +147,21 @@ class MultinomialLikelihood(NewtonLikelihood):
 
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
         """The chance of each row's own class, left out as in a fit of that against the rest."""
-        curve = Chance(estimate, self.sample.x)
+        curve = ClassProbability(estimate, self.sample.x)
         if not leave_out:
             return curve.mean()
         eta, within, between = curve.link_spreads()
-        chance, pull = expit(eta), self.sample.influence
-        stiffness = pull * chance * (1 - chance)
+        probability, pull = expit(eta), self.sample.influence
+        stiffness = pull * probability * (1 - probability)
         eta -= (
-            pull * (1 - chance) * left_out_variance(estimate, within, between, stiffness, leave_out)
+            pull
+            * (1 - probability)
+            * left_out_variance(estimate, within, between, stiffness, leave_out)
         )
         level = -np.log(self.design.copies)
-        return expit(LINKS["logit"].bounded(level + (eta - level) * credit(within + between)))
+        return expit(
+            LINKS["logit"].bounded(level + (eta - level) * shrinkage_factor(within + between))
+        )
 
     def losses(self, predicted: Array) -> Array:
         return np.asarray(-2 * np.log(np.maximum(predicted, 1e-300)))

@@ -21,8 +21,8 @@ class QuantileLikelihood(RowLikelihood):
         self.tau = tau
         self._failures: list[str] = []
 
-    def doubts(self, state: State) -> list[str]:
-        return super().doubts(state) + self._failures
+    def warnings(self, state: State) -> list[str]:
+        return super().warnings(state) + self._failures
 
     def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
         """The dual programme, max yᵀa with Bᵀa = 0 and a in a box, whose multipliers are β."""

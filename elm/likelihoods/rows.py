@@ -73,7 +73,7 @@ def left_out_variance(
     return np.asarray(exact + rest / np.maximum(rest * stiffness / 1.5, 1.0))
 
 
-def credit(variance: Array) -> Array:
+def shrinkage_factor(variance: Array) -> Array:
     """How much of eta to believe. A separated fit has no score to show it; its variance does."""
     return np.asarray(1 / np.sqrt(1 + np.maximum(variance - _SEPARATED, 0) / _SEPARATED))
 
@@ -189,7 +189,7 @@ class RowLikelihood(NewtonLikelihood):
         )
         if self.link.limit < np.inf:
             level = np.average(self.family.start(self.sample.y), weights=self.sample.mass)
-            eta = level + (eta - level) * credit(within + between)
+            eta = level + (eta - level) * shrinkage_factor(within + between)
         return self.link.mean(self.link.bounded(eta))
 
     def losses(self, predicted: Array) -> Array:

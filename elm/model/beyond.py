@@ -33,7 +33,7 @@ def with_span(estimate: Estimate, x: Array) -> Estimate:
     return replace(estimate, components=tuple(components))
 
 
-def tamed(
+def extrapolated(
     basis: Basis, beta: Array, span: Array, x: Array, derivative: int = 0, column: int = 0
 ) -> Array:
     """g or a derivative, going on beyond the span no more steeply than the data support.

@@ -56,7 +56,7 @@ def logits(estimate: Estimate, x: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Chance(Curve):
+class ClassProbability(Curve):
     """The chance of the class in the last column of x. Its η is the log-odds against the rest."""
 
     link: Link = LINKS["logit"]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.errors import require_between, require_choice
-from elm.model.beyond import tamed
+from elm.model.beyond import extrapolated
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY, LINKS, Link
@@ -103,7 +103,7 @@ class Curve:
                     span = component.span
                     beyond = np.flatnonzero(((x < span[0]) | (x > span[1])).any(axis=1))
                 if len(beyond):
-                    values[beyond] = tamed(basis, component.beta, span, x[beyond])
+                    values[beyond] = extrapolated(basis, component.beta, span, x[beyond])
             yield component, values + shift, rows
 
     def _linearised(self) -> Iterator[tuple[Component, Array, Rows, Array]]:
@@ -131,7 +131,9 @@ class Curve:
         gradients = []
         for column, order, factor in self.chain or [(self.column, self.derivative, 1.0 + 0 * rate)]:
             rows = basis.at(x, order, column)
-            slope = rows @ beta if span is None else tamed(basis, beta, span, x, order, column)
+            slope = (
+                rows @ beta if span is None else extrapolated(basis, beta, span, x, order, column)
+            )
             with np.errstate(invalid="ignore"):  # NaN where a computed column has no derivative
                 rate += factor * slope
                 gradients.append(factor[:, None] * rows.values)

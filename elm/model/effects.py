@@ -66,9 +66,9 @@ class Effects:
             bins = (values if column.levels else 19.5 * scaled).astype(int)
             totals = np.bincount(bins, mass)
             rarity = np.maximum(rarity, 1 / (totals[bins] * np.count_nonzero(totals)))
-        chances = np.minimum(_ROWS * mass * rarity / (mass @ rarity), 1.0)
-        taken = np.diff(np.floor(np.r_[0, chances.cumsum()] + 0.5)) > 0
-        weights = (mass / chances)[taken]
+        probabilities = np.minimum(_ROWS * mass * rarity / (mass @ rarity), 1.0)
+        taken = np.diff(np.floor(np.r_[0, probabilities.cumsum()] + 0.5)) > 0
+        weights = (mass / probabilities)[taken]
         return x[taken], weights / weights.sum()
 
     @property

@@ -49,7 +49,7 @@ def with_estimated_correlation(family: Family, space: Space, sample: Sample) -> 
     return replace(family, rho=math.tanh(min(z[0], _HIGHEST_Z)))
 
 
-def autocorrelation_doubts(family: Family, sample: Sample, estimate: Estimate) -> tuple[str, ...]:
+def autocorrelation_warnings(family: Family, sample: Sample, estimate: Estimate) -> tuple[str, ...]:
     """A warning if neighbouring residuals of a curve have the same sign far too often."""
     is_curve = sample.x.shape[1] == 1
     if (

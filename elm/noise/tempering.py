@@ -16,7 +16,7 @@ from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
 from elm.inputs import Sample
 from elm.model.estimate import Estimate
-from elm.noise.uneven import evened, with_sandwich
+from elm.noise.uneven import weighted_by_inverse_sd, with_sandwich
 from elm.search._core.penalised import PenalisedSearch
 from elm.search._core.search import Search
 from elm.search.adaptive_penalty import AdaptivePenalty
@@ -43,7 +43,9 @@ def solve_tempered(
             and isinstance(family, RowFamily)
             and family.dispersion is None
         ):
-            tempered = evened(family, *(search.pilot or (GlobalPenalty(), space)), tempered)
+            tempered = weighted_by_inverse_sd(
+                family, *(search.pilot or (GlobalPenalty(), space)), tempered
+            )
         first, *others = search.solve(family, space, tempered, rng)
         if family.tempered and search.chooses_flexibility and isinstance(family, RowFamily):
             first = with_sandwich(family, tempered, first)

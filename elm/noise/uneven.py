@@ -20,16 +20,18 @@ from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
 from elm.spaces.additive.space import Additive
 from elm.spaces.random import Random
-from elm.spaces.spline.tame import TAME
+from elm.spaces.spline.ranked import FIRST_ORDER
 
 _MOST_ROWS = 10_000  # that are examined
 _FEWEST_ROWS = 30
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
-_CHANCE = 0.02  # that even noise is taken for uneven
+_PROBABILITY = 0.02  # that even noise is taken for uneven
 
 
-def evened(family: RowFamily, search: Search, space: Space, sample: Sample) -> Sample:
+def weighted_by_inverse_sd(
+    family: RowFamily, search: Search, space: Space, sample: Sample
+) -> Sample:
     """The sample with each row weighed by one over the standard deviation of the noise around it.
 
     Unweighted, an adaptive search takes the largest noise for detail. Full precisions would let
@@ -98,8 +100,8 @@ def _noise_pattern(
     uneven = [j for j, x in enumerate(sample.x.T) if _varies(x, signed, power, sample)]
     if not uneven:
         return None
-    terms = {j: Random() if sample.columns[j].levels else TAME for j in uneven}
-    space = TAME if len(sample.columns) == 1 and terms[0] is TAME else Additive(terms)
+    terms = {j: Random() if sample.columns[j].levels else FIRST_ORDER for j in uneven}
+    space = FIRST_ORDER if len(sample.columns) == 1 and terms[0] is FIRST_ORDER else Additive(terms)
     counts, search = sample.counts, GlobalPenalty()
     residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
     likelihood = FixedGamma().likelihood(space, residuals, search.purpose)
@@ -134,4 +136,4 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
         return False
     from scipy.special import fdtrc
 
-    return bool(fdtrc(spent, left, ratio) < _CHANCE / sample.x.shape[1])
+    return bool(fdtrc(spent, left, ratio) < _PROBABILITY / sample.x.shape[1])

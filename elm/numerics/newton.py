@@ -42,8 +42,8 @@ def factorise(information: Array, columns: Array, values: Array, lam: Array) -> 
 
 
 @kernel
-def pinned(
-    columns: Array, values: Array, size: int, lam: Array, pins: Array
+def pivoted_cholesky(
+    columns: Array, values: Array, size: int, lam: Array, pivots: Array
 ) -> tuple[Array, float]:
     """The factor of Dᵀ Λ D with a ridge on one coefficient for each null dimension.
 
@@ -53,9 +53,9 @@ def pinned(
     band = gram(columns, values, lam, size, span(columns))
     ridge = np.zeros((size, 1))
     log_ridge = 0.0
-    for pin in pins:
-        ridge[pin, 0] = band[pin, 0] if band[pin, 0] > 0 else 1.0
-        log_ridge += np.log(ridge[pin, 0])
+    for pivot in pivots:
+        ridge[pivot, 0] = band[pivot, 0] if band[pivot, 0] > 0 else 1.0
+        log_ridge += np.log(ridge[pivot, 0])
     lower = cholesky(ridge, band)[0]
     return lower, log_determinant(lower) - log_ridge
 

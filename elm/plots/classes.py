@@ -20,26 +20,28 @@ _MOST_PANELS = 6
 
 def class_page(data: Data, classes: list[str], drawn: Drawn, importance: Array) -> Page:
     columns = np.argsort(-importance, kind="stable")[:_MOST_PANELS].tolist()
-    piles = [[partial(_chances, data, k, classes, drawn, k == columns[0])] for k in columns]
+    piles = [[partial(_probabilities, data, k, classes, drawn, k == columns[0])] for k in columns]
     return Page(piles) if len(piles) == 1 else Page(piles, size=(3.9, 2.9))
 
 
-def _chances(
+def _probabilities(
     data: Data, column: int, classes: list[str], drawn: Drawn, has_legend: bool, ax: Axes
 ) -> None:
     assert data.y is not None
     grid, is_discrete = slices.grid(data, column), slices.is_discrete(data, column)
-    chances, (lower, upper) = drawn(slices.along(data, column, grid))
+    probabilities, (lower, upper) = drawn(slices.along(data, column, grid))
     rows, edge = marks.shown_rows(data, 1500), ax.get_xaxis_transform()
     step = min(0.025, 0.1 / len(classes))  # the height of each class's rug
     for k, (name, colour) in enumerate(zip(classes, slices.colours(len(classes)), strict=True)):
         if is_discrete:
             places = np.arange(len(grid)) + 0.5 * (k + 0.5) / len(classes) - 0.25
             ax.vlines(places, lower[:, k], upper[:, k], color=colour, alpha=0.5, gid="band")
-            ax.plot(places, chances[:, k], "o", color=colour, markersize=4, label=name, gid="fit")
+            ax.plot(
+                places, probabilities[:, k], "o", color=colour, markersize=4, label=name, gid="fit"
+            )
             continue
         ax.fill_between(grid, lower[:, k], upper[:, k], color=colour, alpha=0.13, lw=0, gid="band")
-        ax.plot(grid, chances[:, k], color=colour, linewidth=1.6, label=name, gid="fit")
+        ax.plot(grid, probabilities[:, k], color=colour, linewidth=1.6, label=name, gid="fit")
         seen = data.x[rows[data.y[rows] == k], column]
         ax.vlines(
             seen, k * step, (k + 1) * step, colour, alpha=0.6, lw=0.5, transform=edge, gid="data"

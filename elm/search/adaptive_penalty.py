@@ -125,8 +125,8 @@ class AdaptivePenalty(PenalisedSearch):
         _, jacobian = log_penalty.linearised(optimum.trial.gamma)
         deviations = jacobian @ with_uncertain_lam(component, optimum)
         # The variance is convex in log λ, going like λ^(−1/4), so an uncertain λ raises its mean.
-        doubt = np.minimum((deviations**2).sum(axis=1), 4.0).mean()
-        component.inflation = float(np.exp(doubt / 32))
+        warning = np.minimum((deviations**2).sum(axis=1), 4.0).mean()
+        component.inflation = float(np.exp(warning / 32))
         verdict = (
             "λ varies by place" if log_penalty.variations else "the evidence is for a constant λ"
         )
@@ -134,6 +134,6 @@ class AdaptivePenalty(PenalisedSearch):
             [component],
             trace=trace,
             notes={"search": f"adaptive penalty; {verdict}"},
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
             penalties=log_penalty.profiles(np.log(optimum.trial.lam), deviations.T),
         )

@@ -104,7 +104,7 @@ class Annealing(Search):
                 for name, column in zip(names, zip(*rows, strict=True), strict=True)
             },
             notes={"search": f"annealing, {self.iterations:,} steps; {verdict}"},
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
             diagnostics={
                 "acceptance": {k: walk.accepted[k] / n for k, n in walk.proposed.items()},
                 "failed": walk.failed,

@@ -76,7 +76,7 @@ class BayesianPenalty(Search):
     roughness: str | None = None
     keep: int = 500
 
-    is_smooth_in_data = True
+    supports_approximate_loo = True
 
     def __post_init__(self) -> None:
         require_lengths(self.iterations, self.burn_in, self.chains, self.keep)
@@ -128,7 +128,7 @@ class BayesianPenalty(Search):
             mean = draws.mean(axis=0)
             profiles = start.log_penalty.profiles(mean, draws - mean, sampled=True)
             estimate = pool(chains, start.likelihood.sample.x, search, penalties=profiles)
-            estimates.append(estimate.annotated(warnings=start.likelihood.doubts(start.state)))
+            estimates.append(estimate.annotated(warnings=start.likelihood.warnings(start.state)))
         return estimates
 
     def _chain(

@@ -17,7 +17,7 @@ from elm.spaces._core.design import unpenalised_richness
 class Fixed(Search):
     """Plain maximum likelihood with the space's knots, or with a few if it has none."""
 
-    is_smooth_in_data = True
+    supports_approximate_loo = True
     chooses_flexibility = False
 
     needs_rows = False
@@ -34,5 +34,5 @@ class Fixed(Search):
             [component],
             trace={"edf": [component.edf], "loglik": [likelihood.loglik(state.deviance)]},
             notes={"search": "none: maximum likelihood"},
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
         )

@@ -103,7 +103,7 @@ class FreeKnots(Search):
             [component],
             trace=trace,
             notes={"search": f"free knots, the best of {len(paths)} descents"},
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
         )
 
     def _path(
@@ -154,7 +154,10 @@ class FreeKnots(Search):
             is_sound = state.converged >= start.converged and state.aliased <= start.aliased
             value = math.inf
             if basis is not None and is_sound:
-                value = self._greedy.score(likelihood, likelihood.charged(state)) + correction
+                value = (
+                    self._greedy.score(likelihood, likelihood.constraint_adjusted(state))
+                    + correction
+                )
                 value += self.repulsion * crowding
             if value < best.criterion:
                 best = _Polished(state, value)

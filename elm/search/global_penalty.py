@@ -97,7 +97,7 @@ class GlobalPenalty(PenalisedSearch):
                 "search": f"global penalty, λ chosen by {self.criterion.upper()}",
                 "λ": ", ".join(f"{lam:.4g}" for lam in lams.values()),
             },
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
             diagnostics=lams,
             penalties=log_penalty.profiles(
                 log_penalty.log_lam(gamma), (log_penalty.matrix @ root).T
@@ -123,10 +123,10 @@ class GlobalPenalty(PenalisedSearch):
         log_lam = np.minimum(wanted, log_penalty.highest)
         penalty = Penalty(roughness.rows, np.exp(log_lam) if lam else np.zeros(len(log_lam)))
         likelihood, state = fit_with_parameters(likelihood, state.basis, state, penalty)
-        component, doubts = likelihood.component(state), likelihood.doubts(state)
+        component, warnings = likelihood.component(state), likelihood.warnings(state)
         was_lowered = np.mean(wanted > log_penalty.highest) > 0.5
         if was_lowered and state.edf_shares().sum() > roughness.nullity + 0.01:
-            doubts.append(
+            warnings.append(
                 "λ is too large for so fine a basis to be solved accurately, and was lowered; "
                 "use fewer knots"
             )
@@ -138,7 +138,7 @@ class GlobalPenalty(PenalisedSearch):
             [component],
             trace={"lam": [float(lam)], "edf": [component.edf], "criterion": [value]},
             notes={"search": "global penalty, λ given", "λ": f"{lam:.4g}"},
-            warnings=tuple(doubts),
+            warnings=tuple(warnings),
             diagnostics={"lam": float(lam)},
             penalties=log_penalty.profiles(log_lam, np.zeros((0, roughness.count))),
         )

@@ -101,7 +101,7 @@ class L1Penalty(Search):
                 "λ": f"{lam:.4g}",
                 "jumps that survive": f"{np.count_nonzero(active)} of {len(active)}",
             },
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
             diagnostics={"lam": lam},
             knots=basis.knots_with_jumps(active),
         )

@@ -71,7 +71,7 @@ class LocalPenalty(Search):
     roughness: str | None = None
     edf_cost: float = 1.2
 
-    is_smooth_in_data = True
+    supports_approximate_loo = True
 
     def __post_init__(self) -> None:
         require_choice("correction", self.correction, ("conservative", "kass-steffey", "none"))
@@ -127,7 +127,7 @@ class LocalPenalty(Search):
                 "criterion": [rung.gcv for rung in rungs],
             },
             notes={"search": f"local penalty by GCV, with {log_penalty.size} sub-knots"},
-            warnings=tuple(likelihood.doubts(state)),
+            warnings=tuple(likelihood.warnings(state)),
             penalties=log_penalty.profiles(
                 log_penalty.log_lam(gamma), (log_penalty.matrix @ root).T
             ),

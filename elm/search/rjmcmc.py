@@ -93,7 +93,7 @@ class RJMCMC(Search):
     max_knots: int | None = None
     mean_knots: float | None = None
 
-    is_smooth_in_data = True  # a posterior mean's influence is the posterior variance
+    supports_approximate_loo = True  # a posterior mean's influence is the posterior variance
     is_costly = True
 
     def __post_init__(self) -> None:
@@ -178,7 +178,7 @@ class RJMCMC(Search):
         likelihood, start = first_choice(likelihood)
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
-        return self._pooled(chains, likelihood).annotated(warnings=likelihood.doubts(start))
+        return self._pooled(chains, likelihood).annotated(warnings=likelihood.warnings(start))
 
     def _pooled(self, chains: list[Chain], likelihood: Likelihood) -> Estimate:
         search = f"reversible jump, {self.chains} × {self.iterations:,} steps"

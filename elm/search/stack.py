@@ -16,9 +16,9 @@ from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.interrupts import reraise_interrupt
 from elm.parallel import Advance, parallel_map
+from elm.search._core.between_points import between_points_penalty, without_wild_draws
 from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
-from elm.search._core.swings import swing_charge, without_wild_draws
 from elm.search.stepwise import first_choice
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
@@ -41,7 +41,7 @@ class Member(NamedTuple):
 class Outcome(NamedTuple):
     estimate: Estimate
     held_out: Array
-    charge: float  # for its swings between the rows
+    penalty_between: float  # for its swings between the rows
 
 
 Task = tuple[Member, int]  # with a seed
@@ -117,7 +117,7 @@ class Stack(Search):
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
         counts, groups = likelihood.sample.counts, likelihood.sample.groups
-        has_closed_form = groups is None and all(m.search.is_smooth_in_data for m in members)
+        has_closed_form = groups is None and all(m.search.supports_approximate_loo for m in members)
         folds = self.folds or (0 if has_closed_form else _FOLDS)
         if groups is None:
             left_out = _folds(counts, folds, rng)
@@ -137,10 +137,10 @@ class Stack(Search):
         losses, edfs = np.full((2, len(members)), np.nan)
         held_out = [outcome.held_out for outcome in sound.values()]
         priors = [members[k].prior for k in sound]
-        charges = [outcome.charge for outcome in sound.values()]
+        penalties = [outcome.penalty_between for outcome in sound.values()]
         judge = judge.settled_at(next(iter(sound.values())).estimate)
         weights[list(sound)], losses[list(sound)] = stacking_weights(
-            judge, held_out, priors, charges
+            judge, held_out, priors, penalties
         )
         edfs[list(sound)] = [outcome.estimate.edf for outcome in sound.values()]
         used = [outcome.estimate for k, outcome in sound.items() if weights[k]]
@@ -151,8 +151,8 @@ class Stack(Search):
             f"alone {round(excess[k] / 2, 1):.6g} nats behind the best"
             for k in sound
         ]
-        doubts = [doubt for estimate in used for doubt in estimate.warnings]
-        doubts += [
+        warnings = [warning for estimate in used for warning in estimate.warnings]
+        warnings += [
             f"{names[k]} failed and was left out of the stack: {error}"
             for k, error in failures.items()
         ]
@@ -176,7 +176,7 @@ class Stack(Search):
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
         figures = judge.held_out_figures(np.tensordot(weights[list(sound)], held_out, 1))
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace, diagnostics=figures)
-        stacked = stacked.annotated(notes, doubts)
+        stacked = stacked.annotated(notes, warnings)
         first = sound[0].estimate if 0 in sound else None
         if first and len(first.components) == 1 and first.components[0].basis.terms():
             reference = Estimate(first.components, first.weights, notes={"member": names[0]})
@@ -265,7 +265,7 @@ def _fit_member(
             held_out = left_out_singly(plain, member.variance_factor)
         if not np.isfinite(held_out).all():
             raise FloatingPointError("its predictions are not finite")
-        return Outcome(estimate, held_out, swing_charge(parent, plain))
+        return Outcome(estimate, held_out, between_points_penalty(parent, plain))
     except Exception as error:  # a member may be the user's own, and fail in any way
         reraise_interrupt(error)
         return error

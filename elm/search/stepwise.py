@@ -134,7 +134,7 @@ class Stepwise(Search):
             [likelihood.component(chosen)],
             trace=trace,
             notes={"search": f"stepwise{restarts}, the best of {len(states)} models by {name}"},
-            warnings=tuple(likelihood.doubts(chosen)),
+            warnings=tuple(likelihood.warnings(chosen)),
         )
 
     def _restart(self, likelihood: Likelihood, seed: int, advance: Advance) -> Path:
@@ -148,7 +148,7 @@ class Stepwise(Search):
         state = likelihood.fit(design.start(rng), tolerance=ROUGH)
         if not math.isfinite(state.objective):
             state = require_feasible(likelihood.fit(design.start(), tolerance=ROUGH))
-        state = likelihood.charged(state)
+        state = likelihood.constraint_adjusted(state)
         first, steps = likelihood, [("start", state.without_cache())]
         best, since_best = self.score(likelihood, state), 0
         while len(state.beta) < min(self.max_size or math.inf, design.largest_size):
@@ -174,7 +174,7 @@ class Stepwise(Search):
 
 
 def _refit(likelihood: Likelihood, state: State) -> State:
-    return likelihood.charged(likelihood.fit(state.basis, state, tolerance=ROUGH))
+    return likelihood.constraint_adjusted(likelihood.fit(state.basis, state, tolerance=ROUGH))
 
 
 def first_choice(likelihood: Likelihood) -> tuple[Likelihood, State]:

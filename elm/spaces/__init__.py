@@ -5,7 +5,7 @@ from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places
 from elm.spaces._core.design import AdaptableDesign, Design, Quadrature, Space
 from elm.spaces._core.frame import Axis, Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces._core.sites import Sites, Support
 from elm.spaces.additive.space import Additive
 from elm.spaces.anova import ANOVA
@@ -43,11 +43,11 @@ __all__ = [
     "Design",
     "Factor",
     "Frame",
-    "Group",
     "Interaction",
     "Linear",
     "Move",
     "NaturalSpline",
+    "PenaltyBlock",
     "Places",
     "Quadrature",
     "Random",

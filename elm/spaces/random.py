@@ -12,7 +12,7 @@ from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import Design, OneBasisDesign, Space
 from elm.spaces._core.frame import Axis, Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces._core.sites import Sites
 
 
@@ -86,6 +86,6 @@ class RandomBasis(Basis):
     def roughness(self, kind: str | None = None) -> Roughness:
         columns = np.arange(self.size, dtype=np.int32)[:, None]
         places = np.r_[self.codes, -1][:, None]
-        group = Group(slice(0, self.size), places, self.frame, is_ordered=False)
+        group = PenaltyBlock(slice(0, self.size), places, self.frame, is_ordered=False)
         rows = Rows(columns, np.ones(columns.shape), self.size)
         return Roughness(rows, (group,), np.zeros(0, int))

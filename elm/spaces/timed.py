@@ -22,7 +22,7 @@ from elm.spaces.by.space import By, CentredBy
 from elm.spaces.factor import Factor
 from elm.spaces.interaction import Interaction
 from elm.spaces.linear import Linear
-from elm.spaces.spline.tame import TAME, LogTimeSpline
+from elm.spaces.spline.ranked import FIRST_ORDER, LogTimeSpline
 from elm.spaces.tensor import Tensor
 from elm.spaces.thin_plate import ThinPlate
 from elm.spaces.triogram import Triogram
@@ -156,12 +156,12 @@ def _drifting(sites: Sites, time: int, covariates: tuple[int, ...]) -> Terms:
     terms: Terms = []
     for k in covariates:
         if sites.columns[k].levels is None:
-            terms += [(k, TAME)] * (_values(sites, k) != 2)
-            terms += [(time, CentredBy(TAME, k))] * (_values(sites, k) > 1)
+            terms += [(k, FIRST_ORDER)] * (_values(sites, k) != 2)
+            terms += [(time, CentredBy(FIRST_ORDER, k))] * (_values(sites, k) > 1)
             continue
         rows = np.unique(sites.x[:, k], return_counts=True)[1]
         can_drift = 1 < len(rows) <= _MOST_DRIFTING and rows.min() > len(sites.x) / 50
-        terms += [(k, None), (time, By(TAME, k))] if can_drift else [(k, None)]
+        terms += [(k, None), (time, By(FIRST_ORDER, k))] if can_drift else [(k, None)]
     return terms
 
 

@@ -42,7 +42,7 @@ def checking(name: str, part: object, kind: type) -> Iterator[None]:
         raise InputError(f"{name} must be a {kind.__name__} object, not {part!r}{hint}")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)  # doubts about a fit break no contract
+            warnings.simplefilter("ignore", FitWarning)  # warnings about a fit break no contract
             yield
     except AssertionError as fault:
         fault.args = (f"{type(part).__name__}: {fault}",)

@@ -24,7 +24,7 @@ def check_space(space: Space, x: Table) -> None:
     """Check a space against its contract, at sites that it can take.
 
     Its basis must span the constants, have the derivatives that it claims, and have a roughness
-    operator whose null space its pins determine. Its design's sums must be those of the dense
+    operator whose null space its pivots determine. Its design's sums must be those of the dense
     matrix. If it has moves, additions and deletions must give nested spaces. Then a regression is
     fitted in it, saved and loaded.
 
@@ -141,12 +141,12 @@ def _check_roughness(basis: Basis, roughness: Roughness) -> None:
     nullity = basis.size - _rank(matrix)
     require(
         roughness.nullity == nullity,
-        f"the roughness operator has a null space of dimension {nullity}, and needs as many pins, "
+        f"the roughness operator has a null space of dimension {nullity}, so needs as many pivots, "
         f"not {roughness.nullity}",
     )
     require(
-        _rank(np.delete(matrix, roughness.pins, axis=1)) == roughness.rank,
-        "the pins do not determine a function of zero roughness; choose other coefficients",
+        _rank(np.delete(matrix, roughness.pivots, axis=1)) == roughness.rank,
+        "the pivots do not determine a function of zero roughness; choose other coefficients",
     )
 
 

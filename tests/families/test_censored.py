@@ -134,7 +134,7 @@ def test_rows_open_at_both_ends_say_nothing():
         ("a", np.where(np.c_[B > 0.5], np.c_[B, B + INF], np.c_[B - INF, B]), "next to nothing"),
     ],
 )
-def test_a_diverging_estimate_is_finite_and_doubted(terms, y, doubt):
+def test_a_diverging_estimate_is_finite_and_warninged(terms, y, warning):
     table = {
         "a": A,
         "g": np.where(B > 0.8, "high", "low"),
@@ -142,6 +142,6 @@ def test_a_diverging_estimate_is_finite_and_doubted(terms, y, doubt):
         "l": y[:, 0],
         "u": y[:, 1],
     }
-    with pytest.warns(elm.FitWarning, match=doubt):
+    with pytest.warns(elm.FitWarning, match=warning):
         fit = elm.regression(f"cbind(l, u) ~ {terms}", data=table, family="censored")
     assert np.isfinite([fit.fitted, *fit.band(table)]).all()

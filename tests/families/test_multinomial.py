@@ -150,10 +150,10 @@ def test_counts_are_copies():
 
 @pytest.mark.parametrize("name", ["penalty", "stepwise"])
 def test_a_class_seen_once_or_separated_warns(name):
-    for y, doubt in ((["q", *Y[1:]], "'q' has only 1 row"), (np.where(X.a > 0.8, "q", Y), "'q'")):
+    for y, warning in ((["q", *Y[1:]], "'q' has only 1 row"), (np.where(X.a > 0.8, "q", Y), "'q'")):
         with pytest.warns(elm.FitWarning) as caught:
             fit = fitted(y, X.a, search=name)
-        assert any(doubt in str(own.message) for own in caught)
+        assert any(warning in str(own.message) for own in caught)
         assert np.isfinite(fit.band(X.a)).all()
         np.testing.assert_allclose(fit.fitted.sum(axis=1), 1)
 
@@ -174,7 +174,7 @@ def test_bad_input(keywords, cause):
         fitted(**keywords)
 
 
-def test_rows_that_tie_by_chance_are_not_copies():
+def test_rows_that_tie_by_probability_are_not_copies():
     rng = np.random.default_rng(0)
     x = {"a": rng.integers(0, 25, 300), "b": rng.choice(["p", "q"], 300)}
     assert not fitted(rng.choice(["u", "v", "w"], 300), x, search="penalty").warnings

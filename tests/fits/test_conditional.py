@@ -69,7 +69,7 @@ def test_bounds_hold_all_of_the_mass():
     np.testing.assert_allclose(fit.median(covariates=[0.1, 0.9]), truth, atol=0.04)
 
 
-def test_rounded_values_get_the_chances_of_their_cells():
+def test_rounded_values_get_the_probabilities_of_their_cells():
     fit = elm.density(np.random.default_rng(4).poisson(2 + 6 * X), covariates=X, search="penalty")
     cells = np.diff(fit.cdf(np.arange(13) - 0.5, covariates=0.5))
     np.testing.assert_allclose(cells, stats.poisson(5).pmf(range(12)), atol=0.025)

@@ -25,8 +25,10 @@ def partial_dependence(fit, x, **fixed):
     """The mean of the fit over every combination of the other columns' values."""
     shares = [x[name].value_counts(normalize=True) for name in x]
     grid = pd.MultiIndex.from_product([own.index for own in shares]).to_frame(index=False)
-    chances = np.prod([own[grid[name]].values for name, own in zip(x, shares, strict=True)], 0)
-    return chances @ fit.predict(grid.assign(**fixed))
+    probabilities = np.prod(
+        [own[grid[name]].values for name, own in zip(x, shares, strict=True)], 0
+    )
+    return probabilities @ fit.predict(grid.assign(**fixed))
 
 
 @pytest.mark.filterwarnings("ignore:the chains")

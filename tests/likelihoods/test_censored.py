@@ -44,9 +44,9 @@ def test_counts_follow_bins_with_open_ends_from_left_to_right(search):
     counts = np.histogram(Z, EDGES)[0]
     bins = CensoredData.interval_censored(EDGES[:-1], EDGES[1:])
     fit = elm.density(bins, counts=counts, search=search)
-    chances = np.diff(fit.cdf(EDGES))
-    assert stats.chisquare(counts, 600 * chances).pvalue > 0.001
-    assert fit.loglik == pytest.approx(counts @ np.log(chances))
+    probabilities = np.diff(fit.cdf(EDGES))
+    assert stats.chisquare(counts, 600 * probabilities).pvalue > 0.001
+    assert fit.loglik == pytest.approx(counts @ np.log(probabilities))
 
 
 def test_counts_are_refused_where_their_order_is_lost():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import elm
-from elm.model.beyond import span_of, tamed
+from elm.model.beyond import extrapolated, span_of
 from elm.spaces import BSpline, Tensor
 
 RNG = np.random.default_rng(0)
@@ -17,7 +17,7 @@ def continued(function, at, derivative=0):
     fit = elm.regression(X, function(X), space=BSpline(knots=1), search="fixed")
     (model,) = fit._estimate.components
     span = span_of(X[:, None], model.basis)
-    return tamed(model.basis, model.beta, span, np.c_[at], derivative)
+    return extrapolated(model.basis, model.beta, span, np.c_[at], derivative)
 
 
 def test_a_step_beyond_rises_by_the_lesser_of_the_tangent_and_the_chord():
@@ -33,8 +33,8 @@ def test_derivatives_beyond_a_surface_are_those_of_its_values(column):
     (model,) = elm.regression(x, y, space=Tensor(), search="fixed")._estimate.components
     at, step = RNG.uniform(-2, 3, (200, 2)), 1e-6 * np.eye(2)[column]
     arguments = model.basis, model.beta, span_of(x, model.basis)
-    difference = (tamed(*arguments, at + step) - tamed(*arguments, at - step)) / 2e-6
-    assert tamed(*arguments, at, 1, column) == pytest.approx(difference, abs=1e-5)
+    difference = (extrapolated(*arguments, at + step) - extrapolated(*arguments, at - step)) / 2e-6
+    assert extrapolated(*arguments, at, 1, column) == pytest.approx(difference, abs=1e-5)
 
 
 @quietly

@@ -150,7 +150,7 @@ def test_a_bootstrap_sample_is_discounted(task):
     ],
     ids=["a few copies", "rounding", "doses far apart", "steep", "two outcomes", "one common row"],
 )
-def test_ties_that_rounding_and_chance_explain_are_independent(x, y):
+def test_ties_that_rounding_and_probability_explain_are_independent(x, y):
     assert elm.regression(x, y, search="penalty").overdispersion == 1
 
 

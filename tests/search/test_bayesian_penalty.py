@@ -49,8 +49,8 @@ def test_poisson_posterior_is_the_integrated_one(bind, worst_z, monkeypatch, cor
     gammas = stats.norm.ppf((np.arange(600) + 0.5) / 600, LEVEL_MEAN, LEVEL_SPREAD)
     log_lams = np.array([log_penalty.log_lam(np.array([gamma])) for gamma in gammas])
     rises = np.exp(-log_lams / 2) * stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
-    chances = np.exp(-4 * np.logaddexp(0, -rises))
-    expected = [0.15, 0.5, 0.85, np.average(rises > 0.5, weights=chances)]
+    probabilities = np.exp(-4 * np.logaddexp(0, -rises))
+    expected = [0.15, 0.5, 0.85, np.average(rises > 0.5, weights=probabilities)]
 
     estimate = search.run(likelihood, np.random.default_rng(0))
     betas = np.array([component.beta for component in estimate.components])
@@ -94,9 +94,9 @@ def test_posterior_with_varying_noise_is_the_integrated_one(worst_z, monkeypatch
         / 2
     )
     noise, gap = np.exp(first) / sizes[0] + np.exp(second) / sizes[1], y[26:].mean() - y[:26].mean()
-    chances = np.exp(logs + stats.norm.logpdf(gap, 0, np.sqrt(noise + 1 / mean_lam)))
+    probabilities = np.exp(logs + stats.norm.logpdf(gap, 0, np.sqrt(noise + 1 / mean_lam)))
     features = np.broadcast_arrays(first, second, second**2, gap / (1 + noise * mean_lam))
-    expected = [np.average(own, weights=chances) for own in features]
+    expected = [np.average(own, weights=probabilities) for own in features]
 
     means, variances = (
         np.array([component.beta for component in estimate.components])

@@ -22,7 +22,7 @@ def log_prior(hinges, products):
     """By drawing from the urns one hinge at a time, in every sequence within each product."""
     axes, shapes, orders, total = [], [], [], 0.0
     for k, own in enumerate(products):
-        chance = 0.0
+        probability = 0.0
         for sequence in permutations(own):
             part, seen_axes, seen_shapes = 1.0, list(axes), list(shapes)
             for hinge in sequence:
@@ -33,8 +33,8 @@ def log_prior(hinges, products):
                 if shape != LEVEL:
                     part *= (seen_shapes.count(shape) + 1) / (len(seen_shapes) + 4)
                     seen_shapes.append(shape)
-            chance += part
-        total += np.log((k + 1) * chance * (orders.count(len(own)) + 1) / (k + 2))
+            probability += part
+        total += np.log((k + 1) * probability * (orders.count(len(own)) + 1) / (k + 2))
         axes, shapes, orders = seen_axes, seen_shapes, [*orders, len(own)]
     return total
 
@@ -71,7 +71,7 @@ def test_posterior_is_the_enumerated_one(bind, worst_z, log_evidence, monkeypatc
         squares = sample.y @ sample.y - projection @ np.linalg.solve(precision, projection)
         return (count * np.log(LAM) - np.linalg.slogdet(precision)[1] - 35 * np.log(squares)) / 2
 
-    chances = softmax([log_prior(hinges, chosen) + evidence(chosen) for chosen in sets])
+    probabilities = softmax([log_prior(hinges, chosen) + evidence(chosen) for chosen in sets])
     monkeypatch.setattr(posterior, "_LAM_SPREAD", 1e-9)
     monkeypatch.setattr(anova, "_MOVES", 2)
     if kind == "refitted":  # a given λ turns the sweeps off
@@ -87,5 +87,5 @@ def test_posterior_is_the_enumerated_one(bind, worst_z, log_evidence, monkeypatc
         if step > 400 and step % 16 == 0:
             draws.append(features(hinges, unpadded(walk.point.state.basis.products[1:])))
     assert set(walk.accepted) >= set(moves.KINDS)
-    expected = chances @ [features(hinges, chosen) for chosen in sets]
+    expected = probabilities @ [features(hinges, chosen) for chosen in sets]
     assert (worst_z(draws, expected) < LIMIT) == is_right

@@ -131,9 +131,9 @@ def continuous_features(knots, sites):
 
 def continuous_expectations(name):
     counts = np.arange(2 if name == "natural" else 0, 60)
-    chances = softmax(log_size_prior("poisson", counts, 1))
-    mean, pairs = chances @ counts, chances @ (counts * (counts - 1) / 2)
-    apart = chances @ np.maximum(1 - 0.02 * (counts - 1), 0) ** counts
+    probabilities = softmax(log_size_prior("poisson", counts, 1))
+    mean, pairs = probabilities @ counts, probabilities @ (counts * (counts - 1) / 2)
+    apart = probabilities @ np.maximum(1 - 0.02 * (counts - 1), 0) ** counts
     return [mean, mean / 5, mean / 5, pairs * (1 - 0.98**2), apart]
 
 

@@ -115,7 +115,7 @@ def test_posterior_of_one_vertex_is_the_integrated_one(
         return log_evidence(*terms, LAM * jumps.T @ jumps) + log_normaliser
 
     meshes, masses = zip(*meshes_of_one_vertex(design), strict=True)
-    chances = softmax(np.log(masses) + [evidence(basis) for basis in meshes])
+    probabilities = softmax(np.log(masses) + [evidence(basis) for basis in meshes])
     if fault == "births":
         monkeypatch.setattr(triogram, "VERTEX_BONUS", VERTEX_BONUS + np.log(3))
     elif fault == "stand-in":
@@ -129,7 +129,7 @@ def test_posterior_of_one_vertex_is_the_integrated_one(
 
         monkeypatch.setattr(sweeps.Expansion, "around", weakened)
     found = swept(likelihood, 3000, max_knots=1, coefficients="drawn")
-    z = worst_z(list(map(one_vertex, found)), chances @ list(map(one_vertex, meshes)))
+    z = worst_z(list(map(one_vertex, found)), probabilities @ list(map(one_vertex, meshes)))
     assert (z < LIMIT) == (fault is None)
 
 

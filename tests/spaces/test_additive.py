@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import elm
 from elm.search import RJMCMC, Annealing, BayesianPenalty
-from elm.spaces import Additive, BSpline, Factor, Group, Linear, Roughness, Rows, Space
+from elm.spaces import Additive, BSpline, Factor, Linear, PenaltyBlock, Roughness, Rows, Space
 from elm.spaces._core.design import OneBasisDesign
 from elm.spaces._core.term import Multiplier
 from elm.spaces.additive import design
@@ -53,7 +53,7 @@ class RandomBasis(FactorBasis):
 
     def roughness(self, kind=None):
         rows = Rows.of(np.arange(self.size)[:, None], np.ones((self.size, 1)), self.size)
-        group = Group(slice(0, self.size), self.codes[:, None], self.frame)
+        group = PenaltyBlock(slice(0, self.size), self.codes[:, None], self.frame)
         return Roughness(rows, (group,), np.zeros(0, int))
 
 

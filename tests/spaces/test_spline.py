@@ -102,7 +102,7 @@ def test_pins_determine_the_null_space(name, kind):
     roughness = bound(SPACES[name]).basis().roughness(kind)
     null = linalg.null_space(roughness.rows.dense(), 1e-12)
     assert null.shape[1] == roughness.nullity
-    assert np.linalg.matrix_rank(null[roughness.pins]) == roughness.nullity
+    assert np.linalg.matrix_rank(null[roughness.pivots]) == roughness.nullity
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

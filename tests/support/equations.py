@@ -177,7 +177,7 @@ def in_libreoffice(text, rows):
         options = ["--headless", "--convert-to", "xlsx", "--outdir", f"{folder}/out"]
         subprocess.run(["soffice", *options, f"{folder}/in.xlsx"], check=True, capture_output=True)
         sheet = openpyxl.load_workbook(f"{folder}/out/in.xlsx", data_only=True).active
-    return np.array([row[-1] for row in sheet.values][1:], float)
+    return np.array([np.nan if row[-1] == "#N/A" else row[-1] for row in sheet.values][1:], float)
 
 
 # By name: the language, and what evaluates it.

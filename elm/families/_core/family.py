@@ -37,12 +37,12 @@ class Prepared(NamedTuple):
             return self
         if (sample := discounted(self.sample)) is self.sample:
             return self
-        doubt = (
+        warning = (
             f"{preamble}{self.sample.counts.sum():,.0f} rows hold only {len(sample.x):,} distinct "
             "ones, far fewer than rounding and chance explain (a join, or a bootstrap sample?), so "
             "copies were not counted as new observations; if they are, pass counts=1"
         )
-        return self._replace(sample=sample, warnings=(*self.warnings, doubt))
+        return self._replace(sample=sample, warnings=(*self.warnings, warning))
 
 
 class Family(ABC):

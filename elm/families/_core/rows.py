@@ -125,10 +125,10 @@ class RowFamily(Family):
         from scipy.special import ndtri
 
         assert data.y is not None
-        below, up_to = self._chances_around(data.y, eta, dispersion, rng)
+        below, up_to = self._probabilities_around(data.y, eta, dispersion, rng)
         return np.asarray(ndtri(np.clip(rng.uniform(below, up_to), 1e-15, 1 - 1e-15)))
 
-    def _chances_around(
+    def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Those of less than y, and of no more."""
@@ -149,7 +149,7 @@ class RowFamily(Family):
         """The family's own lines of a summary."""
         return {} if self.link == "identity" else {"link": self.link}
 
-    def doubts(self, y: Array, eta: Array) -> list[str]:
+    def warnings(self, y: Array, eta: Array) -> list[str]:
         """Warnings about a finished fit."""
         return []
 
@@ -231,16 +231,16 @@ class RowFamily(Family):
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
     ) -> tuple[Self, Sequence[Estimate]]:
         estimate, family = estimates[0], self
-        if self.has_parameters or type(self).doubts is not RowFamily.doubts:
+        if self.has_parameters or type(self).warnings is not RowFamily.warnings:
             eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
             family = refreshed(self, sample, eta, estimate.edf)
-            estimate = estimate.annotated(warnings=family.doubts(sample.y, eta))
+            estimate = estimate.annotated(warnings=family.warnings(sample.y, eta))
         if self.dispersion is None and estimate.edf > data.n - 0.5:
-            doubt = (
+            warning = (
                 "the fit passes through every observation, so it says nothing about the noise and "
                 "its bands mean nothing; use fewer terms, or more rows"
             )
-            estimate = estimate.annotated(warnings=[doubt])
+            estimate = estimate.annotated(warnings=[warning])
         return family, [estimate, *estimates[1:]]
 
     def undetermined_terms(self, estimate: Estimate, sample: Sample) -> list[str]:

@@ -106,10 +106,10 @@ class VectorFamily(RowFamily):
             estimates = [
                 _marginal(k, estimates, sample.x[::step], weighted) for k in range(len(estimates))
             ]
-        doubts = self.doubts(sample.y, eta)
+        warnings = self.warnings(sample.y, eta)
         for name, own in zip(list(self.predictors)[1:], estimates[1:], strict=True):
-            doubts += [f"for the {name}, {doubt}" for doubt in own.warnings]
-        return self, [estimates[0].annotated(warnings=doubts), *estimates[1:]]
+            warnings += [f"for the {name}, {warning}" for warning in own.warnings]
+        return self, [estimates[0].annotated(warnings=warnings), *estimates[1:]]
 
 
 def _marginal(index: int, estimates: Sequence[Estimate], x: Array, information: Array) -> Estimate:

@@ -56,7 +56,9 @@ def _first_sound(
 ) -> State | None:
     """The fit of the cheapest change whose maximum exists and is determined."""
     for index in np.argsort(costs, kind="stable")[:_TRIES].tolist():
-        changed = likelihood.charged(likelihood.fit(apply(index), state, tolerance=ROUGH))
+        changed = likelihood.constraint_adjusted(
+            likelihood.fit(apply(index), state, tolerance=ROUGH)
+        )
         is_no_worse = changed.converged >= state.converged and changed.aliased <= state.aliased
         if is_no_worse and math.isfinite(changed.objective):
             return changed

@@ -10,7 +10,7 @@ from elm.model.estimate import PenaltyProfile
 from elm.numerics import Array, splines
 from elm.numerics.forms import Penalty
 from elm.numerics.points import space_filling, squared_distances
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 
 # Limits on log λ, relative to the λ at which a row of D weighs as much as the data near it. Above
 # the upper one, Cholesky's method loses the smooth part of the fit.
@@ -113,7 +113,7 @@ class LogPenalty:
         )
 
 
-def groups_of(roughness: Roughness) -> list[Group]:
+def groups_of(roughness: Roughness) -> list[PenaltyBlock]:
     return [group for group in roughness.groups if len(group.places)]
 
 

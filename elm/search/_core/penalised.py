@@ -26,7 +26,7 @@ def require_roughness(kind: str | None) -> None:
 class PenalisedSearch(Search):
     """Fits one rich basis, and a richer one if the fit uses most of it."""
 
-    is_smooth_in_data = True
+    supports_approximate_loo = True
     richness = 1.0  # of the first basis
 
     @abstractmethod
@@ -52,11 +52,11 @@ class PenalisedSearch(Search):
         could_grow = design.is_fixed and basis.size < likelihood.n / 4
         is_full = any(shares.mean() > 0.97 for shares in _shares_used(estimate))
         if could_grow and self.chooses_flexibility and is_full:
-            doubt = (
+            warning = (
                 f"the fit uses nearly all of its {basis.size} basis functions, so the data may "
                 "have more detail than they can show; give the space more knots, or leave them open"
             )
-            return estimate.annotated(warnings=[doubt])
+            return estimate.annotated(warnings=[warning])
         return estimate
 
 

@@ -110,11 +110,11 @@ class Maximised:
         self.likelihood, self.log_density = likelihood, log_density
 
     def start(self, state: State, rng: np.random.Generator) -> ChainState:
-        return ChainState(state, self.log_density(self.likelihood.charged(state)))
+        return ChainState(state, self.log_density(self.likelihood.constraint_adjusted(state)))
 
     def at(self, basis: Basis, current: ChainState, rng: np.random.Generator) -> ChainState:
         state = self.likelihood.fit(basis, current.state, tolerance=_TOLERANCE)
-        state = self.likelihood.charged(state)
+        state = self.likelihood.constraint_adjusted(state)
         return ChainState(state, self.log_density(state) if state.converged else -math.inf)
 
     def renewed(self, current: ChainState, rng: np.random.Generator) -> ChainState:
@@ -140,7 +140,7 @@ class Smoothing(Maximised):
         roughness, sample = pilot.basis.roughness(self.kind), likelihood.sample
         # A flat prior on what a term brings without roughness would make its odds meaningless, so
         # where terms are born and die, each such function gets the information of one observation.
-        self._has_ridge = likelihood.design.has_mortal_terms
+        self._has_ridge = likelihood.design.selects_terms
         self._ridge = likelihood.typical_information() / likelihood.n / 12 + 1e-300
         self._units = [
             float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
@@ -175,17 +175,21 @@ class Smoothing(Maximised):
                 lam[group.rows] *= unit
         penalty, nullity = Penalty.unchecked(roughness.rows, lam), roughness.nullity
         log_pdet = self._log_normaliser(roughness, lam)
-        if self._has_ridge and len(pins := roughness.pins[1:, None]):
-            rows = Rows.stacked([roughness.rows, Rows.of(pins, np.ones(pins.shape), basis.size)])
+        if self._has_ridge and len(pivots := roughness.pivots[1:, None]):
+            rows = Rows.stacked(
+                [roughness.rows, Rows.of(pivots, np.ones(pivots.shape), basis.size)]
+            )
             penalty, nullity = (
-                Penalty.unchecked(rows, np.r_[lam, np.full(len(pins), self._ridge)]),
+                Penalty.unchecked(rows, np.r_[lam, np.full(len(pivots), self._ridge)]),
                 1,
             )
-            log_pdet += 2 * roughness.log_volume + len(pins) * math.log(self._ridge)
+            log_pdet += 2 * roughness.log_volume + len(pivots) * math.log(self._ridge)
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        log_density = laplace_evidence(likelihood, likelihood.charged(state), log_pdet, nullity)
+        log_density = laplace_evidence(
+            likelihood, likelihood.constraint_adjusted(state), log_pdet, nullity
+        )
         if not self.draws:
             return ChainState(state, log_density, log_lam)
         draw, correction = gaussian_draw(likelihood, state, penalty, nullity, rng)

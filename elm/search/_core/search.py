@@ -48,7 +48,9 @@ _CHECKS: dict[str, Check] = {
 class Search(ABC):
     """Searches are small immutable settings. They see the data only through a `Likelihood`."""
 
-    is_smooth_in_data = False  # whether leaving a row out has a closed form, so needs no folds
+    supports_approximate_loo = (
+        False  # whether leaving a row out has a closed form, so needs no folds
+    )
     chooses_flexibility = True
     needs_rows = True  # or else a few passes that sum over them will do
     is_costly = False  # whether a pilot fit is cheaper than running it twice
@@ -106,7 +108,7 @@ def backfit(
     else:  # a search that is steady and quick brings the functions near first
         steady = (
             search
-            if search.is_smooth_in_data and not search.chooses_flexibility
+            if search.supports_approximate_loo and not search.chooses_flexibility
             else NAMED["penalty"]
         )
         update(steady, 0)
@@ -114,11 +116,11 @@ def backfit(
     for index in 2 * sweep:
         update(search, index)
     if sweep and family.most_sweeps > 2 and not has_settled:
-        doubt = (
+        warning = (
             "the predictors did not settle, since they are nearly confounded; parametrise the "
             "family so that they are nearer to orthogonal"
         )
-        results[0] = results[0][0], results[0][1].annotated(warnings=[doubt])
+        results[0] = results[0][0], results[0][1].annotated(warnings=[warning])
     return [results[index] for index in range(len(spaces))]
 
 

@@ -58,8 +58,8 @@ def _steered(model: Component, basis: SplineBasis, whole: Curve) -> Component:
     """
     breaks, ends = basis.breaks, np.array([[0.0], [1.0]])
     bends = 1e-3 * np.array([[breaks[0] - breaks[1]], [breaks[-1] - breaks[-2]]])
-    is_tamed = any(own.span is not None for own in whole.estimate.components)
-    steps = np.sign(bends) / 2 if is_tamed else bends
+    is_limited = any(own.span is not None for own in whole.estimate.components)
+    steps = np.sign(bends) / 2 if is_limited else bends
     with np.errstate(all="ignore"):
         eta = replace(whole, x=basis.frame.inverse(np.vstack([ends, ends + steps]))).eta()
         wanted = (eta[2:] - eta[:2]) / steps[:, 0]

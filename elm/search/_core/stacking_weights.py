@@ -20,14 +20,14 @@ def stacking_weights(
     likelihood: Likelihood,
     held_out: Sequence[Array],
     priors: Sequence[float],
-    charges: Sequence[float] | float = 0.0,
+    penalties: Sequence[float] | float = 0.0,
 ) -> tuple[Array, Array]:
     """The weights whose average has the least left-out loss, and each member's own loss.
 
     The loss is −2 log-likelihood, less a constant. Newton's method runs on the simplex, with each
     row's derivatives by finite differences. Left-out scores are noisy, so the weights have a
     Dirichlet prior, Π weights^priors, under which members that cannot be told apart share them.
-    `charges` are deviances that the left-out rows cannot show. They are variances of the members'
+    `penalties` are deviances that the left-out rows cannot show. They are variances of the members'
     own, so each counts by the square of its weight.
     """
     shape = held_out[0].shape
@@ -45,12 +45,12 @@ def stacking_weights(
     mass[wildest] -= likelihood.sample.unit_mass[wildest * shape[0] // len(mass)]
 
     # A member whose predictions have run off would swamp the differences between the others.
-    charges = np.fmin(np.broadcast_to(charges, own.shape), 1e100)
-    scale = likelihood.scale((own + charges).min(), 0)
-    charged = charges / scale
-    risk = own / scale + charged
+    penalties = np.fmin(np.broadcast_to(penalties, own.shape), 1e100)
+    scale = likelihood.scale((own + penalties).min(), 0)
+    constraint_adjusted = penalties / scale
+    risk = own / scale + constraint_adjusted
     kept = risk - risk.min() < _HOPELESS * likelihood.n
-    charged = charged[kept]
+    constraint_adjusted = constraint_adjusted[kept]
     members, pull = members if kept.all() else members[kept], 2 * np.array(priors)[kept]
     weights = np.full(len(members), 1 / len(members))
     even = members.mean(axis=0)
@@ -61,7 +61,7 @@ def stacking_weights(
     def objective(weights: Array) -> tuple[float, Array, Array]:
         prediction = even + spread * (weights @ members)
         values = losses(prediction)
-        rest = charged @ weights**2 - pull @ np.log(weights)
+        rest = constraint_adjusted @ weights**2 - pull @ np.log(weights)
         return float(mass @ values / scale + rest), prediction, values
 
     current, prediction, values = objective(weights)
@@ -71,8 +71,10 @@ def stacking_weights(
         slope, bend = mass * (above - below), mass * np.maximum(above + below - 2 * values, 0)
         if not np.isfinite(bend.sum()):  # rows at the very end of their range
             slope, bend = (np.where(np.isfinite(bend), terms, 0.0) for terms in (slope, bend))
-        gradient = members @ slope / (2 * step * scale) + 2 * charged * weights
-        hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(2 * charged)
+        gradient = members @ slope / (2 * step * scale) + 2 * constraint_adjusted * weights
+        hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(
+            2 * constraint_adjusted
+        )
         change = np.maximum(_quadratic_minimum(gradient, hessian, weights, pull), 1e-9) - weights
         for _ in range(20):
             trial = objective(weights + change)

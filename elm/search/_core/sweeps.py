@@ -85,13 +85,13 @@ class Sweeps(Walk):
         self.nullity = start.basis.roughness("differences").nullity
         most = max(design.most_swept_knots, *design.knot_counts(start.basis))
         self.log_size_priors = np.array(
-            [size_prior.log_chance(k) + size_prior.log_limit(k) for k in range(most + 1)]
+            [size_prior.log_probability(k) + size_prior.log_limit(k) for k in range(most + 1)]
         )
         self.expansion = Expansion.around(self.likelihood, self.point.state)
         self.is_exact = self.likelihood.is_quadratic and self.expansion.points is design.points
         self.stride = _STRIDE if self.is_exact else _SHORT_STRIDE
         self.moves = self._most_moves()
-        self._known: tuple[State, float] | None = None  # `_stand_in` at the point
+        self._known: tuple[State, float] | None = None  # `_approximation` at the point
 
     def _most_moves(self) -> float:
         births = (self.accepted["birth"] + 1) / (self.proposed["birth"] + 10)
@@ -115,7 +115,7 @@ class Sweeps(Walk):
 
     def _run(self) -> bool:
         current, likelihood, rng = self.point, self.likelihood, self.rng
-        near, misfit = self._known = self._known or self._stand_in(current)
+        near, misfit = self._known = self._known or self._approximation(current)
         basis, proposed, accepted = self.design.sweep(
             near.basis,
             draw_near(likelihood, near, self.nullity, rng),
@@ -132,14 +132,14 @@ class Sweeps(Walk):
         if not point.log_density > -math.inf:
             self.failed += 1
             return False
-        stand_in = self._stand_in(point)
-        if not accepts(stand_in[1] - misfit, rng):
+        surrogate = self._approximation(point)
+        if not accepts(surrogate[1] - misfit, rng):
             return False
-        self.point, self._known = point, stand_in
+        self.point, self._known = point, surrogate
         self.accepted.update(accepted)
         return True
 
-    def _stand_in(self, point: ChainState) -> tuple[State, float]:
+    def _approximation(self, point: ChainState) -> tuple[State, float]:
         """The fit of the expansion, and the log of the true posterior over the expansion's."""
         if self.is_exact:
             return point.state, 0.0

@@ -24,7 +24,7 @@ class SizePrior(NamedTuple):
     Its limits are steep slopes and not walls, so a chain that starts outside finds its way in.
     """
 
-    log_chance: Callable[[int], float] = lambda knots: 0.0
+    log_probability: Callable[[int], float] = lambda knots: 0.0
     fewest: int = 0
     most: float = math.inf
 
@@ -54,7 +54,7 @@ class Walk:
 
     def _log_prior(self, basis: Basis) -> float:
         prior = self.size_prior
-        log_prior = self.design.log_prior(basis, prior.log_chance)
+        log_prior = self.design.log_prior(basis, prior.log_probability)
         if prior.fewest or prior.most < math.inf:
             log_prior += sum(map(prior.log_limit, self.design.knot_counts(basis)))
         return log_prior

@@ -59,7 +59,7 @@ class Design(ABC):
     """
 
     is_fixed = False  # whether the user chose the basis, so that richness changes nothing
-    has_mortal_terms = False  # whether moves change the null space of the roughness
+    selects_terms = False  # whether moves change the null space of the roughness
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)

@@ -75,11 +75,11 @@ def _rows(name: str, rows: Rows, basis: Basis, points: Array) -> Rows:
 
 def _roughness(name: str, roughness: Roughness, basis: Basis) -> Roughness:
     require_type(name, roughness, Roughness)
-    rows, pins = checked_rows(name, roughness.rows, basis.size), np.asarray(roughness.pins)
-    is_index = pins.dtype.kind in "iuf" and np.isin(pins, range(-basis.size, basis.size)).all()
-    if pins.ndim != 1 or not is_index:
+    rows, pivots = checked_rows(name, roughness.rows, basis.size), np.asarray(roughness.pivots)
+    is_index = pivots.dtype.kind in "iuf" and np.isin(pivots, range(-basis.size, basis.size)).all()
+    if pivots.ndim != 1 or not is_index:
         raise ContractError(
-            f"{name} has the pins {pins}; give a vector of indices from 0 to {basis.size - 1}"
+            f"{name} has the pivots {pivots}; give a vector of indices from 0 to {basis.size - 1}"
         )
     memberships, groups = np.zeros(len(rows.values), int), []
     for group in roughness.groups:
@@ -93,7 +93,11 @@ def _roughness(name: str, roughness: Roughness, basis: Basis) -> Roughness:
         shape = len(memberships[group.rows]), len(group.frame.axes)
         places = checked_floats(f"{name}: places", group.places, shape, "row of the group and axis")
         groups.append(group._replace(places=places))
-    roughness.rows, roughness.groups, roughness.pins = rows, tuple(groups), pins.astype(np.int64)
+    roughness.rows, roughness.groups, roughness.pivots = (
+        rows,
+        tuple(groups),
+        pivots.astype(np.int64),
+    )
     return roughness
 
 

@@ -71,14 +71,14 @@ class Margins:
         self, at: Callable[[Array], Rows], x: Array, others: Sequence[int], most: int
     ) -> Array:
         """The functions at x, averaged over the other columns, as a dense matrix."""
-        grid, chances = self._grid(others, most)
+        grid, probabilities = self._grid(others, most)
         parts = []
         for part in blocks(len(x), 50 * len(grid)):
             points = np.repeat(x[part], len(grid), axis=0)
             points[:, others] = np.tile(grid, (len(x[part]), 1))
             columns, values, size = at(points)
             owners = np.arange(len(points))[:, None] // len(grid)
-            values = values * np.tile(chances, len(x[part]))[:, None]
+            values = values * np.tile(probabilities, len(x[part]))[:, None]
             sums = np.bincount(
                 (owners * size + columns).ravel(), values.ravel(), len(x[part]) * size
             )
@@ -93,8 +93,8 @@ class Margins:
             rng, shares = np.random.default_rng(0), (np.arange(_MOST_GRID) + 0.5) / _MOST_GRID
             drawn = [rng.permutation(weighted_quantiles(*own, shares)) for own in nodes]
             return np.column_stack(drawn), np.full(_MOST_GRID, 1 / _MOST_GRID)
-        grid, chances = np.empty((math.prod(shape), len(columns))), np.ones(math.prod(shape))
+        grid, probabilities = np.empty((math.prod(shape), len(columns))), np.ones(math.prod(shape))
         for k, index in enumerate(np.indices(shape).reshape(len(columns), len(grid))):
             grid[:, k] = nodes[k][0][index]
-            chances *= nodes[k][1][index]
-        return grid, chances
+            probabilities *= nodes[k][1][index]
+        return grid, probabilities

@@ -10,7 +10,7 @@ from elm.inputs.data import weighted_quantiles
 from elm.numerics import Array
 
 _SHARES = np.r_[0.01, 0.04, np.arange(1, 10) / 10, 0.96, 0.99]
-_CHANCE = 1.6  # over √n, the most by which the ranks of an even sample stray, 99 times in 100
+_PROBABILITY = 1.6  # over √n, the most by which the ranks of an even sample stray, 99 times in 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Ranking:
         breaks = np.union1d(inner, [values.min(), values.max()])
         ranks = np.array([counts @ np.sign(own - values) for own in breaks])
         ranks, even = (ranks - ranks[0]) / np.ptp(ranks), (breaks - breaks[0]) / np.ptp(breaks)
-        if np.abs(ranks - even).max() < min(_CHANCE / np.sqrt(counts.sum()), 0.1):
+        if np.abs(ranks - even).max() < min(_PROBABILITY / np.sqrt(counts.sum()), 0.1):
             return cls(breaks[[0, -1]], np.array([0.0, 1.0]))
         return cls(breaks, (ranks + even) / 2)
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.banded import Cholesky
-from elm.numerics.newton import pinned
+from elm.numerics.newton import pivoted_cholesky
 from elm.numerics.rows import Rows
 from elm.spaces._core.frame import Frame
 
 
-class Group(NamedTuple):
+class PenaltyBlock(NamedTuple):
     """The rows of D that belong to one term or one direction, and share one λ or one log λ."""
 
     rows: slice
@@ -38,15 +38,15 @@ class Prior(NamedTuple):
 class Roughness:
     """An operator D whose rows each measure the roughness of g at one place.
 
-    `pins` are coefficients, one for each dimension of the null space of D, that together
+    `pivots` are coefficients, one for each dimension of the null space of D, that together
     determine a function in it. `log_volume` is the log of |det| of those coefficients for a fixed
     basis of the null space (such as 1 and x). Samplers that compare bases need it; it may be
     left at 0 by a space without moves.
     """
 
     rows: Rows
-    groups: tuple[Group, ...]
-    pins: Array
+    groups: tuple[PenaltyBlock, ...]
+    pivots: Array
     log_volume: float = 0.0
 
     @property
@@ -55,23 +55,23 @@ class Roughness:
 
     @property
     def nullity(self) -> int:
-        return len(self.pins)
+        return len(self.pivots)
 
     @property
     def rank(self) -> int:
-        return self.rows.size - len(self.pins)
+        return self.rows.size - len(self.pivots)
 
     def prior(self, lam: Array) -> Prior:
         """Σ log λ is the log pseudo-determinant only if the rows are independent."""
         if self.count == self.rank:
             return Prior(float(np.log(lam).sum()), 1.0, None)
-        lower, log_pdet = self._pinned(lam)
+        lower, log_pdet = self._pivoted(lam)
         factor = Cholesky(lower)
         return Prior(log_pdet, lam * factor.row_variances(self.rows), factor)
 
     def log_normaliser(self, lam: Array) -> float:
         """The log pseudo-determinant, on a scale that is the same for every basis."""
-        return self._pinned(lam)[1] - 2 * self.log_volume
+        return self._pivoted(lam)[1] - 2 * self.log_volume
 
-    def _pinned(self, lam: Array) -> tuple[Array, float]:
-        return pinned(*self.rows, lam, np.asarray(self.pins, np.int64))
+    def _pivoted(self, lam: Array) -> tuple[Array, float]:
+        return pivoted_cholesky(*self.rows, lam, np.asarray(self.pivots, np.int64))

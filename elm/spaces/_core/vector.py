@@ -111,8 +111,8 @@ class VectorBasis(Basis):
             )
             for group in own.groups
         )
-        pins = self._spread(np.asarray(own.pins)).ravel()
-        return Roughness(self.each(own.rows), groups, pins, own.log_volume * copies)
+        pivots = self._spread(np.asarray(own.pivots)).ravel()
+        return Roughness(self.each(own.rows), groups, pivots, own.log_volume * copies)
 
 
 class VectorDesign(Design):
@@ -121,7 +121,7 @@ class VectorDesign(Design):
     def __init__(self, part: Design, predictors: int, sites: Sites) -> None:
         super().__init__(Frame((*part.frame.axes, Axis(len(sites.columns) - 1))), sites)
         self.part, self.copies = part, predictors - 1
-        self.is_fixed, self.has_mortal_terms = part.is_fixed, part.has_mortal_terms
+        self.is_fixed, self.selects_terms = part.is_fixed, part.selects_terms
         self.warnings = part.warnings
 
     @staticmethod

@@ -152,7 +152,7 @@ class AdditiveBasis(Basis):
         return inside
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        rows, groups, pins = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
+        rows, groups, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
         log_volume, start = 0.0, 0
         for j, term in enumerate(self.parts):
             own, kept = term.basis.roughness(kind), j in self.starts
@@ -166,9 +166,9 @@ class AdditiveBasis(Basis):
             if kept:
                 rows.append(self.placed(j, own.rows))
                 # A function left out is a pin already, and stands in for the term's own first.
-                pins.append(np.sort(own.pins)[term.skipped :] + self.starts[j] - term.skipped)
+                pivots.append(np.sort(own.pivots)[term.skipped :] + self.starts[j] - term.skipped)
                 start, log_volume = start + own.count, log_volume + own.log_volume
-        return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pins), log_volume)
+        return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pivots), log_volume)
 
     def reported(self, beta: Array) -> Array:
         """The intercept, then each term's reported coefficients less its constant."""

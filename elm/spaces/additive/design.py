@@ -38,7 +38,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         for design, by in zip(designs.values(), self.multipliers.values(), strict=True):
             axes += [*design.frame.axes, Axis(by.column)] if by else design.frame.axes
         super().__init__(Frame(tuple(axes)), sites)
-        self.has_mortal_terms = select
+        self.selects_terms = select
         self._adopt(list(designs.values()))
 
     def _adopt(self, parts: list[Design]) -> None:
@@ -163,16 +163,16 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         offers = self._knot_deletions(basis)
         owners = [(j, k) for j, own in offers.items() for k in range(own.choices)]
         constraints = [basis.placed(j, offer.constraints) for j, offer in offers.items()]
-        mortal = [j for j in basis.order if self.has_mortal_terms and j not in offers]
+        removable = [j for j in basis.order if self.selects_terms and j not in offers]
         sizes = joined_sizes((offer.choices, offer.sizes) for offer in offers.values())
-        sizes = np.append(sizes, [basis.parts[j].size for j in mortal]).astype(int)
-        for j in mortal:
+        sizes = np.append(sizes, [basis.parts[j].size for j in removable]).astype(int)
+        for j in removable:
             columns = basis.starts[j] + np.arange(basis.parts[j].size)[:, None]
             constraints.append(Rows.of(columns, np.ones(columns.shape), basis.size))
 
         def apply(index: int) -> Basis:
             if index >= len(owners):
-                j = mortal[index - len(owners)]
+                j = removable[index - len(owners)]
                 return basis.with_term(j, basis.parts[j].basis, is_alive=False)
             j, own = owners[index]
             return basis.with_term(j, offers[j].apply(own))
@@ -183,7 +183,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     def propose(
         self, basis: AdditiveBasis, rng: np.random.Generator, at_data: bool = False
     ) -> Move:
-        if self.has_mortal_terms and rng.random() < _LIFE_MOVES:
+        if self.selects_terms and rng.random() < _LIFE_MOVES:
             return self._birth_or_death(basis, int(rng.random() * len(self.parts)))
         if not self.movable:
             return Move("none", None)
@@ -220,7 +220,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
     def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
         """A living term costs what a first knot does, if that costs anything."""
-        cost = first_knot_cost(log_size_prior) * self.has_mortal_terms
+        cost = first_knot_cost(log_size_prior) * self.selects_terms
         own = (
             part.log_prior(basis.parts[j].basis, log_size_prior) for j, part in self.movable.items()
         )

@@ -13,7 +13,7 @@ from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.margins import Columns, Margins, mains_and_pairs
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces.anova.hinges import Hinges, unpadded, values_of
 
 
@@ -100,15 +100,15 @@ class ProductBasis(Basis):
         """Of every hinge, and lastly of the constant."""
         means = []
         for axis, (start, end) in zip(self.frame.axes, pairwise(self.hinges.starts), strict=True):
-            nodes, chances = margins.nodes(axis.column)
+            nodes, probabilities = margins.nodes(axis.column)
             axes, places, slopes, is_level = (own[start:end] for own in self.hinges.table)
             table, numbers = (0 * axes, places, slopes, is_level), np.arange(end - start)[:, None]
-            means.append(values_of(table, numbers, axis(nodes)[None], -1) @ chances)
+            means.append(values_of(table, numbers, axis(nodes)[None], -1) @ probabilities)
         return np.concatenate([*means, [1.0]])
 
     def roughness(self, kind: str | None = None) -> Roughness:
         count = self.size - 1
         columns = np.arange(1, self.size, dtype=np.int32)[:, None]
         # The functions have no order along any axis, so all are said to lie at one place.
-        group = Group(slice(0, count), np.zeros((count, 1)), Frame(self.frame.axes[:1]))
+        group = PenaltyBlock(slice(0, count), np.zeros((count, 1)), Frame(self.frame.axes[:1]))
         return Roughness(Rows(columns, np.ones((count, 1)), self.size), (group,), np.zeros(1, int))

@@ -62,36 +62,38 @@ def _order(product: Array) -> int:
 
 
 @subkernel
-def _prior_chance(prior: Prior, counts: tuple[Array, Array, Array], product: Array) -> float:
+def _prior_probability(prior: Prior, counts: tuple[Array, Array, Array], product: Array) -> float:
     """That the next product drawn is this one."""
-    (axes, _, _, shape_of, chances), (uses, orders, shapes) = prior, counts
+    (axes, _, _, shape_of, probabilities), (uses, orders, shapes) = prior, counts
     order, shaped = _order(product), 0
-    chance = (orders[order - 1] + 1) / (orders[-1] + len(product))
+    probability = (orders[order - 1] + 1) / (orders[-1] + len(product))
     for k in range(order):  # its hinges may be drawn in any sequence
         hinge, alike = product[k], 1
-        chance *= (k + 1) * chances[hinge] * (uses[axes[hinge]] + _AXIS_URN / (len(uses) - 1))
-        chance /= uses[-1] + k + _AXIS_URN
+        probability *= (
+            (k + 1) * probabilities[hinge] * (uses[axes[hinge]] + _AXIS_URN / (len(uses) - 1))
+        )
+        probability /= uses[-1] + k + _AXIS_URN
         if shape_of[hinge] != LEVEL:
             for earlier in product[:k]:
                 alike += shape_of[earlier] == shape_of[hinge]
-            chance *= (shapes[shape_of[hinge]] + alike) / (shapes[-1] + shaped + SHAPES - 1)
+            probability *= (shapes[shape_of[hinge]] + alike) / (shapes[-1] + shaped + SHAPES - 1)
             shaped += 1
-    return float(chance)
+    return float(probability)
 
 
 @subkernel
-def _chance_on(prior: Prior, hinge: int) -> float:
+def _probability_on(prior: Prior, hinge: int) -> float:
     """That `_draw_on` its axis gives this one."""
     start, end = prior[1][prior[0][hinge]], prior[1][prior[0][hinge] + 1]
     return float((1 - _ENDS) / (end - start) + _ENDS / 2 * (hinge == start or hinge == end - 1))
 
 
 @subkernel
-def _hinge_chance(prior: Prior, uses: Array, hinge: int) -> float:
+def _hinge_probability(prior: Prior, uses: Array, hinge: int) -> float:
     """That `_draw_hinge` gives this one."""
     count, explored = len(uses) - 1, _EXPLORED if uses[-1] else 1.0
-    chance = explored / count + (1 - explored) * uses[prior[0][hinge]] / max(uses[-1], 1.0)
-    return float(chance * _chance_on(prior, hinge))
+    probability = explored / count + (1 - explored) * uses[prior[0][hinge]] / max(uses[-1], 1.0)
+    return float(probability * _probability_on(prior, hinge))
 
 
 @subkernel
@@ -114,12 +116,14 @@ def _draw_hinge(prior: Prior, uses: Array, rng: np.random.Generator) -> int:
 
 
 @subkernel
-def _birth_chance(prior: Prior, uses: Array, products: Array, skipped: int, new: Array) -> float:
+def _birth_probability(
+    prior: Prior, uses: Array, products: Array, skipped: int, new: Array
+) -> float:
     """That a birth among the products, less the skipped one, proposes this one."""
     order, others = _order(new), len(products) - 1 - (skipped > 0)
-    chance = _FRESH / len(new)
+    probability = _FRESH / len(new)
     for k in range(order):
-        chance *= (k + 1) * _hinge_chance(prior, uses, new[k])
+        probability *= (k + 1) * _hinge_probability(prior, uses, new[k])
     for k in range(1, len(products)):
         lacking, odd = 0, -1
         for hinge in new[:order]:
@@ -131,12 +135,12 @@ def _birth_chance(prior: Prior, uses: Array, products: Array, skipped: int, new:
         if lacking != 1 or k == skipped:
             continue
         if _order(products[k]) == order - 1:
-            chance += _CHILD / others * _hinge_chance(prior, uses, odd)
+            probability += _CHILD / others * _hinge_probability(prior, uses, odd)
         elif _order(products[k]) == order:
             for own in products[k, :order]:
                 if prior[0][own] == prior[0][odd]:
-                    chance += _SIBLING / others / order * _chance_on(prior, odd)
-    return chance
+                    probability += _SIBLING / others / order * _probability_on(prior, odd)
+    return probability
 
 
 @subkernel
@@ -198,14 +202,18 @@ def random_change(
     elif kind == EXCHANGE:  # the chances of filling a slot and of emptying one
         new[slot] = -1 if draw < _EMPTIED else _draw_hinge(prior, uses, rng)
         for hinge, had, power in ((old, _order(new), 1.0), (new[slot], order, -1.0)):
-            chance = _EMPTIED if hinge < 0 else (1 - _EMPTIED) * _hinge_chance(prior, uses, hinge)
-            ratio *= (chance * (len(new) - had if min(old, new[slot]) < 0 <= hinge else 1)) ** power
+            probability = (
+                _EMPTIED if hinge < 0 else (1 - _EMPTIED) * _hinge_probability(prior, uses, hinge)
+            )
+            ratio *= (
+                probability * (len(new) - had if min(old, new[slot]) < 0 <= hinge else 1)
+            ) ** power
 
     if kind != DEATH and not _settle(prior, products, new):
         return kind, 0, -np.inf
-    ratio *= _prior_chance(prior, counts, new)
+    ratio *= _prior_probability(prior, counts, new)
     if kind in (BIRTH, DEATH):  # the K! of the prior cancels the chance that a death picks this one
-        ratio /= _birth_chance(prior, uses, products, gone, new)
+        ratio /= _birth_probability(prior, uses, products, gone, new)
     else:
-        ratio /= _prior_chance(prior, counts, products[gone])
+        ratio /= _prior_probability(prior, counts, products[gone])
     return kind, gone, float(np.log(ratio)) * (-1 if kind == DEATH else 1)

@@ -12,7 +12,7 @@ from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces.random import group_of
 
 
@@ -91,14 +91,14 @@ class LevelCurves(_Copies):
         return means
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        own, groups, pins = self.part.roughness(kind), [], [np.zeros(1, int)]
+        own, groups, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
         for k, name in enumerate(self.names):
-            pins.append(np.sort(own.pins)[1:] + k * (self.part.size - 1))
+            pivots.append(np.sort(own.pivots)[1:] + k * (self.part.size - 1))
             for group in own.groups:
                 rows = slice(group.rows.start + k * own.count, group.rows.stop + k * own.count)
                 groups.append(group._replace(rows=rows, name=f"{name} {group.name}".strip()))
         operator = self._of_each_level(own.rows, len(self.codes))
-        return Roughness(operator, tuple(groups), np.concatenate(pins))
+        return Roughness(operator, tuple(groups), np.concatenate(pivots))
 
 
 class SubjectCurves(_Copies):
@@ -146,5 +146,7 @@ class SubjectCurves(_Copies):
             blocks.append(self._of_each_level(Rows.from_dense(matrix), count))
             rows = slice(start, start := start + len(matrix) * count)
             places = np.repeat(np.r_[self.codes, -1], len(matrix))[:, None]
-            groups.append(Group(rows, places, Frame(self.frame.axes[-1:]), name, is_ordered=False))
+            groups.append(
+                PenaltyBlock(rows, places, Frame(self.frame.axes[-1:]), name, is_ordered=False)
+            )
         return Roughness(Rows.stacked(blocks), tuple(groups), np.zeros(0, int))

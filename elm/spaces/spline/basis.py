@@ -16,7 +16,7 @@ from elm.numerics.rows import Rows
 from elm.numerics.splines import FREE, NATURAL, PERIODIC
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces.spline import shapes
 
 if TYPE_CHECKING:
@@ -154,9 +154,11 @@ class SplineBasis(Basis):
             rows = self._rows(columns, values)
             power = 0.0
         nullity = 1 if self.ends == PERIODIC else min(order, rows.size)
-        pins = _evenly(nullity, rows.size)
-        group = Group(slice(0, len(places)), places[:, None], self.frame, "", scale**-power, power)
-        return Roughness(rows, (group,), pins, self._log_run() if nullity == 2 else 0.0)
+        pivots = _evenly(nullity, rows.size)
+        group = PenaltyBlock(
+            slice(0, len(places)), places[:, None], self.frame, "", scale**-power, power
+        )
+        return Roughness(rows, (group,), pivots, self._log_run() if nullity == 2 else 0.0)
 
     def _log_run(self) -> float:
         """The log of the last coefficient of the function x less its first."""

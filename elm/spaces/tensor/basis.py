@@ -13,7 +13,7 @@ from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces.spline.basis import SplineBasis
 
 
@@ -95,11 +95,13 @@ class TensorBasis(Basis):
             places[along] = group.places[:, 0]
             blocks.append(self.on_every_line(along, own[along].rows))
             rows = slice(start, start + len(blocks[-1].values))
-            groups.append(Group(rows, grid_of(places), self.frame, f"along {name}", group.unit))
+            groups.append(
+                PenaltyBlock(rows, grid_of(places), self.frame, f"along {name}", group.unit)
+            )
             start = rows.stop
-        pins = np.ravel_multi_index(tuple(grid_of([part.pins for part in own]).T), self.shape)
-        log_volume = sum(part.log_volume * len(pins) / part.nullity for part in own)
-        return Roughness(Rows.stacked(blocks), tuple(groups), pins, log_volume)
+        pivots = np.ravel_multi_index(tuple(grid_of([part.pivots for part in own]).T), self.shape)
+        log_volume = sum(part.log_volume * len(pivots) / part.nullity for part in own)
+        return Roughness(Rows.stacked(blocks), tuple(groups), pivots, log_volume)
 
     def on_every_line(self, along: int, rows: Rows, together: bool = False) -> Rows:
         """Rows over one margin, for each line of coefficients in its direction.

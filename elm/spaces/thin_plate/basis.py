@@ -12,7 +12,7 @@ from elm.numerics.points import squared_distances
 from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 
 
 @dataclass(eq=False)
@@ -75,8 +75,8 @@ class ThinPlateBasis(Basis):
         plane = self.size - count
         radial = np.arange(plane, self.size, dtype=np.int32)
         rows = Rows(radial[:, None], np.ones((count, 1)), self.size)
-        group = Group(slice(0, count), self.centres, self.frame)
-        return Roughness(rows, (group,), pins=np.arange(plane))
+        group = PenaltyBlock(slice(0, count), self.centres, self.frame)
+        return Roughness(rows, (group,), pivots=np.arange(plane))
 
 
 def radial_functions(points: Array, centres: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from elm.numerics.rows import Rows
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.domain import Domain
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.roughness import Group, Roughness
+from elm.spaces._core.roughness import PenaltyBlock, Roughness
 from elm.spaces.triogram.geometry import gradient_jumps, locate, tents
 from elm.spaces.triogram.integration import clipped
 from elm.spaces.triogram.mesh import Mesh, outline_of
@@ -70,9 +70,9 @@ class TentBasis(Basis):
         return Rows(columns, values if derivative < 2 else np.zeros_like(values), self.size)
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        columns, values, midpoints, pins, volume = gradient_jumps(self.vertices, self.triangles)
-        edges = Group(slice(0, len(values)), midpoints, self.frame)
-        return Roughness(Rows(columns, values, self.size), (edges,), pins, math.log(volume))
+        columns, values, midpoints, pivots, volume = gradient_jumps(self.vertices, self.triangles)
+        edges = PenaltyBlock(slice(0, len(values)), midpoints, self.frame)
+        return Roughness(Rows(columns, values, self.size), (edges,), pivots, math.log(volume))
 
     def covers(self, points: Array) -> Array | bool:
         return True if self.domain is None else self.domain.contains(points)

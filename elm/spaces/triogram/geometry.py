@@ -171,12 +171,12 @@ def gradient_jumps(vertices: Array, triangles: Array) -> tuple[Array, Array, Arr
         for axis in range(2):
             midpoints[row, axis] = (vertices[a, axis] + vertices[b, axis]) / 2
         row += 1
-    pins = np.zeros(3, np.int64)
+    pivots = np.zeros(3, np.int64)
     for v in range(len(vertices)):
-        if squared_length(vertices, pins[0], v) > squared_length(vertices, pins[0], pins[1]):
-            pins[1] = v
+        if squared_length(vertices, pivots[0], v) > squared_length(vertices, pivots[0], pivots[1]):
+            pivots[1] = v
     volume = 0.0
     for v in range(len(vertices)):
-        if abs(turn(vertices, pins[0], pins[1], v)) > volume:
-            pins[2], volume = v, abs(turn(vertices, pins[0], pins[1], v))
-    return columns, values, midpoints, pins, volume
+        if abs(turn(vertices, pivots[0], pivots[1], v)) > volume:
+            pivots[2], volume = v, abs(turn(vertices, pivots[0], pivots[1], v))
+    return columns, values, midpoints, pivots, volume

@@ -23,7 +23,7 @@ from elm.spaces.triogram.mesh import half_edges
 KINDS = ("birth", "death", "swap", "move")
 BIRTH, DEATH, SWAP, MOVE = range(4)
 _KIND_LIMITS = (0.25, 0.5, 0.7)  # cumulative chances; those of a birth and a death are equal
-_FAN_CHANCES = (0.25, 0.45, 0.2, 0.1)  # of a fan of 1, 2, ... triangles
+_FAN_PROBABILITIES = (0.25, 0.45, 0.2, 0.1)  # of a fan of 1, 2, ... triangles
 _ON_BOUNDARY = 0.7  # the chance that a birth beside the boundary lands on it
 _SCATTER = 0.6  # the scale of a birth's place about the centre of its rim, over that of the rim
 _STEPS = (0.08, 0.8)  # the range of a vertex's step, as a part of the size of its star
@@ -122,16 +122,16 @@ def _log_birth_ratio(
 
     The K + 1 of the prior cancels the chance that a death picks the new vertex.
     """
-    chance = _FAN_CHANCES[len(rim) - (4 if rim[0] == rim[-1] else 3)] / (3 * count)
+    probability = _FAN_PROBABILITIES[len(rim) - (4 if rim[0] == rim[-1] else 3)] / (3 * count)
     if rim[0] != rim[-1]:  # uniform on the boundary edge that would close the rim
         length = np.sqrt(squared_length(vertices, rim[0], rim[-1]))
-        return float(log_places[1] - np.log(chance * _ON_BOUNDARY / length))
+        return float(log_places[1] - np.log(probability * _ON_BOUNDARY / length))
     left, bottom, width, shear, height = _spread(vertices, rim)
     across = (x - left) / width
     up = (y - bottom - shear * across) / height
     density = 2 / (np.pi * width * height * (1 + across**2 + up**2) ** 3)  # Student's, on 4 df
     return float(
-        log_places[0] - np.log(chance * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1))
+        log_places[0] - np.log(probability * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1))
     )
 
 
@@ -157,9 +157,9 @@ def random_edit(
     log_ratio, dropped, x, y = 0.0, -1, 0.0, 0.0
 
     if kind == BIRTH:
-        length, chance = 1, _FAN_CHANCES[0]
-        while draws[2] > chance and length < len(_FAN_CHANCES):
-            length, chance = length + 1, chance + _FAN_CHANCES[length]
+        length, probability = 1, _FAN_PROBABILITIES[0]
+        while draws[2] > probability and length < len(_FAN_PROBABILITIES):
+            length, probability = length + 1, probability + _FAN_PROBABILITIES[length]
         removed, arc = fan(triangles, twins, edge, length)
         if len(removed) < length or arc[0] == arc[-1]:
             return refused
@@ -201,7 +201,7 @@ def random_edit(
                 y += step * (shear * np.cos(angle) + height * np.sin(angle))
         else:
             length = len(removed) - (1 if on else 2)
-            if not 1 <= length <= len(_FAN_CHANCES):
+            if not 1 <= length <= len(_FAN_PROBABILITIES):
                 return refused
             j = len(removed) if on else int(draws[2] * len(removed))
             hub, dropped, beside = rim[j], vertex, on

@@ -49,7 +49,7 @@ def test_the_fall_in_bic_is_that_of_the_fits_themselves():
     assert MEASURES["bic_gain"].of(Cell(problem, free, few, 1)).value == pytest.approx(high - low)
 
 
-def test_a_mark_is_rare_by_chance_and_usual_for_a_real_difference():
+def test_a_mark_is_rare_by_probability_and_usual_for_a_real_difference():
     rng = np.random.default_rng(0)
 
     def share(shift, draws=100, rounding=0.0):

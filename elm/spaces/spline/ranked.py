@@ -33,7 +33,7 @@ class RankedSpline(BSpline):
         return None
 
 
-TAME = RankedSpline(1, penalty_order=1)
+FIRST_ORDER = RankedSpline(1, penalty_order=1)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
     return replace(estimate, components=components, weights=weights / weights.sum())
 
 
-def swing_doubts(sample: Sample, estimate: Estimate) -> tuple[str, ...]:
+def between_points_warnings(sample: Sample, estimate: Estimate) -> tuple[str, ...]:
     """A warning if, halfway between rows, a surface leaves its own range by twice its length."""
     columns = list(estimate.components[0].basis.extrapolated_columns)
     if len(columns) < 2 or sample.y is None:
@@ -61,7 +61,7 @@ def swing_doubts(sample: Sample, estimate: Estimate) -> tuple[str, ...]:
     )
 
 
-def swing_charge(likelihood: Likelihood, estimate: Estimate) -> float:
+def between_points_penalty(likelihood: Likelihood, estimate: Estimate) -> float:
     """The deviance that new rows would add by falling between the sites and not on them.
 
     It is their information times the excess of the posterior variance there over that at the rows.

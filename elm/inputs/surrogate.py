@@ -14,7 +14,7 @@ _SHARES = np.r_[0.005, 0.02, np.arange(1, 20) / 20, 0.98, 0.995]
 _FEW = 12  # values of a column of numbers, which are then kept as its levels are
 
 
-def stand_in(data: Data, facts: dict[str, object]) -> Data:
+def surrogate(data: Data, facts: dict[str, object]) -> Data:
     """Each column is drawn alone from a few of its quantiles. Nothing is left of y."""
     x, mass = data.x[data.mass > 0], data.mass[data.mass > 0]
     levels = [
