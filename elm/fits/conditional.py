@@ -221,7 +221,7 @@ class _Given:
         shaping = shaping_columns(fit._data.columns)
         self.masses, self.given = np.ones((len(rows), 1)), rows[:, shaping]
         if fit._chances:
-            self.masses = fit._chances._chances(self.given)
+            self.masses = fit._chances._probabilities(self.given)
             rows = _with_known_levels(rows, fit._location._data)
         self.fit, self.rows = fit, rows[:, shaping]
         self.centres, self.centre_variances = Curve(fit._location._estimate, rows).moments

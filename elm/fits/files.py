@@ -116,12 +116,12 @@ def _hazard_regression(own: SimpleNamespace) -> bool:
 
 def _conditional(own: SimpleNamespace) -> bool:
     columns, shaping = len(own._data.columns), len(shaping_columns(own._data.columns))
-    parts = own._location, own._scale, own._shape, own._probabilities or own._scale
+    parts = own._location, own._scale, own._shape, own._chances or own._scale
     return (
         _fit(own, columns, ())
         and [len(part._data.columns) for part in parts] == [columns, shaping, shaping + 1, shaping]
         and own._bounds[0] < own._bounds[1]
-        and len(own._atoms) == (len(own._probabilities.classes) - 1 if own._probabilities else 0)
+        and len(own._atoms) == (len(own._chances.classes) - 1 if own._chances else 0)
     )
 
 
