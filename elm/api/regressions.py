@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families
@@ -15,10 +16,10 @@ from elm.fits import (
     RegressionFit,
 )
 from elm.formula import per_row_columns, regression_arguments
-from elm.inputs.columns import Table, is_categorical, is_ordered
+from elm.inputs.columns import Table, is_categorical, is_ordered, numbers
 from elm.inputs.dask_collections import is_large, narrowed
 from elm.inputs.labels import read_labels, words_of
-from elm.numerics import Seed
+from elm.numerics import Array, Seed
 from elm.search import Search
 from elm.spaces import Space
 
@@ -100,6 +101,7 @@ def regression(
             formula, table, family, per_row["offset"]
         )
     (chosen, more), space = _family(family, y), space_of(space)
+    more += _trials_warnings(chosen, y, per_row["weights"], per_row["counts"])
     chosen, rows, warnings = read(chosen, x, y, space, nan_policy, **per_row)
     return cast(RegressionFit, reported(run.solve(chosen, space, rows, warnings), notices + more))
 
@@ -112,6 +114,25 @@ def _family(family: Family | str, y: ArrayLike | None) -> tuple[Family, tuple[st
             family = "binomial" if len(labels) == 2 else "multinomial"
         warnings = _category_warnings(y, family)
     return named("family", family, Family, families.NAMED), warnings
+
+
+def _trials_warnings(
+    family: Family, y: ArrayLike | None, weights: ArrayLike | None, counts: ArrayLike | None
+) -> tuple[str, ...]:
+    """In R, the weights of single trials count them."""
+    if not isinstance(family, families.Binomial) or weights is None or counts is not None:
+        return ()
+    if (
+        isinstance(weights, str)
+        or np.ndim(cast(Array, y)) != 1
+        or family.weights_are_trials(y, weights)
+    ):
+        return ()
+    amounts = np.nan_to_num(numbers("weights", weights))
+    return (
+        "the weights are whole numbers, but were taken as relative, so each row is one trial; if "
+        "they count the trials, pass them as counts=, and if not, pass counts=1 too",
+    ) * bool(amounts.max(initial=0) > 1 and not (amounts % 1).any())
 
 
 def _category_warnings(y: ArrayLike | None, family: str) -> tuple[str, ...]:

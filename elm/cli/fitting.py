@@ -89,7 +89,7 @@ def regression(
                 "--formula says what the model is; give only --family, --tau or --power with it"
             )
         names, has_dot = Formula.names_in(formula)
-        columns = [(name, Kind.ANY) for name in names]
+        columns = [(name, Kind.LABEL if is_words else Kind.ANY) for name, is_words in names.items()]
         request = Request(columns, fitting.columns(), takes_rest=has_dot)
         data = request.read(file, dialect, complete=not keep_missing, may_stream=True)
         table = data.pop("x")

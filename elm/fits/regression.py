@@ -162,7 +162,7 @@ class RegressionFit(FitWithTerms):
         Parameters
         ----------
         x : array_like or data frame
-        offset : float or array of shape (points,)
+        offset : float, array of shape (points,), or the name of a column of x
             Added on the link scale.
         scale : {"response", "link"}
         derivative : int

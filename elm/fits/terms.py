@@ -84,7 +84,10 @@ class FitWithTerms(Fit):
         **keywords: object,
     ) -> Array:
         """A Dask collection, which stands for the array that it will be."""
-        lazy = by_partition(predict, columns, narrowed(x, self._data.sources), **keywords)
+        names = [value for value in keywords.values() if isinstance(value, str)]
+        lazy = by_partition(
+            predict, columns, narrowed(x, [*self._data.sources, *names]), **keywords
+        )
         return cast(Array, lazy)
 
     @cached_property

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
@@ -49,6 +50,8 @@ def regression_arguments(
     formula: Formula, table: Mapping[str, object], family: Family | str, offset: ArrayLike | None
 ) -> RegressionArguments:
     x, space = bind(formula, table)
+    if (name := Expression.parse(formula.response).name) in x:
+        raise InputError(f"formula: {name} is the response, so cannot be a predictor too")
     if (known := formula.offset_in(table)) is not None:
         offset = known if offset is None else known + numbers("offset", offset)
     warnings: tuple[str, ...] = ()
@@ -103,15 +106,23 @@ def hazard_arguments(formula: Formula, table: Mapping[str, object]) -> HazardArg
     formula.check(table)
     times = cast(ArrayLike, replace(formula, response=str(time)).response_in(table))
     events, entries = (cast(ArrayLike, part and part.evaluate(table)) for part in (event, entry))
+    if events is not None and type_of(events) == "number":
+        codes = numbers("event", events)
+        if set(np.unique(codes[~np.isnan(codes)])) == {1, 2}:  # R's other coding
+            events = codes - 1
     if not formula.terms:
         return HazardArguments(times, events, entries, None, None)
-    x, space = bind(formula, table)
+    # The baseline is the main effect of the time in any product with it.
+    if any(len(term) > 1 and str(time) in map(str, map(parsed, term)) for term in formula.terms):
+        terms = (term for term in formula.terms if [str(time)] != [*map(str, map(parsed, term))])
+        formula = replace(formula, terms=tuple(terms))
+    x, space = bind(formula, table, time)
     outcomes = set(time.variables) - set(entry.variables if entry else ())
     for name in x.keys() - {time.name}:
         if outcomes & set(Expression.parse(x.expressions.get(name, f"`{name}`")).variables):
             raise InputError(
                 f"formula: {name} is computed from the time, or the time from it; for an effect "
-                "that changes with the time, give that a column t of its own and write s(t, by=x)"
+                "that changes with the time t, write Surv(t, event) ~ s(t, by=x), or x:t"
             )
     return HazardArguments(times, events, entries, cast(Table, x), space)
 

@@ -14,6 +14,7 @@ from elm.formula.calls import SMOOTHS, columns_of, parsed, unnested
 from elm.inputs import numbers
 from elm.inputs.columns import Table, named_columns
 from elm.inputs.expressions import QUOTED, Expression, require_column
+from elm.inputs.values import from_text, values_of
 from elm.numerics import Array
 
 _LONGEST = 20_000  # characters; 40 for each of the most terms that a model can have
@@ -53,12 +54,16 @@ class Formula:
         return cls(response, tuple(terms), " + ".join(offsets) or None)
 
     @classmethod
-    def names_in(cls, text: str) -> tuple[list[str], bool]:
-        """The columns that a formula names, and whether it has a dot for the others."""
+    def names_in(cls, text: str) -> tuple[dict[str, bool], bool]:
+        """Each column that it names, with whether that must be words; and whether it has a dot."""
         response, tokens = _sides(text)
-        if "." not in tokens:
-            return cls.parse(text).variables, False
-        return _variables([response, *_factors(tokens)]), True
+        texts = [response, *_factors(tokens)] if "." in tokens else cls.parse(text).texts
+        words = {
+            name
+            for name, labels in _sought_labels(texts)
+            if not from_text(np.array(labels, object))
+        }
+        return {name: name in words for name in _variables(texts)}, "." in tokens
 
     @property
     def texts(self) -> list[str]:
@@ -75,9 +80,14 @@ class Formula:
         """Refuse a table that lacks a column, or a label that the formula looks for."""
         for name in self.variables:
             require_column(name, table)
-        for text in self.texts:
-            for column in columns_of(parsed(text)):
-                column.require_labels(table)
+        for name, labels in _sought_labels(self.texts):
+            column = values_of(name, table[name])
+            levels = set(column.as_text()[~column.is_missing]) if column.kind == "label" else labels
+            if set(labels).isdisjoint(levels):
+                raise InputError(
+                    f"formula: {name!r} is never {labels[0]!r}; it holds "
+                    f"{', '.join(map(repr, sorted(levels)[:10]))}"
+                )
 
     def computed_in(self, table: Mapping[str, object]) -> dict[str, object]:
         """The values of each piece of arithmetic in its terms."""
@@ -137,6 +147,11 @@ def _function(factor: str) -> str | None:
 def _variables(texts: list[str]) -> list[str]:
     columns = (column for text in texts for column in columns_of(parsed(text)))
     return list(dict.fromkeys(name for column in columns for name in column.variables))
+
+
+def _sought_labels(texts: list[str]) -> list[tuple[str, list[str]]]:
+    columns = (column for text in texts for column in columns_of(parsed(text)))
+    return [pair for column in columns for pair in column.sought_labels]
 
 
 def _spelled(name: str) -> str:

@@ -11,7 +11,7 @@ from elm.errors import InputError, require_integer
 from elm.formula.algebra import Term
 from elm.formula.calls import FACTORS, SMOOTHS, Call, arithmetic_on_groups, literal, parsed
 from elm.formula.formula import Formula
-from elm.inputs.columns import read_columns
+from elm.inputs.columns import numbers, read_columns
 from elm.inputs.expressions import Expression
 from elm.spaces import (
     Additive,
@@ -42,12 +42,14 @@ class Computed(dict[str, object]):
         self.sources: dict[str, object] = dict(self)  # the user's columns that were read
 
 
-def bind(formula: Formula, table: Mapping[str, object]) -> tuple[Computed, Additive]:
-    """x and the space."""
+def bind(
+    formula: Formula, table: Mapping[str, object], time: Expression | None = None
+) -> tuple[Computed, Additive]:
+    """x and the space. A hazard has a baseline in its `time`."""
     if not formula.terms:
         raise InputError(f"formula: '{formula.response} ~ 1' has no term with a column in it")
     formula.check(table)
-    binder = _Binder(formula, table)
+    binder = _Binder(formula, table, time)
     terms = [(*binder.term(term), ":".join(term)) for term in formula.terms]
     return binder.x, Additive(terms)
 
@@ -55,8 +57,10 @@ def bind(formula: Formula, table: Mapping[str, object]) -> tuple[Computed, Addit
 class _Binder:
     """Gathers the columns of x as the terms ask for them."""
 
-    def __init__(self, formula: Formula, table: Mapping[str, object]) -> None:
-        self.table, self.x = table, Computed()
+    def __init__(
+        self, formula: Formula, table: Mapping[str, object], time: Expression | None
+    ) -> None:
+        self.table, self.time, self.x = table, time, Computed()
         self.x.offset_expression = formula.offset
         self.x.sources = {name: table[name] for name in formula.variables}
         self.factors = {text: parsed(text) for term in formula.terms for text in term}
@@ -70,6 +74,8 @@ class _Binder:
             for column in call.arguments
             if "period" not in call.settings
         }
+        if time is not None:
+            self.spanned.add(frozenset([str(time)]))
 
     def _key(self, term: Term) -> frozenset[str]:
         return frozenset(str(self.factors[text]) for text in term)
@@ -113,7 +119,8 @@ class _Binder:
         assert isinstance(degree, int)
         if self._has_labels(name := self._column(call.arguments[0])):
             raise InputError(f"formula: {text} needs numbers, but is given labels")
-        return name, Polynomial(text, degree, call.flag("raw"))
+        subjects = None if self.time is None else numbers(name, self.x[name])
+        return name, Polynomial(text, degree, call.flag("raw"), subjects)
 
     def _smooth(self, call: Call) -> tuple[Columns, Space | None]:
         kind, by, shared = call.function, call.columns.get("by"), call.flag("shared")

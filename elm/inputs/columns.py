@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from numbers import Integral
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -273,7 +274,9 @@ def as_table(x: Table, names: list[str]) -> Table:
     if not isinstance(x, pd.Series):
         return x
     if len(names) == 1:
-        is_row = names[0] in x.index
+        # A row of a frame has the names of columns as its labels, and its number as its name.
+        is_numbered = isinstance(x.name, Integral) and names[0] not in ("x", str(x.name))
+        is_row = names[0] in x.index or (is_numbered and x.index.inferred_type == "string")
     else:
         is_row = any(isinstance(label, str) for label in x.index) or {*names} <= {
             *map(str, x.index)

@@ -30,6 +30,10 @@ UNALIGNED = (
     "the Dask collections must have the same partitions, with the same rows in each; take them "
     "from one frame, or rechunk them"
 )
+_SHUFFLED_APART = (
+    "the Dask collections were shuffled or merged apart, so their rows may not match; pass columns "
+    "of one frame, without turning them into arrays"
+)
 _UNORDERED = re.compile("diskshuffle|shuffle-transfer|hash-join-transfer")  # Dask's names of tasks
 
 
@@ -90,13 +94,18 @@ def _aligned(leaves: list[Lazy]) -> list[Lazy]:
     ]
     if len({leaf.npartitions for leaf in leaves}) > 1:
         raise InputError(UNALIGNED)
-    are_sorted = all(getattr(leaf, "known_divisions", False) for leaf in leaves)
-    if len(leaves) > 1 and not are_sorted and len(set(map(shuffles, leaves))) > 1:
-        raise InputError(
-            "the Dask collections were shuffled or merged apart, so their rows may not match; pass "
-            "columns of one frame, without turning them into arrays"
-        )
-    return leaves
+    if len(leaves) == 1 or len(set(map(shuffles, leaves))) == 1:
+        return leaves
+    if not all(getattr(leaf, "known_divisions", False) for leaf in leaves):
+        raise InputError(_SHUFFLED_APART)
+    frames = cast("list[dd.DataFrame]", leaves)
+    return [frame.map_partitions(_sorted_without_ties, meta=frame._meta) for frame in frames]
+
+
+def _sorted_without_ties(piece: pd.DataFrame) -> pd.DataFrame:
+    if not piece.index.is_unique:
+        raise InputError(_SHUFFLED_APART)
+    return piece.sort_index()
 
 
 def _pieces(leaves: list[Lazy]) -> list[object]:
@@ -132,7 +141,7 @@ def _stays_aligned(joint: dd.Series) -> bool:
         return all(
             part.npartitions == optimised.npartitions for part in optimised.expr.dependencies()
         )
-    except AssertionError:  # Dask's own, of the same
+    except (AssertionError, KeyError, ValueError):  # Dask's own, of that or after `categorize`
         return False
 
 

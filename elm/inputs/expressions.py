@@ -98,7 +98,8 @@ class Expression:
         try:
             node = ast.parse(_TOKEN.sub(as_python, text).strip(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(f"formula: {text[:80]!r} does not parse") from None
+            hint = "; write % for a remainder" * ("%%" in text)
+            raise InputError(f"formula: {text[:80]!r} does not parse{hint}") from None
         if _depth(node) > _DEEPEST:
             raise too_large
         return cls(node, names)
@@ -256,20 +257,13 @@ class Expression:
     def _among(self, column: Values, *choices: Values) -> Array:
         return reduce(np.maximum, (self._compared(ast.Eq, column, choice) for choice in choices))
 
-    def require_labels(self, table: Mapping[str, object]) -> None:
-        """Refuse a comparison with labels of which the data hold none, as if misspelled."""
+    @property
+    def sought_labels(self) -> Iterator[tuple[str, list[str]]]:
+        """Each column that is compared with text in quotes, and that text."""
         for part in self._inputs():
             sides = part.operands if isinstance(part.node, ast.Compare) else []
-            labels = [side.label for side in sides if side.label is not None]
-            for name in (side.name for side in sides if labels and side.name is not None):
-                column = values_of(name, table[name])
-                if column.kind != "label":
-                    continue
-                if (levels := set(column.as_text()[~column.is_missing])).isdisjoint(labels):
-                    raise InputError(
-                        f"formula: in {part}, {name!r} is never {labels[0]!r}; it holds "
-                        f"{', '.join(map(repr, sorted(levels)[:10]))}"
-                    )
+            if labels := [side.label for side in sides if side.label is not None]:
+                yield from ((side.name, labels) for side in sides if side.name is not None)
 
 
 def _depth(node: ast.AST) -> int:

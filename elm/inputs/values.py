@@ -18,8 +18,10 @@ DAY = np.timedelta64(86_400, "s")
 SEVERAL_ZONES = "several zones"
 _MIDNIGHT = "T00:00:00.000"
 
-# What the user's own values are, before they become numbers or labels.
-Type = Literal["number", "boolean", "decimal", "date", "duration", "interval", "text", "object"]
+# What the user's own values are, before they become numbers or labels. A category is of numbers.
+Type = Literal[
+    "number", "category", "boolean", "decimal", "date", "duration", "interval", "text", "object"
+]
 _TYPES: dict[str, Type] = {
     "boolean": "boolean",
     "decimal": "decimal",
@@ -159,7 +161,8 @@ def type_of(column: object) -> Type:
 
     array = np.asarray(column) if hasattr(column, "dtype") else as_array("x", column)
     if array.dtype.kind in "iuf":  # as nullable booleans may be, once they are an array
-        return "boolean" if "bool" in str(getattr(column, "dtype", "")).lower() else "number"
+        dtype = str(getattr(column, "dtype", "")).lower()
+        return "boolean" if "bool" in dtype else "category" if dtype == "category" else "number"
     inferred = pd.api.types.infer_dtype(array[~pd.isna(array)].ravel())
     kind = values_of("x", column).kind
     return _TYPES.get(inferred, "object" if kind == "label" else kind)

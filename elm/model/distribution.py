@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -168,7 +169,7 @@ class Distribution(ABC):
     def log_score(self, y: ArrayLike) -> Floats:
         """The log of the mass at an atom, and elsewhere of the density. Higher is better."""
         masses = self.logpmf(y)
-        return np.where(masses > -np.inf, masses, self.logpdf(y))[()]
+        return cast(Floats, np.where(masses > -np.inf, masses, self.logpdf(y))[()])
 
     def crps(self, y: ArrayLike) -> Floats:
         """The continuous ranked probability score, ∫ (cdf(t) − [y ≤ t])² dt. Lower is better."""

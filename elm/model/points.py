@@ -14,7 +14,7 @@ from elm.inputs import Data, encode, numbers
 from elm.inputs.columns import Column, Table, as_table, named_columns, sources_of
 from elm.inputs.dask_collections import in_memory
 from elm.inputs.derivatives import differentiated
-from elm.inputs.expressions import Expression
+from elm.inputs.expressions import Expression, require_column
 from elm.model.curve import Curve, Partial
 from elm.model.estimate import Estimate
 from elm.numerics import Array
@@ -27,8 +27,13 @@ def curves_at(
     estimate: Estimate, link: Link, data: Data, x: Table, offset: ArrayLike, derivative: int
 ) -> tuple[list[Curve], tuple[int, ...]]:
     """The curve, or its derivative in each column that the terms read; and the points' shape."""
-    x, offsets = in_memory(data.sources, x, offset)
+    x, offsets = in_memory(
+        [*data.sources, offset] if isinstance(offset, str) else data.sources, x, offset
+    )
     x = as_table(x, data.sources)
+    if isinstance(offset, str):
+        require_column(offset, named := named_columns(x) or {})
+        offsets = cast(Table, named[offset])
     points, shape = encode(x, data.given_columns)
     if (table := named_columns(x)) is None:
         if data.offset_expression and len(data.sources) > 1:

@@ -53,7 +53,9 @@ class Interaction(Space):
             if column.levels is not None:
                 levels = np.unique(values)[column.name not in self.every_level :]
             elif column.name in self._polynomials:
-                axis, functions = self._polynomials[column.name].bind(sites, k)
+                axis, functions = self._polynomials[column.name].bind(
+                    sites, k, len(sites.used) == 1
+                )
             else:
                 axis = Axis(k, scale=float(np.abs(values).max() or 1.0))
             axes.append(axis)
@@ -156,12 +158,20 @@ class InteractionBasis(UnpenalisedBasis):
         return Rows.from_dense(np.hstack([first, products[:, self._kept]]))
 
     @property
-    def _scales(self) -> Array:
+    def scales(self) -> Array:
         each = (f.scales if isinstance(f, Polynomials) else np.ones(len(f)) for f in self.factors)
         return np.asarray(np.r_[1.0, reduce(np.kron, each)[self._kept]])
 
     def reported(self, beta: Array) -> Array:
-        return np.asarray((beta.T / self._scales).T)
+        if (polynomials := self._as_powers) is not None:
+            return np.asarray(polynomials.in_powers(self.frame.axes[0]) @ beta)
+        return np.asarray((beta.T / self.scales).T)
+
+    @property
+    def _as_powers(self) -> Polynomials | None:
+        return next((each for each in self.polynomials if each and each.as_powers), None)
 
     def design_matrix(self, x: Array) -> Array:
-        return np.asarray(self.at(x).dense() * self._scales)
+        if self._as_powers is not None:
+            return np.vander(x[:, self.frame.columns[0]], self.size, increasing=True)
+        return np.asarray(self.at(x).dense() * self.scales)

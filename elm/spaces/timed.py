@@ -60,7 +60,8 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool, trend: fl
     terms, has_baseline = list(cast(Terms, space.terms)), False
     for key, own, *_ in terms:
         used = sites.positions("terms", key)
-        has_baseline |= time in used and not isinstance(own, By)
+        is_product = isinstance(own, By) or (isinstance(own, Interaction) and len(used) > 1)
+        has_baseline |= time in used and not is_product
         used += [own.position(sites)] if isinstance(own, By) else []
         if proportional and time in used and len(used) > 1:
             names = " and ".join(sites.columns[k].name for k in used)

@@ -94,9 +94,18 @@ def test_a_factor_alone_is_a_lookup():
     assert_allclose(in_python(fit.equation(), DATA), DATA.groupby("g").y.transform("mean"))
 
 
+def test_categories_of_numbers_match_as_pandas_writes_them():
+    data = DATA.assign(id=DATA.id.astype("category"), half=(DATA.id % 3 / 2).astype("category"))
+    fit = fitted("half + re(id)", data)
+    assert_allclose(
+        in_sqlite(fit.equation("sql"), data.astype({"id": str, "half": str})), fit.fitted
+    )
+
+
 def test_labels_that_are_objects_are_compared_as_text():
     data = DATA.assign(
-        pair=[(k % 2, "a") for k in DATA.id], mixed=DATA.g.astype(object).mask(DATA.flag, 3)
+        pair=[(k % 2, "a") for k in DATA.id],
+        mixed=DATA.g.astype(object).mask(DATA.flag, 3).replace("a", "3"),
     )
     fit = fitted("pair + mixed", data)
     assert_allclose(in_python(fit.equation(), data), fit.fitted)

@@ -95,6 +95,11 @@ def test_a_series_is_a_row_with_an_offset(right):
     assert_allclose(fit.band(DATA.iloc[3]), np.ravel(fit.band(DATA.iloc[[3]])))
 
 
+def test_a_row_that_lacks_the_column_is_not_taken_for_points():
+    with pytest.raises(elm.InputError, match="x lacks 'z'"):
+        fitted("y ~ z").predict(DATA[["x", "y"]].iloc[0])
+
+
 @pytest.mark.parametrize(
     "text", [*(f"{name}(x * z / 3)" for name in FUNCTIONS), "z^x - (-x)^3", "-z / x % 0.7", "x > z"]
 )

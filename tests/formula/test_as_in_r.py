@@ -69,6 +69,7 @@ def test_a_dot_leaves_out_the_response_the_weights_and_what_is_smoothed():
         ("y ~ x > 2", "at '>'"),
         ("y ~ x %o% z", "at '%o%'"),
         ("y ~ x z", "at 'z'"),
+        ("y ~ x + y", "y is the response"),
         ("y ~ log(x, base=2)", r"log\(x, base=2\) cannot be evaluated"),
         ("y ~ ns(x, 3)", r"use s\(\)"),
         ("y ~ s(x, by=z, by=w)", "given by twice"),
@@ -223,3 +224,35 @@ def test_an_effect_is_found_by_its_column():
     assert_allclose(fit.effect_band("x", [2]), fit.effect_band("s(log(x), knots=6)", [2]))
     with pytest.raises(elm.InputError, match=r"'x' is in s\(x\) and in g:x"):
         fitted("y ~ s(x) + g:x").effect("x", [2])
+
+
+def test_a_product_with_the_time_has_a_baseline_beside_it():
+    """coxph(Surv(time, status) ~ karno + tt(karno), veteran, tt = function(x, t, ...) x * t)"""
+    trial = elm.datasets.load("veteran").eval("status = status + 1")
+    for right in "karno + karno:time", "karno * time":
+        row = elm.hazard(f"Surv(time, status) ~ {right}", data=trial).coefficients.loc["karno:time"]
+        assert row.estimate == pytest.approx(0.000103, abs=0.5 * row.se)
+
+
+def test_a_polynomial_in_a_hazard_is_orthonormal_over_the_subjects():
+    """coxph(Surv(time, status) ~ poly(karno, 2), veteran)"""
+    fit = elm.hazard("Surv(time, status) ~ poly(karno, 2)", data=elm.datasets.load("veteran"))
+    assert_allclose(fit.coefficients.estimate[-2:], [-7.80108, 0.966925], rtol=1e-3)
+
+
+def test_plain_powers_of_a_year_keep_their_digits():
+    years = DATA.assign(x=DATA.x + 2000)
+    fit, wanted = fitted("y ~ poly(x, 3, raw=TRUE)", years), np.polyfit(DATA.x, DATA.y, 3)
+    assert_allclose(fit.fitted, np.polyval(wanted, DATA.x))
+    assert fit.coefficients.estimate.iloc[-1] == pytest.approx(wanted[0])
+
+
+def test_whole_weights_of_single_trials_are_not_taken_as_relative_in_silence():
+    with pytest.warns(elm.FitWarning, match="pass them as counts="):
+        fitted("died ~ z", family="binomial", weights="w")
+    assert not fitted("died ~ z", family="binomial", weights="w", counts=1).warnings
+
+
+def test_an_offset_is_named_at_a_prediction_as_at_the_fit():
+    fit = fitted("y ~ x", offset="z")
+    assert_allclose(fit.predict(DATA, offset="z"), fit.fitted)

@@ -124,3 +124,17 @@ def test_a_formula_takes_numbered_columns_a_dot_and_proportions():
     )
     assert list(large.coefficients.index) == ["Intercept", "2020", "2021"]
     assert_allclose(large.coefficients, small.coefficients, rtol=0.02)
+
+
+def test_columns_that_were_sorted_apart_are_paired_only_by_an_index_without_ties():
+    frame = dd.from_pandas(DATA, npartitions=4)
+    x, y = (frame[["z", name]].set_index("z")[name] for name in "xy")
+    assert_allclose(fitted(x, y).predict(0.9), fitted(DATA.x, DATA.y).predict(0.9), rtol=1e-3)
+    x, y = (frame[["shop", name]].set_index("shop")[name] for name in "xy")
+    with pytest.raises(elm.InputError, match="shuffled or merged apart"):
+        fitted(x, y)
+
+
+def test_columns_of_a_categorized_frame():
+    frame = dd.from_pandas(DATA.assign(g=list("abc") * 1000), npartitions=3).categorize(["g"])
+    assert fitted(frame.x, frame.y).n == fitted(frame[["x", "g"]], frame.y).n == 3000

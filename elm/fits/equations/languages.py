@@ -152,7 +152,11 @@ class Python(Language):
         return f"float({value})" if held in ("decimal", "text", "object") else value
 
     def as_text(self, value: str, held: Type) -> str:
-        return f"str({value})" if held == "object" else value
+        return (
+            f"({value} if hasattr({value}, '__float__') else str({value}))"
+            if held == "object"
+            else value
+        )
 
     def operand(self, value: str) -> str:
         return f"(1.0 * {value})"  # NumPy's small integers overflow, and its booleans do not add
@@ -252,8 +256,9 @@ class SQL(Language):
         return '"' + text.replace('"', '""') + '"'
 
     def as_number(self, value: str, held: Type) -> str:
-        kind = {"boolean": "INTEGER", "text": "DOUBLE PRECISION"}.get(held)
-        return f"CAST({value} AS {kind})" if kind else value
+        if held in ("text", "category"):  # pandas writes categories as text
+            return f"CAST({value} AS DOUBLE PRECISION)"
+        return f"CAST({value} AS INTEGER)" if held == "boolean" else value
 
     def quoted(self, label: str) -> str:
         return "'" + label.replace("'", "''") + "'"

@@ -148,5 +148,5 @@ def _interaction(columns: Columns, basis: InteractionBasis, beta: Array) -> list
         return [_horner(x, powers[: degree + 1]) for degree, powers in enumerate(scaled, 1)]
 
     cells = list(product(*map(functions, basis.frame.axes, basis.factors)))
-    pairs = zip(basis.reported(beta)[1:], cells[bool(basis.has_every_cell) :], strict=True)
+    pairs = zip((beta / basis.scales)[1:], cells[bool(basis.has_every_cell) :], strict=True)
     return [" * ".join([number(weight), *cell]) for weight, cell in pairs if weight]
