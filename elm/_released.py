@@ -85,9 +85,11 @@ def _regression_fit(
     family: RowFamily,
     _log_variance: Estimate | None = None,
     _further: Sequence[Estimate] = (),
+    _keeps_format_2: bool = False,
 ) -> None:
     further = (_log_variance,) if _log_variance else tuple(_further)
     vars(self).update(_estimate=_estimate, _data=_data, family=family, _further=further)
+    vars(self).update(_keeps_format_2=_keeps_format_2)
 
 
 def _alias(name: str) -> property:

@@ -6,9 +6,9 @@ from typing import TypedDict, Unpack, overload
 
 from numpy.typing import ArrayLike
 
-from elm import families
 from elm.api.large import Large
-from elm.api.run import Run, named, read, reported, space_of
+from elm.api.run import Run, family_of, read, reported, space_of
+from elm.families import Distributional
 from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
 from elm.fits import RegressionFit
@@ -35,14 +35,17 @@ class _Keywords(TypedDict, total=False):
 
 @overload
 def fit(
-    family: RowFamily | str, x: Table, y: ArrayLike, **keywords: Unpack[_Keywords]
+    family: RowFamily | Distributional | str, x: Table, y: ArrayLike, **keywords: Unpack[_Keywords]
 ) -> RegressionFit: ...
 @overload
 def fit(
-    family: Family | str, x: Table, y: ArrayLike | None = None, **keywords: Unpack[_Keywords]
+    family: Family | Distributional | str,
+    x: Table,
+    y: ArrayLike | None = None,
+    **keywords: Unpack[_Keywords],
 ) -> Fit: ...
 def fit(
-    family: Family | str,
+    family: Family | Distributional | str,
     x: Table,
     y: ArrayLike | None = None,
     *,
@@ -101,7 +104,7 @@ def fit(
     100
     """
     family, run = (
-        named("family", family, Family, families.NAMED),
+        family_of(family),
         Run.of(search, rng, n_jobs, progress),
     )
     space = space_of(space)

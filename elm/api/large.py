@@ -36,7 +36,7 @@ from elm.inputs.values import values_of
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array, cells
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 from elm.numerics.points import distinct_rows
 from elm.search import Stack
 from elm.spaces import Space
@@ -253,7 +253,7 @@ def _regression(
         eta = np.zeros(len(table))
         filled = table[:, cells.MASS] > 0
         eta[filled] = Curve(fit._estimate, cells.places(table[filled])[0], fit._link).eta_at_rows()
-        return fit, float(stream.total(partial(_loglik_by_cell, fit.family, grids, eta))[0])
+        return fit, float(stream.total(partial(_loglik_by_cell, fit._family, grids, eta))[0])
     if not family.is_summed:
         raise refusal(f"family: {family!r}")
     if not takes_sums:
@@ -263,7 +263,7 @@ def _regression(
     prepared = family.prepare(data)
     sample = replace(prepared.sample, whole=stream)
     fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, warnings))
-    loglik = float(stream.total(partial(_loglik, fit.family, fit._estimate))[0])
+    loglik = float(stream.total(partial(_loglik, fit._family, fit._estimate))[0])
     if family.has_normal_errors and family.dispersion is None:  # at the best variance
         squares = -2 * loglik - n * np.log(2 * np.pi)
         loglik = -n / 2 * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1)
@@ -294,7 +294,7 @@ def _loglik_by_cell(
 
 
 def _loglik(family: RowFamily, estimate: Estimate, block: Sample) -> tuple[Array, ...]:
-    eta = Curve(estimate, block.x, LINKS[family.link], block.offset).eta()
+    eta = Curve(estimate, block.x, as_link(family.link), block.offset).eta()
     return (block.mass @ family.loglik(block.y, eta),)
 
 

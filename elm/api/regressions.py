@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from elm import families
 from elm.api.large import Large
-from elm.api.run import Run, named, read, reported, space_of
+from elm.api.run import Run, family_of, read, reported, space_of
 from elm.errors import InputError
+from elm.families import Distributional
 from elm.families._core.family import Family
 from elm.fits import (
     RegressionFit,
@@ -32,11 +34,11 @@ _GAUSSIAN = _Unnamed("gaussian")
 
 
 def regression(
-    x: Table | str,
+    x: Table | str | Sequence[str],
     y: ArrayLike | None = None,
     *,
     data: Table | None = None,
-    family: Family | str = _GAUSSIAN,
+    family: Family | Distributional | str = _GAUSSIAN,
     space: Space | str | None = None,
     search: Search | str = "auto",
     offset: ArrayLike | str | None = None,
@@ -52,7 +54,8 @@ def regression(
     Parameters
     ----------
     x : array_like of shape (n,) or (n, columns), a data frame, or a formula
-        A formula is such as "y ~ s(age, by=sex) + region + re(subject)".
+        A formula is such as "y ~ s(age, by=sex) + region + re(subject)". In a list of them, the
+        others give the terms of a family's further predictors, as "zero ~ age" does.
     y : array_like of shape (n,)
         For the binomial family, 0 and 1, or two columns: the successes and the failures; or
         proportions, with the trials as `weights`. For the censored one, two columns of limits.
@@ -60,7 +63,7 @@ def regression(
         The columns that a formula names.
     family : str or family
         "gaussian", "heteroscedastic", "student", "poisson", "binomial", "gamma",
-        "negative-binomial", "multinomial", "censored", "tweedie", "beta", or an object from
+        "negative-binomial", "multinomial", "censored", "tweedie", "beta", "ordinal", or one from
         `elm.families`, such as `Quantile(0.9)`. If none is named and y is text, it is "binomial"
         for two labels and "multinomial" for more.
     space, search, offset, counts, weights, nan_policy, rng, n_jobs, progress
@@ -83,10 +86,10 @@ def regression(
     ['s(x)', 'z']
     """
     formula, per_row = None, {"offset": offset, "counts": counts, "weights": weights}
-    if isinstance(x, str):
+    if isinstance(x, str) or _are_formulas(x):
         if space is not None or (y is None) == (data is None):
             raise InputError("a formula takes its columns from data=, and needs no y or space")
-        text, x, y = x, cast(Table, y if data is None else data), None
+        text, x, y = cast(str | Sequence[str], x), cast(Table, y if data is None else data), None
         formula, table, per_row = per_row_columns(text, x, **per_row)
     elif data is not None:
         raise InputError("data is for a formula, such as regression('y ~ s(x)', data=frame)")
@@ -106,14 +109,22 @@ def regression(
     return cast(RegressionFit, reported(run.solve(chosen, space, rows, warnings), notices + more))
 
 
-def _family(family: Family | str, y: ArrayLike | None) -> tuple[Family, tuple[str, ...]]:
+def _are_formulas(x: object) -> bool:
+    return isinstance(x, list | tuple) and all(
+        isinstance(text, str) and "~" in text for text in x or [0]
+    )
+
+
+def _family(
+    family: Family | Distributional | str, y: ArrayLike | None
+) -> tuple[Family, tuple[str, ...]]:
     """The family that was named or that y suggests, and any warning about that guess."""
     warnings: tuple[str, ...] = ()
     if isinstance(family, _Unnamed) and not is_large(y):
         if labels := words_of(y):
             family = "binomial" if len(labels) == 2 else "multinomial"
         warnings = _category_warnings(y, family)
-    return named("family", family, Family, families.NAMED), warnings
+    return family_of(family), warnings
 
 
 def _trials_warnings(
@@ -142,11 +153,11 @@ def _category_warnings(y: ArrayLike | None, family: str) -> tuple[str, ...]:
     if family == "gaussian":
         return (
             "y is categorical, and its levels were fitted as numbers; pass family='gaussian' if "
-            "that is meant, or family='multinomial' for the probability of each level",
+            "that is meant, or family='ordinal' or 'multinomial' for the probability of each level",
         )
     if is_ordered(dtype):
         return (
             "y has ordered levels, and the multinomial family does not use their order; pass "
-            "family='multinomial' if that is meant",
+            "family='ordinal' to use it, or family='multinomial' if that is meant",
         )
     return ()

@@ -11,10 +11,11 @@ from warnings import warn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm import spaces
+from elm import families, spaces
 from elm.defaults import default_members
 from elm.errors import FitWarning, InputError, caller, require_choice
-from elm.families import LogDensity
+from elm.families import Distributional, LogDensity
+from elm.families._core.adapter import as_family
 from elm.families._core.family import Family, Prepared
 from elm.families.binomial import successes_and_failures
 from elm.fits.base import Fit
@@ -176,6 +177,15 @@ def _source_types(x: Table, columns: tuple[Column, ...]) -> dict[str, Type]:
         vectors = [x] if array.ndim == 1 else array.T
         sources = dict(zip((column.name for column in columns), vectors, strict=False))
     return {name: type_of(column) for name, column in sources.items()}
+
+
+def family_of(given: Family | Distributional | str) -> Family:
+    if isinstance(given, str):
+        require_choice("family", given, families.NAMED)
+        given = families.NAMED[given]
+    if isinstance(given, Distributional):
+        return as_family(given)
+    return named("family", given, Family, {})
 
 
 def named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:

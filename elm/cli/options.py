@@ -146,7 +146,12 @@ class Model:
         others |= {"y": y, "offset": self.offset, "exposure": self.exposure, "trials": self.trials}
         if self.family == "censored" and self.upper is None:
             raise InputError("--family censored needs --upper, the column of upper limits")
-        may_be_labels = self.chosen_family().get("family") in (None, "binomial", "multinomial")
+        may_be_labels = self.chosen_family().get("family") in (
+            None,
+            "binomial",
+            "multinomial",
+            "ordinal",
+        )
         return Request(x, others | {"upper": self.upper}, may_be_labels and self.trials is None)
 
 

@@ -63,7 +63,7 @@ def tabulate(fit: Any, x: pd.DataFrame, level: float, kind: str, **keywords: Any
     """The estimate at each row of x, its band, and the functions that go with it."""
     import pandas as pd
 
-    if isinstance(fit, fits.ClassFit):
+    if isinstance(fit, fits.ClassFit | fits.OrdinalFit):
         parts = {"chance": fit.predict(x)}
         parts["lower"], parts["upper"] = fit.band(x, level, kind)
         named = {

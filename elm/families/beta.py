@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from elm.families._core.family import Prepared, Temperable
 from elm.families._core.rows import RowFamily, require_all, require_vector
 from elm.inputs import Data
 from elm.inputs.data import weighted_quantiles
+from elm.model.mixture import Law
 from elm.numerics import Array
 from elm.numerics.links import LINKS, expit
 
@@ -124,8 +125,10 @@ class Beta(Temperable, RowFamily):
             return self
         return replace(self, precision=math.exp(best.x))
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return rng.beta(*self._shapes(eta))
+    def law(self, eta: Array, dispersion: float) -> Law:
+        from scipy import stats
+
+        return cast(Law, stats.beta(*self._shapes(eta)))
 
     def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator

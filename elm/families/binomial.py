@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,9 @@ from elm.families._core.glm import UNSEEN, GLMFamily
 from elm.families._core.rows import require_all
 from elm.inputs import Data, Sample, numbers, read_columns
 from elm.inputs.values import values_of
+from elm.model.mixture import Law
 from elm.numerics import Array
-from elm.numerics.links import LINKS, expit
+from elm.numerics.links import Link, as_link, expit
 
 _DIVERGED = 100.0  # a linear predictor that only an estimate on its way to infinity reaches
 
@@ -30,7 +32,7 @@ class Binomial(GLMFamily):
     link : {"logit", "probit", "cloglog"}
     """
 
-    link: str = "logit"
+    link: Link | str = "logit"
     success: str | None = field(default=None, repr=False, compare=False, kw_only=True)  # its label
 
     links = ("logit", "probit", "cloglog")
@@ -96,7 +98,7 @@ class Binomial(GLMFamily):
     def start(self, y: Array) -> Array:
         successes, trials = self._counts(y)
         overall = (successes.sum() + 0.5) / (np.mean(trials) * len(y) + 1)
-        return LINKS[self.link].eta((successes + 2 * overall) / (trials + 2))
+        return as_link(self.link).eta((successes + 2 * overall) / (trials + 2))
 
     def variance(self, mean: Array) -> Array:
         return np.asarray(np.maximum(mean * (1 - mean), 1e-14))
@@ -141,6 +143,11 @@ class Binomial(GLMFamily):
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
         return (rng.random(eta.shape) < self.mean(eta)).astype(float)
 
+    def law(self, eta: Array, dispersion: float) -> Law:
+        from scipy import stats
+
+        return cast(Law, stats.bernoulli(np.clip(self.mean(eta), 0, 1)))
+
     def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
@@ -154,7 +161,7 @@ class Binomial(GLMFamily):
         assert data.y is not None
         trials = np.sum(data.mass * self._counts(data.y)[1])
         least = min(UNSEEN * max(edf, 1.0) / max(trials, 1.0), 0.5)
-        low, high = LINKS[self.link].eta(np.array([least, 1 - least]))
+        low, high = as_link(self.link).eta(np.array([least, 1 - least]))
         return low, high
 
     def condensable(self, y: Array, offset: Array | float) -> tuple[Array, Array | float] | None:

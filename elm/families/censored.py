@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from elm.likelihoods.base import Likelihood, State
 from elm.likelihoods.rows import RowLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
+from elm.model.mixture import Law
 from elm.numerics import Array
 from elm.spaces._core.basis import Basis, UnpenalisedBasis
 from elm.spaces._core.design import Design
@@ -208,8 +209,10 @@ class Censored(Temperable, RowFamily):
             ]
         return []
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return rng.normal(eta, self.scale)
+    def law(self, eta: Array, dispersion: float) -> Law:
+        from scipy import stats
+
+        return cast(Law, stats.norm(eta, self.scale))
 
     def _probabilities_around(
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator

@@ -54,6 +54,7 @@ class CovariateHazard(Temperable, RowFamily):
     the time at risk, and the recorded times at which that began and ended.
     """
 
+    task = "hazard regression"
     proportional: bool = False
     edges: tuple[float, ...] = field(default=(), repr=False, kw_only=True)  # of the bins
     # The greatest share of a covariate's variance, among those at risk, that the time explains.

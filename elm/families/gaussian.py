@@ -24,6 +24,7 @@ from elm.likelihoods.least_squares import LeastSquares
 from elm.likelihoods.rows import RowLikelihood
 from elm.model.estimate import Estimate
 from elm.numerics import Array
+from elm.numerics.links import Link
 from elm.spaces._core.design import Design
 
 _LONE_SHARE, _LONE_ROWS = 0.8, 50  # of the variance, and the rows from which that is odd
@@ -47,7 +48,7 @@ class Gaussian(GLMFamily):
         By default it is estimated, by REML, and `fit.family.rho` holds it.
     """
 
-    link: str = "identity"
+    link: Link | str = "identity"
     sd: float | None = None
     correlation: str | None = field(default=None, kw_only=True)
     order: str | ArrayLike | None = field(default=None, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from elm.errors import InputError, require_choice
+from elm.errors import InputError
 from elm.families._core.family import Family, Prepared, Temperable
 from elm.families._core.vector import VectorFamily
 from elm.families.gamma import FixedGamma
@@ -16,9 +16,10 @@ from elm.families.gaussian import Gaussian
 from elm.inputs import Data, Sample
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.numerics.links import LINKS, LOG
+from elm.numerics.links import LOG, Link, as_link
 from elm.spaces._core.design import Space
 from elm.spaces.automatic import Automatic
+from elm.spaces.per_predictor import PerPredictor
 
 _FEWEST = 30  # observations for a variance function
 _MOST_LEVERAGE = 0.9
@@ -40,30 +41,30 @@ class Heteroscedastic(Temperable, VectorFamily):
     """
 
     space: Space | None = None
-    link: str = "identity"
+    link: Link | str = "identity"
 
     has_normal_errors = True
     penalty_orders = Gaussian.penalty_orders
     most_sweeps = 2  # the two are orthogonal
 
     def __post_init__(self) -> None:
-        require_choice("link", self.link, Gaussian.links)
+        object.__setattr__(self, "link", as_link(self.link, Gaussian.links))
         if not isinstance(self.space, Space | None):
             raise InputError(f"space must be a space such as BSpline(), not {self.space!r}")
 
     @property
-    def predictors(self) -> Mapping[str, str]:
+    def predictors(self) -> Mapping[str, Link | str]:
         return {"mean": self.link, "log variance": "identity"}
 
     def start(self, y: Array) -> Array:
         return np.column_stack([Gaussian(self.link).start(y), np.full(len(y), np.log(y.var()))])
 
     def loglik(self, y: Array, eta: Array) -> Array:
-        squares = (y - LINKS[self.link].mean(eta[:, 0])) ** 2 * LOG.mean(-eta[:, 1])
+        squares = (y - as_link(self.link).mean(eta[:, 0])) ** 2 * LOG.mean(-eta[:, 1])
         return np.asarray(-(squares + eta[:, 1] + np.log(2 * np.pi)) / 2)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        link, precision = LINKS[self.link], LOG.mean(-eta[:, 1])
+        link, precision = as_link(self.link), LOG.mean(-eta[:, 1])
         residual, slope = y - link.mean(eta[:, 0]), link.slope(eta[:, 0])
         score = residual * slope * precision, (residual**2 * precision - 1) / 2
         return np.transpose(score), np.column_stack([slope**2 * precision, np.full(len(y), 0.5)])
@@ -100,6 +101,8 @@ class Heteroscedastic(Temperable, VectorFamily):
         return Gaussian(self.link).condensable(y, offset)
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
+        if isinstance(space, PerPredictor):
+            return super().spaces(space)
         return space, self.space or Automatic()
 
     def conditional(
@@ -117,7 +120,7 @@ class Heteroscedastic(Temperable, VectorFamily):
         self, sample: Sample, mean: tuple[Array, Array], log_variance: tuple[Array, Array] | None
     ) -> Sample:
         """The sample to which the log variance is fitted."""
-        link = LINKS[self.link]
+        link = as_link(self.link)
         eta, eta_variance = mean[0] + sample.offset, mean[1]
         weights = sample.unit_mass * (sample.counts.sum() / sample.mass.sum())
         squares = (sample.y - link.mean(eta)) ** 2 * weights

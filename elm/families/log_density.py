@@ -39,6 +39,7 @@ class LogDensity(Temperable, Family):
         The values that hold mass of their own. By default they are found.
     """
 
+    task = "density"
     bounds: Bounds | None = None
     atoms: str | ArrayLike = field(default="auto", kw_only=True)
     found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses

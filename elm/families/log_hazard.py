@@ -29,6 +29,7 @@ class LogHazard(Temperable, Family):
     The time is the first column of x. Any others are only carried along, for `CovariateHazard`.
     """
 
+    task = "hazard"
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
     at_zero: float = field(default=0.0, repr=False, kw_only=True)  # the chance of an event then

@@ -51,6 +51,7 @@ class Multinomial(Temperable, Family):
     # The position of each class among the predictors, which is by size and never by label.
     ranks: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
 
+    task = "classes"
     penalty_orders = (2, 2)
 
     def with_response(self, y: ArrayLike | None) -> tuple[Self, Array]:

@@ -10,9 +10,12 @@ import numpy as np
 
 from elm.errors import require_between
 from elm.families._core.glm import GLMFamily
+from elm.families._core.laws import Counts
 from elm.families.poisson import Poisson
 from elm.inputs import Data
+from elm.model.mixture import Law
 from elm.numerics import Array
+from elm.numerics.links import Link
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +29,7 @@ class NegativeBinomial(GLMFamily):
         It is estimated by maximum likelihood; read it from `fit.family.shape`.
     """
 
-    link: str = "log"
+    link: Link | str = "log"
     shape: float = 1.0
 
     links = Poisson.links
@@ -77,10 +80,8 @@ class NegativeBinomial(GLMFamily):
     def warnings(self, y: Array, eta: Array) -> list[str]:
         return Poisson(overdispersed=True).warnings(y, eta)
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return np.asarray(
-            rng.poisson(rng.gamma(self.shape, np.clip(self.mean(eta), 0, 1e12) / self.shape))
-        )
+    def law(self, eta: Array, dispersion: float) -> Law:
+        return Counts(np.clip(self.mean(eta), 1e-300, 1e12), self.shape)
 
     def summary_lines(self) -> dict[str, str]:
         return super().summary_lines() | {"shape": f"{self.shape:.4g}"}

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from elm.families._core.glm import UNSEEN, GLMFamily
+from elm.families._core.laws import Counts
 from elm.families._core.rows import require_all, require_vector
 from elm.inputs import Data
+from elm.model.mixture import Law
 from elm.numerics import Array
-from elm.numerics.links import LINKS, LOG
+from elm.numerics.links import LOG, Link, as_link
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,7 +27,7 @@ class Poisson(GLMFamily):
         stays the Poisson one.
     """
 
-    link: str = "log"
+    link: Link | str = "log"
     overdispersed: bool = False
 
     links = ("log", "sqrt", "identity")
@@ -39,7 +41,7 @@ class Poisson(GLMFamily):
         require_all(y >= 0, y, "must be counts, which are never negative")
 
     def start(self, y: Array) -> Array:
-        return LINKS[self.link].eta((y + y.mean()) / 2 + 1e-3)
+        return as_link(self.link).eta((y + y.mean()) / 2 + 1e-3)
 
     def variance(self, mean: Array) -> Array:
         return mean
@@ -86,8 +88,7 @@ class Poisson(GLMFamily):
             "family='negative-binomial' or Poisson(overdispersed=True)"
         ]
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        mean = np.clip(self.mean(eta), 0, 1e15)
-        if dispersion > 1:  # a gamma mixture with this variance
-            mean = rng.gamma(mean / (dispersion - 1), dispersion - 1)
-        return rng.poisson(mean)
+    def law(self, eta: Array, dispersion: float) -> Law:
+        """If it is overdispersed, the negative binomial with that variance."""
+        mean = np.clip(self.mean(eta), 1e-300, 1e15)
+        return Counts(mean, mean / (dispersion - 1) if dispersion > 1 else None)

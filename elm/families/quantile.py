@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from elm.errors import require_between
+from elm.errors import NotOfThisFit, require_between
 from elm.families._core.family import Temperable
 from elm.families._core.rows import RowFamily, require_vector
 from elm.inputs import Data, Sample
@@ -18,6 +18,7 @@ from elm.likelihoods.base import Likelihood
 from elm.likelihoods.quantile import MOST_EXACT, QuantileLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import MOST_DENSE, Component, Estimate
+from elm.model.mixture import Law
 from elm.numerics import Array
 from elm.numerics.rows import blocks
 from elm.spaces._core.design import Design
@@ -55,6 +56,12 @@ class Quantile(Temperable, RowFamily):
     @property
     def dispersion(self) -> float:
         return self.scale
+
+    def law(self, eta: Array, dispersion: float) -> Law:
+        raise NotOfThisFit(
+            "a quantile's fit has no distribution of y, for kind='prediction' or check; fit two "
+            "quantiles, or a conditional density"
+        )
 
     def describe(self) -> str:
         return f"Quantile ({self.tau:g})"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from elm.families._core.rows import RowFamily, require_vector
 from elm.inputs.data import Sample, weighted_quantiles
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
+from elm.model.mixture import Law
 from elm.numerics import Array
 
 _DOFS = 1.0, 200.0  # from Cauchy's tails to ones that no sample tells from the normal's
@@ -115,8 +117,10 @@ class Student(Temperable, RowFamily):
         eta = Curve(estimate, sample.x, offset=sample.offset).eta_at_rows()
         return np.sqrt(np.abs(sample.y - eta)), 4.0
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        return eta + self.scale * rng.standard_t(self._dof, eta.shape)
+    def law(self, eta: Array, dispersion: float) -> Law:
+        from scipy import stats
+
+        return cast(Law, stats.t(self._dof, eta, self.scale))
 
     def summary_lines(self) -> dict[str, str]:
         return {"noise": f"scale {self.scale:.4g}, on {self._dof:.3g} degrees of freedom"}

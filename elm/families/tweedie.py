@@ -12,8 +12,10 @@ import numpy as np
 from elm.errors import InputError, require_between
 from elm.families._core.family import Prepared
 from elm.families._core.glm import UNSEEN, GLMFamily
+from elm.families._core.laws import CompoundPoisson
 from elm.families._core.rows import require_all, require_vector
 from elm.inputs import Data
+from elm.model.mixture import Law
 from elm.numerics import Array
 from elm.numerics.links import LOG
 from elm.numerics.rows import blocks
@@ -161,10 +163,9 @@ class Tweedie(GLMFamily):
         share = UNSEEN * max(edf, 1.0) / float(data.mass @ self._parts(exposures))
         return math.log(share) / (2 - self._power), np.inf
 
-    def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
+    def law(self, eta: Array, dispersion: float) -> Law:
         power, mean = self._power, self.mean(LOG.bounded(eta))
-        parts, shape = np.minimum(self._parts(mean), 1e15), (2 - power) / (power - 1)
-        return rng.gamma(rng.poisson(parts) * shape, mean / (parts * shape))
+        return CompoundPoisson(mean, np.minimum(self._parts(mean), 1e15), (2 - power) / (power - 1))
 
     def summary_lines(self) -> dict[str, str]:
         power = f"{self._power:.4g}" + (", estimated" if self.estimates_power else "")

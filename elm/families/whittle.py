@@ -15,6 +15,7 @@ from elm.numerics import Array
 class Whittle(FixedGamma):
     """Periodogram ordinates are nearly independent exponentials with the spectrum as their mean."""
 
+    task = "spectrum"
     fs: float = 1.0
     tempered: bool = False  # a line in the spectrum is no overdispersion
 

@@ -18,8 +18,10 @@ from elm.inputs import encode
 from elm.inputs.columns import Table
 from elm.model.classes import ClassProbability, combination, log_softmax, logits
 from elm.model.curve import Curve
+from elm.model.distribution import Distribution
 from elm.model.effects import TermSize
 from elm.model.estimate import Estimate
+from elm.model.tabulated import Classes
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, Link
 from elm.numerics.rows import blocks
@@ -92,6 +94,11 @@ class ClassFit(FitWithTerms):
         self._require_fitted_cells(points)
         self._warn_if_far(points)
         return shaped(self._probabilities(points), shape)
+
+    def distribution(self, x: Table) -> Distribution:
+        """That of the class at each point. It takes labels, or their positions in `classes`."""
+        points, shape = encode(x, self.columns)
+        return Classes(self.family.classes, self._probabilities(points), shape)
 
     def se(self, x: Table) -> Array:
         """The standard error of `predict`."""

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from elm import storage
+from elm.families._core.adapter import as_family
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
 from elm.fits.base import Fit
@@ -16,12 +17,13 @@ from elm.fits.bivariate import BivariateDensityFit
 from elm.fits.classes import ClassFit
 from elm.fits.conditional import ConditionalDensityFit, shaping_columns
 from elm.fits.density import DensityFit
+from elm.fits.distributional import DistributionalFit, OrdinalFit
 from elm.fits.hazard import HazardFit
 from elm.fits.hazard_regression import HazardRegressionFit
 from elm.fits.regression import RegressionFit
 from elm.fits.spectrum import SpectrumFit
 from elm.model.estimate import Estimate
-from elm.numerics.links import LINKS
+from elm.numerics.links import LINKS, Link
 from elm.storage.checks import is_ascending, is_floats
 
 
@@ -58,7 +60,11 @@ def load(path: str | PathLike[str], classes: Iterable[type] = ()) -> Fit:
 
 
 def _reads_columns(estimate: Estimate, count: int) -> bool:
-    used = [axis.column for part in estimate.components for axis in part.basis.frame.axes]
+    used = [
+        axis.column
+        for part in (*estimate.components, *filter(None, [estimate.coupling]))
+        for axis in part.basis.frame.axes
+    ]
     used += [column for profile in estimate.penalties for column in profile.columns]
     spans_fit = all(is_floats(part.span, 2, count) for part in estimate.components)
     return spans_fit and all(0 <= column < count for column in used)
@@ -85,17 +91,17 @@ def _density(own: SimpleNamespace) -> bool:
     )
 
 
-def _regression(own: SimpleNamespace) -> bool:
-    columns = len(own._data.columns)
+def _regression(fields: SimpleNamespace) -> bool:
+    columns, family = len(fields._data.columns), as_family(fields.family)
     return (
-        isinstance(own.family, RowFamily)
-        and own.family.link in LINKS
-        and _fit(own, columns, own._data.y.shape[1:])
+        isinstance(family, RowFamily)
+        and (family.link in LINKS or isinstance(family.link, Link))
+        and _fit(fields, columns, fields._data.y.shape[1:])
         and (
-            not isinstance(own.family, VectorFamily)
-            or len(own._further) + 1 == len(own.family.predictors)
+            not isinstance(family, VectorFamily)
+            or len(fields._further) + 1 == len(family.predictors)
         )
-        and all(_reads_columns(further, columns) for further in own._further)
+        and all(_reads_columns(further, columns) for further in fields._further)
     )
 
 
@@ -128,6 +134,8 @@ def _conditional(own: SimpleNamespace) -> bool:
 storage.register_own("class-fit", ClassFit, _classes)
 storage.register_own("conditional-density-fit", ConditionalDensityFit, _conditional)
 storage.register_own("hazard-regression-fit", HazardRegressionFit, _hazard_regression)
+storage.register_own("distributional-fit", DistributionalFit, _regression)
+storage.register_own("ordinal-fit", OrdinalFit, _regression)
 storage.register_own("regression-fit", RegressionFit, _regression)
 storage.register_own("density-fit", DensityFit, _density)
 storage.register_own("bivariate-density-fit", BivariateDensityFit, lambda own: _fit(own, 2, None))

@@ -12,7 +12,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.model.modes import features
 from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 
 _MOST_ROWS = 100_000  # on which the goodness is measured
 _MOST_FEATURES = 10  # of each kind
@@ -21,7 +21,7 @@ _MOST_FEATURES = 10  # of each kind
 def goodness(family: RowFamily, data: Data, estimate: Estimate) -> dict[str, str]:
     data, lines = data.rows(np.flatnonzero(data.mass)[:: 1 + len(data.x) // _MOST_ROWS]), {}
     offset = 0.0 if data.offset is None else data.offset
-    eta = Curve(estimate, data.x, LINKS[family.link], offset).eta()
+    eta = Curve(estimate, data.x, as_link(family.link), offset).eta()
     if isinstance(family, VectorFamily) and family.has_normal_errors:
         family = Gaussian(family.link)
     if (share := _deviance_explained(family, data, eta)) is not None:

@@ -6,15 +6,26 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm.errors import FitWarning, InputError, NotOfThisFit, caller, require_choice, require_integer
+from elm.errors import (
+    FitWarning,
+    InputError,
+    NotOfThisFit,
+    caller,
+    require_between,
+    require_choice,
+    require_integer,
+)
+from elm.families._core.adapter import as_family
+from elm.families._core.predictive import Predictive
 from elm.families._core.rows import RowFamily
 from elm.families._core.vector import VectorFamily
+from elm.families.distributional import Distributional
 from elm.fits.base import Posterior, shaped
 from elm.fits.checks import FULL, shares_used
 from elm.fits.equations import LANGUAGES, written
@@ -23,12 +34,16 @@ from elm.fits.findings import feature_places, goodness
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode
 from elm.inputs.columns import Table, sources_of
-from elm.model.curve import Curve, multiplier
+from elm.model.curve import Curve
+from elm.model.distribution import Distribution
 from elm.model.estimate import Estimate
+from elm.model.means import MeanCurve
+from elm.model.mixture import noisy_normal
 from elm.model.modes import peaks, search_grid
 from elm.model.points import curves_at
+from elm.model.posterior import joint_draws, moments_at
 from elm.numerics import Array, Floats, Seed
-from elm.numerics.links import IDENTITY, LINKS, LOG, Link
+from elm.numerics.links import IDENTITY, LOG, Link, as_link
 from elm.numerics.rows import blocks
 from elm.search._core.simplest_sum import SimplestSum
 from elm.spaces.interaction import InteractionBasis
@@ -39,7 +54,7 @@ if TYPE_CHECKING:
     from elm.plots.page import Page
     from elm.plots.sections import Section
 
-_SIMULATIONS = 4000  # behind a prediction band that has no closed form
+_BAND_ROWS = 4000  # entries for each row of a prediction band, which may be a table or a simulation
 _NO_ROWS = (
     "without its rows, the fit was simplified over unrelated columns, and may be further from the "
     "whole on real ones; simplify it before saving"
@@ -69,18 +84,24 @@ class RegressionFit(FitWithTerms):
     (2.0, 2.0)
     """
 
-    family: RowFamily
+    family: RowFamily | Distributional
     _further: tuple[Estimate, ...] = ()  # the family's other predictors
+    # From a file of that format, whose likelihood and prediction bands use the family as it is.
+    _keeps_format_2: bool = False
+
+    @cached_property
+    def _family(self) -> RowFamily:
+        return cast(RowFamily, as_family(self.family))
 
     @property
     def _title(self) -> str:
         names = ", ".join(column.name for column in self.columns)
-        return f"{self.family.describe()} regression of {self._data.response} on {names}"
+        return f"{self._family.describe()} regression of {self._data.response} on {names}"
 
     @cached_property
     def _functions(self) -> dict[str, tuple[Estimate, Link]]:
         """Each predictor by name; by its position if the family does not name it."""
-        family = self.family
+        family = self._family
         named = (
             list(family.predictors.items())
             if isinstance(family, VectorFamily)
@@ -88,7 +109,7 @@ class RegressionFit(FitWithTerms):
         )
         named += [(str(k), "identity") for k in range(len(named), 1 + len(self._further))]
         pairs = zip(named, (self._estimate, *self._further), strict=True)
-        return {name: (estimate, LINKS[link]) for (name, link), estimate in pairs}
+        return {name: (estimate, as_link(link)) for (name, link), estimate in pairs}
 
     def _parameters(self, wanted: str) -> float:
         return super()._parameters(wanted) + sum(own.edf for own in self._further)
@@ -96,33 +117,33 @@ class RegressionFit(FitWithTerms):
     @property
     def _noise_variance(self) -> Estimate | None:
         """The log variance of normal noise, if that is a function."""
-        return self._further[0] if self._further and self.family.has_normal_errors else None
+        return self._further[0] if self._further and self._family.has_normal_errors else None
 
     @property
     def _observed(self) -> Array:
         assert self._data.y is not None
-        return self.family.observed(self._data.y)
+        return self._family.observed(self._data.y)
 
     @property
     def _completed(self) -> Array:
         assert self._data.y is not None
-        return self.family.completed(self._data.y, self._fitted)
+        return self._family.completed(self._data.y, self._fitted)
 
     def _with_further(self, eta: Array, x: Array) -> Array:
         """eta as the family takes it: with the other predictors at x on a last axis, if any."""
-        if not isinstance(self.family, VectorFamily):
+        if not isinstance(self._family, VectorFamily):
             return eta
         others = (Curve(own, x).mean() for own in self._further)
         return np.stack(np.broadcast_arrays(eta, *others), axis=-1)
 
     @property
     def _link(self) -> Link:
-        return LINKS[self.family.link]
+        return as_link(self._family.link)
 
     @property
     def _dof(self) -> float:
         """Of Student's t, where the dispersion is estimated."""
-        return self.n - self.edf if self.family.dispersion is None else np.inf
+        return self.n - self.edf if self._family.dispersion is None else np.inf
 
     def _curves(
         self, x: Table, offset: ArrayLike, scale: str, derivative: int, predictor: str | None
@@ -142,6 +163,15 @@ class RegressionFit(FitWithTerms):
         curves, shape = curves_at(estimate, link, data, x, offset, derivative)
         self._require_fitted_cells(curves[0].x)
         return curves, shape
+
+    def _predictor_curves(self, x: Table, offset: ArrayLike) -> tuple[list[Curve], tuple[int, ...]]:
+        (first,), shape = self._curves(x, offset, "response", 0, next(iter(self._functions)))
+        _, *others = self._functions.values()
+        return [first, *(Curve(estimate, first.x, link) for estimate, link in others)], shape
+
+    def _columns_of_predictions(self, predictor: str | None, scale: str) -> Sequence[object] | None:
+        """If `predict` has a last axis."""
+        return None
 
     @staticmethod
     def _gathered(values: Sequence[Array], shape: tuple[int, ...]) -> Floats:
@@ -185,7 +215,11 @@ class RegressionFit(FitWithTerms):
             Once, if any point lies more than half a column's range beyond the data.
         """
         if lazy:
-            names = sources_of(self.columns) if derivative else []
+            names = (
+                sources_of(self.columns)
+                if derivative
+                else self._columns_of_predictions(predictor, scale) or []
+            )
             predict = partial(self.predict, scale=scale, derivative=derivative, predictor=predictor)
             return self._by_partition(predict, names if len(names) > 1 else None, x, offset=offset)
         curves, shape = self._curves(x, offset, scale, derivative, predictor)
@@ -231,44 +265,68 @@ class RegressionFit(FitWithTerms):
             As for `predict`.
         """
         require_choice("kind", kind, ("pointwise", "simultaneous", "prediction"))
-        curves, shape = self._curves(x, offset, scale, derivative, predictor)
         if kind == "prediction":
             if derivative or predictor or (scale == "link" and self._link is not IDENTITY):
                 raise InputError(
                     "kind='prediction' is for y itself; leave out derivative, predictor and scale"
                 )
-            bands = [self._prediction_band(curves[0], level)]
-        else:
-            bands = [
-                c.band(level, kind, self._dof, scale == "link", self._resolved) for c in curves
-            ]
+            return self._prediction_band(x, offset, level)
+        curves, shape = self._curves(x, offset, scale, derivative, predictor)
+        bands = [c.band(level, kind, self._dof, scale == "link", self._resolved) for c in curves]
         lower, upper = (self._gathered(ends, shape) for ends in zip(*bands, strict=True))
         return lower, upper
 
     @fact
     def _resolved(self) -> tuple[float, float]:
-        return self.family.distinguishable_range(self._data, self.edf)
+        return self._family.distinguishable_range(self._data, self.edf)
 
-    def _prediction_band(self, curve: Curve, level: float) -> tuple[Array, Array]:
-        reach = multiplier(level, self._dof)
-        if self.family.has_normal_errors:
-            mean, variance = curve.moments
-            half = reach * np.sqrt(variance + self._variance(curve.x))
-            return mean - half, mean + half
-        lower, upper = curve.band(_ONE_SD, "pointwise", on_link=True)
-        rng = np.random.default_rng(0)
-        shares = [(1 - level) / 2, (1 + level) / 2]
-        limits = np.full((2, len(lower)), np.nan)
-        known = np.flatnonzero(np.isfinite(lower))
-        for part in blocks(len(known), _SIMULATIONS):
-            own = known[part]
-            z = rng.standard_normal((_SIMULATIONS, len(own)))
-            eta = (upper[own] + lower[own] + z * (upper[own] - lower[own])) / 2
-            y = self.family.draw(
-                self._with_further(eta, curve.x[own]), self._estimate.dispersion, rng
-            )
-            limits[:, own] = np.quantile(y, shares, axis=0, method="inverted_cdf")
-        return limits[0], limits[1]
+    def distribution(self, x: Table, *, offset: ArrayLike = 0.0) -> Distribution:
+        """The distribution of a new y at each point, with the uncertainty of the fit in it.
+
+        It is that of one trial of a binomial, and of a censored value before censoring.
+
+        Examples
+        --------
+        >>> import elm
+        >>> x = np.linspace(0, 1, 1000)
+        >>> y = x + np.random.default_rng(0).normal(size=1000)
+        >>> fit = elm.regression(x, y, search="penalty")
+        >>> round(float(fit.distribution(0.5).ppf(0.84)), 1)
+        1.4
+        """
+        return self._distribution(*self._predictor_curves(x, offset))
+
+    def _distribution(self, curves: list[Curve], shape: tuple[int, ...]) -> Distribution:
+        if self._family.has_normal_errors:
+            noise = np.log(self._variance(curves[0].x) + 1e-300), np.zeros(len(curves[0].x))
+            if self._noise_variance is not None and not self._keeps_format_2:
+                noise = curves[1].moments
+            return noisy_normal(curves[0].moments, noise, self._dof, shape)
+        return self._predictive(curves, shape).distribution(self._some_responses)
+
+    def _predictive(self, curves: list[Curve], shape: tuple[int, ...]) -> Predictive:
+        if isinstance(self._family, VectorFamily) and not self._keeps_format_2:
+            means, roots = moments_at(curves)
+        else:  # a band stays finite where the fit has diverged
+            lower, upper = curves[0].band(_ONE_SD, "pointwise", on_link=True)
+            means = self._with_further((lower + upper) / 2, curves[0].x)
+            roots = np.zeros((len(means), *[means[:1].size or 1] * 2))
+            roots[:, 0, 0] = (upper - lower) / 2
+        family = self._predicting_family or self._family
+        return Predictive(family, means, roots, self._estimate.dispersion, shape)
+
+    def _prediction_band(self, x: Table, offset: ArrayLike, level: float) -> tuple[Floats, Floats]:
+        require_between("level", level, 0, 1)
+        (curves, shape), limits = self._predictor_curves(x, offset), []
+        for part in blocks(len(curves[0].x), _BAND_ROWS):
+            some = [curve.part(part) for curve in curves]
+            if self._keeps_format_2 and not self._family.has_normal_errors:
+                distribution: Distribution = self._predictive(some, (len(some[0].x),)).simulated()
+            else:
+                distribution = self._distribution(some, (len(some[0].x),))
+            limits.append(distribution.ppf([[(1 - level) / 2], [(1 + level) / 2]]))
+        lower, upper = np.hstack(limits)
+        return shaped(lower, shape), shaped(upper, shape)
 
     def draws(
         self,
@@ -281,14 +339,24 @@ class RegressionFit(FitWithTerms):
         derivative: int = 0,
         predictor: str | None = None,
     ) -> Array:
-        """Curves from the posterior of what `predict` gives, of shape (size, points)."""
+        """Curves from the posterior of what `predict` gives, of shape (size, points).
+
+        With one seed, the draws of different predictors belong together. Each group that the fit
+        did not see has an effect of its own.
+        """
         require_integer("size", size, 1)
         curves, shape = self._curves(x, offset, scale, derivative, predictor)
         if scale == "link":
             curves = [replace(curve, link=IDENTITY) for curve in curves]
-        seed = np.random.default_rng(rng).integers(2**63)  # a gradient's parts are of one surface
-        draws = [curve.draws(size, np.random.default_rng(seed)).ravel() for curve in curves]
-        return self._gathered(draws, (size, *shape))
+        seed = int(np.random.default_rng(rng).integers(2**63))  # a gradient's parts share it too
+        index = list(self._functions).index(predictor) if predictor in self._functions else 0
+        draws = [
+            c.joint_draws(size, seed)
+            if isinstance(c, MeanCurve)
+            else joint_draws(c, index, size, seed)
+            for c in curves
+        ]
+        return self._gathered([each.ravel() for each in draws], (size, *shape))
 
     @cached_property
     def _at_data(self) -> Curve:
@@ -312,8 +380,38 @@ class RegressionFit(FitWithTerms):
         return self._completed - self._fitted
 
     def _log_likelihood(self) -> float:
-        eta = self._fitted if self._link is IDENTITY else self._at_data.eta()
-        return self.family.total_loglik(self._data, self._with_further(eta, self._data.x))
+        return self._at_maximum(0.0).total_loglik(self._data, self._eta_at_data)
+
+    @cached_property
+    def _eta_at_data(self) -> Array:
+        return self._with_further(self._at_data.eta(), self._data.predictable_x)
+
+    def _at_maximum(self, edf: float) -> RowFamily:
+        """The family with its constants estimated by their likelihood, allowing for this edf."""
+        data, kept = self._data, self._data.mass > 0
+        if self._keeps_format_2 or data.is_condensed or not self._family.has_parameters:
+            return self._family
+        with np.errstate(all="ignore"):
+            y, eta = cast(Array, data.y)[kept], self._eta_at_data[kept]
+            return self._family.at_maximum(y, eta, data.mass[kept], edf)
+
+    @fact
+    def _predicting_family(self) -> RowFamily | None:
+        """If its constants are not those of `family`."""
+        is_refreshed = type(self._family).at_maximum is RowFamily.at_maximum
+        return None if is_refreshed else self._at_maximum(self.edf)
+
+    @fact
+    def _some_responses(self) -> Array:
+        """Quantiles of y, about which a family that has only a likelihood is tabulated."""
+        y = cast(Array, self._data.y)[self._data.mass > 0]
+        if (
+            y.ndim > 1
+            or self._family.has_normal_errors
+            or self._family.law(self._eta_at_data[:1], 1.0) is not None
+        ):
+            return np.zeros((0, 2))
+        return np.asarray(np.quantile(y, np.linspace(0, 1, 21), method="nearest"))
 
     @property
     def dispersion(self) -> float:
@@ -323,7 +421,7 @@ class RegressionFit(FitWithTerms):
         return self._estimate.dispersion / self.overdispersion
 
     def _variance(self, x: Array) -> Array:
-        if not self.family.has_normal_errors:
+        if not self._family.has_normal_errors:
             raise NotOfThisFit("sd belongs to the 'gaussian' and 'heteroscedastic' families")
         if self._noise_variance is None:
             return np.full(len(x), self.dispersion)
@@ -358,7 +456,7 @@ class RegressionFit(FitWithTerms):
     def variance_components(self) -> dict[str, float]:
         """The standard deviation of each random effect, and for normal noise the "residual" one."""
         found = super().variance_components
-        if self.family.has_normal_errors and self._noise_variance is None:
+        if self._family.has_normal_errors and self._noise_variance is None:
             estimate = self._estimate.reference or self._estimate
             found["residual"] = (estimate.dispersion / self.overdispersion) ** 0.5
         return found
@@ -375,15 +473,15 @@ class RegressionFit(FitWithTerms):
 
         self._require_rows("check")
         data, generator = self._data, np.random.default_rng(0 if rng is None else rng)
-        eta = self._with_further(self._at_data.eta(), data.x)
-        residuals = self.family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
-        if self.family.has_normal_errors:  # the fit took this share of their variance
+        family, eta = self._predicting_family or self._family, self._eta_at_data
+        residuals = family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
+        if self._family.has_normal_errors:  # the fit took this share of their variance
             residuals /= np.sqrt(max(1 - self.edf / self.n, 0.05))
         used, rows = shares_used(self._estimate), shown_rows(data)
         for name in (name for name, share in used.items() if share > FULL):
             warning = f"{name} uses {used[name]:.0%} of its basis; give it more knots"
             warn(warning, FitWarning, stacklevel=2)
-        page = check_page(residuals[rows], self._fitted[rows], used, FULL)
+        page = check_page(residuals[rows], self._at_data.mean()[rows], used, FULL)
         return with_fonts(page.draw(self._title, []))
 
     def _whole_curve(self, wanted: str) -> Curve:
@@ -425,7 +523,7 @@ class RegressionFit(FitWithTerms):
         """
         require_choice("language", language, LANGUAGES)
         (model,) = self.simplify()._estimate.components
-        return written(LANGUAGES[language], model, self._data, self.family.link)
+        return written(LANGUAGES[language], model, self._data, self._link.name)
 
     def mode_posterior(self) -> Posterior:
         """The number and the places of a curve's peaks, over the models that are averaged."""
@@ -452,15 +550,15 @@ class RegressionFit(FitWithTerms):
         return replace(whole, dof=self._dof, observed=observed, further=tuple(further[1:]))
 
     def _summary_lines(self) -> dict[str, str]:
-        facts = goodness(self.family, self._data, self._estimate)
+        facts = goodness(self._family, self._data, self._estimate)
         facts |= feature_places(self._data, self._estimate) | super()._summary_lines()
         for name, (own, _) in list(self._functions.items())[1:]:
             facts[name] = f"edf {own.edf:.2f}"
         if self._noise_variance is not None:
             sd = np.sqrt(self._variance(self._data.x[:: 1 + len(self._data.x) // 5000]))
             facts["noise sd"] = f"{sd.min():.4g} to {sd.max():.4g}"
-        elif self.family.has_normal_errors:
+        elif self._family.has_normal_errors:
             facts["noise sd"] = f"{np.sqrt(self.dispersion):.4g}"
-        elif self.family.dispersion is None:
+        elif self._family.dispersion is None:
             facts["dispersion"] = f"{self.dispersion:.4g}"
-        return facts | self.family.summary_lines()
+        return facts | self._family.summary_lines()

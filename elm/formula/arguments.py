@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
-from elm.families import Gaussian
+from elm.families import Distributional, Gaussian
 from elm.families._core.family import Family
 from elm.families.gaussian import guessed_time
 from elm.formula.calls import FACTORS, Call, columns_of, parsed
@@ -26,28 +26,34 @@ PerRow = dict[str, ArrayLike | None]  # the offset, the counts and the weights
 
 
 def per_row_columns(
-    text: str, data: Table, **per_row: ArrayLike | str | None
+    text: str | Sequence[str], data: Table, **per_row: ArrayLike | str | None
 ) -> tuple[Formula, dict[str, object], PerRow]:
     """The formula, the data's columns, and these arguments with a column for each name."""
     table = table_of(data)
     names = {key: name for key, name in per_row.items() if isinstance(name, str)}
     for name in names.values():
         require_column(name, table)
-    formula = Formula.parse(text, [name for name in table if name not in names.values()])
+    first, *others = [text] if isinstance(text, str) else text
+    formula = Formula.parse(first, rest := [name for name in table if name not in names.values()])
+    if not isinstance(text, str):
+        formula = formula.with_further(others, rest)
     return formula, table, per_row | {key: cast(ArrayLike, table[names[key]]) for key in names}
 
 
 class RegressionArguments(NamedTuple):
     x: Table
     y: ArrayLike
-    family: Family | str
+    family: Family | Distributional | str
     space: Space
     offset: ArrayLike | None
     warnings: tuple[str, ...]
 
 
 def regression_arguments(
-    formula: Formula, table: Mapping[str, object], family: Family | str, offset: ArrayLike | None
+    formula: Formula,
+    table: Mapping[str, object],
+    family: Family | Distributional | str,
+    offset: ArrayLike | None,
 ) -> RegressionArguments:
     x, space = bind(formula, table)
     if (name := Expression.parse(formula.response).name) in x:

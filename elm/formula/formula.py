@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Formula:
     response: str
     terms: tuple[Term, ...]
     offset: str | None
+    further: tuple[Formula, ...] | None = None  # whose responses are the names of predictors
 
     @classmethod
     def parse(cls, text: str, names: Collection[str] = ()) -> Formula:
@@ -53,6 +54,22 @@ class Formula:
                 )
         return cls(response, tuple(terms), " + ".join(offsets) or None)
 
+    def with_further(self, texts: Sequence[str], names: Collection[str]) -> Formula:
+        names, further = [name for name in names if name not in _variables([self.response])], {}
+        for text in texts:
+            name = _sides(text)[0].strip("`")
+            formula = Formula.parse(f"`{name}` ~ {text.partition('~')[2]}", names)
+            if formula.offset is not None or name in further:
+                raise InputError(
+                    f"formula: give {name!r} once, and an offset only in the first formula"
+                )
+            further[name] = replace(formula, response=name)
+        return replace(self, further=tuple(further.values()))
+
+    @property
+    def every_term(self) -> list[Term]:
+        return [term for formula in (self, *(self.further or ())) for term in formula.terms]
+
     @classmethod
     def names_in(cls, text: str) -> tuple[dict[str, bool], bool]:
         """Each column that it names, with whether that must be words; and whether it has a dot."""
@@ -68,7 +85,7 @@ class Formula:
     @property
     def texts(self) -> list[str]:
         """The response, each factor and the offset."""
-        factors = dict.fromkeys(factor for term in self.terms for factor in term)
+        factors = dict.fromkeys(factor for term in self.every_term for factor in term)
         return [self.response, *factors, *filter(None, [self.offset])]
 
     @property

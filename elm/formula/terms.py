@@ -26,7 +26,9 @@ from elm.spaces import (
     ThinPlate,
     Triogram,
 )
+from elm.spaces.dropped import Dropped
 from elm.spaces.interaction import PolynomialInteraction
+from elm.spaces.per_predictor import PerPredictor
 from elm.spaces.polynomial import Polynomial
 
 Columns = tuple[str, ...]
@@ -49,20 +51,30 @@ def bind(
     if not formula.terms:
         raise InputError(f"formula: '{formula.response} ~ 1' has no term with a column in it")
     formula.check(table)
-    binder = _Binder(formula, table, time)
-    terms = [(*binder.term(term), ":".join(term)) for term in formula.terms]
-    return binder.x, Additive(terms)
+    x = Computed()
+    x.offset_expression, x.sources = (
+        formula.offset,
+        {name: table[name] for name in formula.variables},
+    )
+
+    def terms_of(part: Formula) -> list[tuple[Columns, Space | None, str]]:
+        binder = _Binder(part, table, time, x)
+        return [(*binder.term(term), ":".join(term)) for term in part.terms]
+
+    terms = terms_of(formula)
+    if formula.further is None:
+        return x, Additive(terms)
+    further = {f.response: Additive(terms_of(f)) if f.terms else Dropped() for f in formula.further}
+    return x, PerPredictor(terms, further=further)
 
 
 class _Binder:
     """Gathers the columns of x as the terms ask for them."""
 
     def __init__(
-        self, formula: Formula, table: Mapping[str, object], time: Expression | None
+        self, formula: Formula, table: Mapping[str, object], time: Expression | None, x: Computed
     ) -> None:
-        self.table, self.time, self.x = table, time, Computed()
-        self.x.offset_expression = formula.offset
-        self.x.sources = {name: table[name] for name in formula.variables}
+        self.table, self.time, self.x = table, time, x
         self.factors = {text: parsed(text) for term in formula.terms for text in term}
         calls = [call for factor in self.factors.values() if (call := Call.of(factor))]
         self.smoothed = {c.arguments[0].name for c in calls if c.function == "s" and c.arguments}

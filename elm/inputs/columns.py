@@ -319,7 +319,7 @@ def _level_codes(column: Column) -> dict[object, float]:
 
 
 def _coded_levels(column: Column, given: object) -> Array:
-    """−1 for a new group."""
+    """−1, −2 and so on for new groups."""
     values, codes = values_of("x", given), _level_codes(column)
 
     @cache
@@ -339,6 +339,8 @@ def _coded_levels(column: Column, given: object) -> Array:
             f"x: column {column.name!r} has the level {label!r}, which the fit did not see; "
             "leave those rows out, or refit with them"
         )
+    if len(new := np.flatnonzero(coded == -1)):
+        coded[new] -= np.unique(values.as_text().ravel()[new].astype(str), return_inverse=True)[1]
     return coded.reshape(values.array.shape)
 
 

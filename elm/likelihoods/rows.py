@@ -15,7 +15,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
-from elm.numerics.links import LINKS
+from elm.numerics.links import Link, as_link
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions
 from elm.spaces._core.design import Design, Sums
@@ -29,7 +29,7 @@ class AnyRowFamily(AnyFamily, Protocol):
     has_normal_errors: bool
 
     @property
-    def link(self) -> str: ...
+    def link(self) -> Link | str: ...
     @property
     def has_parameters(self) -> bool: ...
     def loglik(self, y: Array, eta: Array) -> Array: ...
@@ -85,7 +85,7 @@ class RowLikelihood(NewtonLikelihood):
 
     def __init__(self, family: AnyRowFamily, design: Design, sample: Sample) -> None:
         super().__init__(family, design, sample)
-        self.link = LINKS[family.link]
+        self.link = as_link(family.link)
         self._weights = sample.mass * (family.dispersion or 1.0)
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from elm.errors import require_between, require_choice
 from elm.model.beyond import extrapolated
 from elm.model.estimate import Component, Estimate
+from elm.model.new_groups import deviations
 from elm.numerics import Array
 from elm.numerics.links import IDENTITY, LINKS, Link
 from elm.numerics.rows import Rows, blocks
@@ -37,10 +38,10 @@ def multiplier(level: float, dof: float = np.inf) -> float:
 def simultaneous_multiplier(draws: Array, level: float, dof: float = np.inf) -> float:
     """The multiplier whose band holds whole curves, given draws of shape (count, points)."""
     pointwise = multiplier(level, dof)
-    deviations = draws - draws.mean(axis=0)
-    spread = deviations.std(axis=0)
+    centred = draws - draws.mean(axis=0)
+    spread = centred.std(axis=0)
     varies = spread > 0
-    worst = np.max(np.abs(deviations[:, varies]) / spread[varies], axis=1, initial=0.0)
+    worst = np.max(np.abs(centred[:, varies]) / spread[varies], axis=1, initial=0.0)
     if dof < np.inf:
         dof = max(dof, 1.0)
         worst /= np.sqrt(np.random.default_rng(1).chisquare(dof, len(worst)) / dof)
@@ -73,7 +74,7 @@ class Curve:
     chain: tuple[Partial, ...] = ()
     offset_rate: Array | None = None
 
-    def _part(self, index: slice) -> Curve:
+    def part(self, index: slice) -> Curve:
         offset = np.asarray(self.offset)[index] if np.ndim(self.offset) else self.offset
         chain = tuple(partial._replace(factor=partial.factor[index]) for partial in self.chain)
         rate = None if self.offset_rate is None else self.offset_rate[index]
@@ -81,7 +82,7 @@ class Curve:
 
     def _parts(self) -> Iterator[Curve]:
         entries = max(component.basis.entries for component in self.estimate.components)
-        return map(self._part, blocks(len(self.x), max(entries, len(self.estimate.components), 16)))
+        return map(self.part, blocks(len(self.x), max(entries, len(self.estimate.components), 16)))
 
     def _predictors(self) -> Iterator[tuple[Component, Array, Rows]]:
         """Each component with its η and its rows. Components of one search share a frame."""
@@ -231,24 +232,52 @@ class Curve:
     def eta_at_rows(self) -> Array:
         return self.at_rows(lambda curve: [curve.eta()])[0]
 
-    def draws(self, count: int, rng: np.random.Generator, linearised: bool = False) -> Array:
-        """Curves from the posterior, of shape (count, points)."""
+    @property
+    def on_link(self) -> Curve:
+        return replace(self, link=IDENTITY)
+
+    def gradient(self, component: Component) -> Rows:
+        """Of the curve in the coefficients of one model."""
+        _, _, rows, slope = next(replace(self, estimate=Estimate.of([component]))._linearised())
+        return rows.scaled(slope)
+
+    def draws(
+        self,
+        count: int,
+        rng: np.random.Generator,
+        linearised: bool = False,
+        like: tuple[Component, Array] | None = None,
+    ) -> Array:
+        """Curves from the posterior, of shape (count, points).
+
+        With `like`, a model and draws of its β less the mean, each curve lies as many standard
+        errors from its own model's mean as that model's does.
+        """
         if self.estimate.replicates is not None:
             return replace(self, estimate=self.estimate.replicates).draws(count, rng, linearised)
         if self.derivative == 0 and self.link is not IDENTITY and not linearised:
-            return self.link.mean(replace(self, link=IDENTITY).draws(count, rng))
+            return self.link.mean(self.on_link.draws(count, rng, like=like))
         owners = rng.choice(len(self.estimate.weights), count, p=self.estimate.weights)
         draws = np.empty((count, len(self.x)))
+        if like is not None:
+            gradient = self.gradient(like[0])
+            errors = np.sqrt(sum(like[0].variances(gradient)) + 1e-300)
+            scores = deviations(like[0], self.x, gradient, like[1], rng) / errors
         for k, (component, value, rows, slope) in enumerate(self._linearised()):
-            own = np.flatnonzero(owners == k)
-            draws[own] = value + slope * (rows @ component.noise(len(own), rng)).T
+            drawn = np.flatnonzero(owners == k)
+            if like is None:
+                noise = component.noise(len(drawn), rng)
+                draws[drawn] = value + slope * deviations(component, self.x, rows, noise, rng)
+            else:
+                errors = np.abs(slope) * np.sqrt(sum(component.variances(rows)))
+                draws[drawn] = value + errors * scores[drawn]
         return draws
 
     def multiplier(self, level: float, kind: str, dof: float = np.inf) -> float:
         require_choice("kind", kind, ("pointwise", "simultaneous"))
         if kind == "pointwise":
             return multiplier(level, dof)
-        thinned = self._part(slice(None, None, 1 + len(self.x) // _GRID))
+        thinned = self.part(slice(None, None, 1 + len(self.x) // _GRID))
         draws = thinned.draws(DRAWS, np.random.default_rng(0), linearised=True)
         return simultaneous_multiplier(draws, level, dof)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from elm.numerics.roots import first_reaching
 
 _LEVELS = 400  # of probability, evenly spaced in their normal quantile, behind an integral
 _WIDEST = 6.0  # such quantile, beyond which lies 1e-9 of the probability
+_PIECES, _POINTS = 8, 10  # of an integral over y, and Gauss's points in each
 
 
 class Distribution(ABC):
@@ -41,6 +43,7 @@ class Distribution(ABC):
     """
 
     shape: tuple[int, ...]
+    _is_discrete = False  # whether all of its values are whole numbers
 
     # A subclass writes these for vectors of values, and of the numbers of their rows. Any value but
     # NaN may come. A row that has no distribution gives NaN.
@@ -64,40 +67,56 @@ class Distribution(ABC):
         return numbers("y", y)
 
     def _ppf(self, q: Array, rows: Array) -> Array:
+        return first_reaching(self._excess(q, rows), len(q))
+
+    def _excess(self, q: Array, rows: Array) -> Callable[[Array, Array], Array]:
+        """The cdf less q, by the nearer tail."""
+
         def excess(y: Array, index: Array) -> Array:
             lower, values = q[index] <= 0.5, np.empty(len(y))
-            values[lower] = self._cdf(y[lower], rows[index][lower]) - q[index][lower]
-            values[~lower] = 1 - q[index][~lower] - self._sf(y[~lower], rows[index][~lower])
+            if lower.any():
+                values[lower] = self._cdf(y[lower], rows[index][lower]) - q[index][lower]
+            if not lower.all():
+                values[~lower] = 1 - q[index][~lower] - self._sf(y[~lower], rows[index][~lower])
             return np.where((q[index] == 0) & (values == 0), -1.0, values)
 
-        return first_reaching(excess, len(q))
+        return excess
 
     def _moments(self, rows: Array) -> tuple[Array, Array]:
         """The mean and the variance."""
-        _, masses, quantiles = self._quantile_rule(rows)
+        from scipy.special import ndtr
+
+        z = np.linspace(-_WIDEST, _WIDEST, _LEVELS)
+        masses = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+        quantiles = self._ppf(np.repeat(ndtr(z), len(rows)), np.tile(rows, _LEVELS))
+        quantiles = quantiles.reshape(_LEVELS, len(rows))
         mean = masses @ quantiles
         return mean, masses @ (quantiles - mean) ** 2
 
     def _crps(self, y: Array, rows: Array) -> Array:
-        """Twice the integral of the quantile loss over all levels."""
+        """In pieces between quantiles and y. Over whole numbers, a short piece is exact."""
+        from scipy.special import ndtr
+
         distinct, index = np.unique(rows, return_inverse=True)
-        levels, masses, quantiles = self._quantile_rule(distinct)
+        levels = ndtr(np.linspace(-_WIDEST, _WIDEST, _PIECES + 1))
+        ends = self._ppf(np.tile(levels, len(distinct)), np.repeat(distinct, len(levels)))
+        ends = np.sort(np.column_stack([ends.reshape(len(distinct), -1)[index], y]), axis=1)
+        nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
         scores = np.zeros(len(y))
-        for level, mass, quantile in zip(levels, masses, quantiles, strict=True):
-            scores += 2 * mass * (y - quantile[index]) * (level - (y < quantile[index]))
+        for start, stop in pairwise(ends.T):
+            width, is_below = stop - start, stop <= y
+            for k, (node, weight) in enumerate(zip(nodes, weights, strict=True)):
+                t, mass = start + width * (1 + node) / 2, width * weight / 2
+                if self._is_discrete:
+                    is_short = np.floor(stop) - np.floor(start) < _POINTS
+                    left = np.clip(np.floor(start) + k, start, stop)
+                    right = np.clip(np.floor(start) + k + 1, start, stop)
+                    t, mass = np.where(is_short, left, t), np.where(is_short, right - left, mass)
+                scores += mass * (self._cdf(t, rows) - ~is_below) ** 2
         return scores
 
     def _rvs(self, rows: Array, rng: np.random.Generator) -> Array:
         return self._ppf(rng.random(len(rows)), rows)
-
-    def _quantile_rule(self, rows: Array) -> tuple[Array, Array, Array]:
-        """Levels, their weights in an integral from 0 to 1, and the quantiles of each row."""
-        from scipy.special import ndtr
-
-        z = np.linspace(-_WIDEST, _WIDEST, _LEVELS)
-        levels, masses = ndtr(z), np.exp(-(z**2) / 2)
-        quantiles = self._ppf(np.repeat(levels, len(rows)), np.tile(rows, _LEVELS))
-        return levels, masses / masses.sum(), quantiles.reshape(_LEVELS, len(rows))
 
     @property
     def _rows(self) -> Array:
@@ -169,7 +188,10 @@ class Distribution(ABC):
     def log_score(self, y: ArrayLike) -> Floats:
         """The log of the mass at an atom, and elsewhere of the density. Higher is better."""
         masses = self.logpmf(y)
-        return cast(Floats, np.where(masses > -np.inf, masses, self.logpdf(y))[()])
+        if np.all(masses > -np.inf):
+            return masses
+        scores = np.where(masses > -np.inf, masses, self.logpdf(y))
+        return cast(Floats, scores[()])
 
     def crps(self, y: ArrayLike) -> Floats:
         """The continuous ranked probability score, ∫ (cdf(t) − [y ≤ t])² dt. Lower is better."""
@@ -188,7 +210,7 @@ class Distribution(ABC):
             atom = np.exp(self._logpmf(values, rows))
             below = np.maximum(self._cdf(values, rows) - atom, 0) + share * atom
             above = self._sf(values, rows) + (1 - share) * atom
-            return np.where(below < above, ndtri(below), -ndtri(above))
+            return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
 
         return self._at(scores, self._values(y))
 

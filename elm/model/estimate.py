@@ -137,6 +137,8 @@ class Estimate:
     overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
     replicates: Estimate | None = None  # bootstrap fits, whose scatter widens the variance
     reference: Estimate | None = None  # for a stack, the one sum of terms that tests are made in
+    # A model whose `spread` takes the same white noise as those of the family's other predictors.
+    coupling: Component | None = None
 
     @classmethod
     def of(cls, components: Sequence[Component], **details: Any) -> Estimate:

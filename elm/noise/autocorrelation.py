@@ -14,7 +14,7 @@ from elm.inputs import Sample
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 from elm.search._core.reml import Reml, pilot
 from elm.search.global_penalty import GlobalPenalty, line_search
 from elm.spaces._core.design import Space
@@ -67,7 +67,7 @@ def autocorrelation_warnings(family: Family, sample: Sample, estimate: Estimate)
     if len(x) < _FEWEST_ROWS or changes < 0.9 * len(x):
         return ()
     offset = sample.offset[rows] if isinstance(sample.offset, np.ndarray) else 0.0
-    residuals = y - Curve(estimate, x, LINKS[family.link], offset).mean()
+    residuals = y - Curve(estimate, x, as_link(family.link), offset).mean()
     # Where there is next to no noise, a residual is the fit's own smooth error.
     typical = np.sort(np.abs(residuals))[3 * len(x) // 4]
     above = residuals[np.abs(residuals) > 0.15 * typical] > 0

@@ -14,7 +14,7 @@ from elm.likelihoods.rows import refreshed
 from elm.model.curve import Curve
 from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 from elm.search._core.search import Search
 from elm.search.global_penalty import GlobalPenalty
 from elm.spaces._core.design import Space
@@ -52,7 +52,7 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
     some = sample.thinned(_MOST_ROWS)
     if (variances := _noise_pattern(family, some, estimate)) is None:
         return estimate
-    link = LINKS[family.link]
+    link = as_link(family.link)
     eta = Curve(estimate, some.x, link, some.offset).eta_at_rows()
     settled = refreshed(family, some, eta, estimate.edf)
 

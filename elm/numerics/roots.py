@@ -16,6 +16,7 @@ def first_reaching(
     count: int,
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
+    tolerance: Array | float = 0.0,
 ) -> Array:
     """The least float within the limits at which each is not negative; NaN where it is NaN.
 
@@ -24,14 +25,17 @@ def first_reaching(
     """
     low, high = (_ranks(np.zeros(count) + end) for end in (lower, upper))
     low, is_undefined = low - 1, np.zeros(count, bool)
-    while len(index := np.flatnonzero(low + 1 < high)):
+    while True:
+        with np.errstate(all="ignore"):
+            is_near = _floats(high) - _floats(low) < tolerance
+        if not len(index := np.flatnonzero((low + 1 < high) & ~is_near)):
+            return np.where(is_undefined, np.nan, _floats(high))
         middle = (low[index] >> 1) + (high[index] >> 1) + ((low[index] | high[index]) & 1)
         middle = np.minimum(middle, high[index] - 1)
         values = function(_floats(middle), index)
         is_undefined[index] |= np.isnan(values)
         high[index] = np.where(values >= 0, middle, high[index])
         low[index] = np.where(values >= 0, low[index], middle)
-    return np.where(is_undefined, np.nan, _floats(high))
 
 
 def _ranks(floats: Array) -> Array:

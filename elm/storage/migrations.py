@@ -23,5 +23,11 @@ def _from_1(node: Json) -> Json:
     return node
 
 
-# Version 3 only adds fields with defaults.
-MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_1, 2: lambda node: node}
+def _from_2(node: Json) -> Json:
+    """A regression keeps the formulas by which it gave its likelihood and its prediction bands."""
+    if isinstance(node, dict) and node.get("type") == "regression-fit":
+        node["fields"]["_keeps_format_2"] = True
+    return node
+
+
+MIGRATIONS: dict[int, Callable[[Json], Json]] = {1: _from_1, 2: _from_2}

@@ -81,6 +81,10 @@ CLASSES: dict[str, type] = {
     "censored": families.Censored,
     "tweedie": families.Tweedie,
     "beta": families.Beta,
+    "ordinal": families.Ordinal,
+    "scipy": families.Scipy,
+    "zero-inflated": families.ZeroInflated,
+    "hurdle": families.Hurdle,
     "multinomial": families.Multinomial,
     "covariate-hazard": CovariateHazard,
 }

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.api import fit
-from elm.families import Family, RowFamily
+from elm.families import Distributional, Family, RowFamily
+from elm.families._core.adapter import Adapter
 from elm.families._core.vector import VectorFamily
 from elm.fits import RegressionFit
 from elm.inputs import Data, Sample, read_columns
 from elm.inputs.columns import Table
 from elm.likelihoods.base import Likelihood
-from elm.numerics import Array
+from elm.numerics import Array, differences
 from elm.spaces._core.sites import Purpose
 from elm.spaces.automatic import Automatic
 from elm.testing.common import check_fit, checking, close, require
@@ -23,7 +24,7 @@ from elm.testing.common import check_fit, checking, close, require
 _APPROXIMATION = 1.5  # the factor by which the total information may differ from the curvature
 
 
-def check_family(family: Family, x: Table, y: ArrayLike | None = None) -> None:
+def check_family(family: Family | Distributional, x: Table, y: ArrayLike | None = None) -> None:
     """Check a family against its contract, on data that it could have given.
 
     The score must be the derivative of the log-likelihood. The information must not be negative,
@@ -49,6 +50,9 @@ def check_family(family: Family, x: Table, y: ArrayLike | None = None) -> None:
     >>> x = np.linspace(0, 1, 200)
     >>> check_family(Poisson(), x, np.random.default_rng(0).poisson(np.exp(2 * x)))
     """
+    if isinstance(family, Distributional):
+        _check_distributional(family, x, y)
+        return
     with checking("family", family, Family):
         points, columns = read_columns(x)
         data = Data.checked(columns, points, family.response(y), "raise", family.allows_infinite_y)
@@ -71,9 +75,40 @@ def check_family(family: Family, x: Table, y: ArrayLike | None = None) -> None:
         if _has_one_predictor(family) and isinstance(result, RegressionFit):
             assert data.y is not None
             eta = result.predict(x, scale="link")
-            _check_rows(result.family, data.y, eta)
-            _check_curvature(result.family, data.y, eta)
-            _check_draws(result.family, data.y, eta, result.dispersion)
+            _check_rows(result._family, data.y, eta)
+            _check_curvature(result._family, data.y, eta)
+            _check_draws(result._family, data.y, eta, result.dispersion)
+
+
+def _check_distributional(family: Distributional, x: Table, y: ArrayLike | None) -> None:
+    """Its optional methods must agree with its likelihood, at the parameters that it fits."""
+    with checking("family", family, Distributional):
+        for search in ("stepwise", "penalty"):
+            result = fit(family, x, cast(ArrayLike, y), search=search)
+            check_fit(result, read_columns(x)[0])
+        adapter, values, eta = (
+            cast(Adapter, result._family),
+            cast(Array, result._data.y),
+            result._eta_at_data,
+        )
+        score = differences.score_and_information(lambda trial: adapter.loglik(values, trial), eta)[
+            0
+        ]
+        require(
+            close(adapter.derivatives(values, eta)[0], score, 1e-3),
+            "the score is not the derivative of loglik",
+        )
+        if (law := adapter.law(eta)) is not None and not hasattr(family, "law"):
+            step = 0.5 if adapter.model.is_discrete else 1e-5 * np.std(values)
+            rise = (law.cdf(values + step) - law.cdf(values - step)) / (2 * step)
+            require(
+                close(rise, np.exp(adapter.loglik(values, eta)), 1e-3),
+                "cdf does not rise by exp(loglik)",
+            )
+            require(
+                close(law.cdf(values) + law.sf(values), np.ones(len(values)), 1e-9),
+                "sf is not 1 − cdf",
+            )
 
 
 def _has_one_predictor(family: Family) -> TypeGuard[RowFamily]:

@@ -19,6 +19,7 @@ from elm.numerics import Array
 from elm.numerics.shapes import refuse_length
 from elm.spaces._core.design import Design, Space
 from elm.spaces._core.sites import Purpose, Sites, Support
+from elm.spaces.per_predictor import further_spaces
 
 
 class Prepared(NamedTuple):
@@ -48,6 +49,7 @@ class Prepared(NamedTuple):
 class Family(ABC):
     """Families are small immutable settings. Most need only be a `RowFamily`."""
 
+    task: str | None = None  # which class of fit it gets
     is_regression = True  # whether x holds predictors, and not what is observed
     has_saturated_model = False  # whether a perfect fit has a deviance of zero
     allows_infinite_y = False  # whether y may be infinite
@@ -115,7 +117,7 @@ class Family(ABC):
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         """A space for each function that the family has, given the first one's."""
-        return (space,)
+        return space, *further_spaces(space, [])
 
     def conditional(
         self, index: int, sample: Sample, functions: Sequence[tuple[Array, Array] | None]

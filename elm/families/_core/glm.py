@@ -5,11 +5,10 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import ClassVar
 
-from elm.errors import require_choice
 from elm.families._core.family import Temperable
 from elm.families._core.rows import RowFamily
 from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 
 UNSEEN = 3.0  # the rule of three: so many events may be expected where none was seen
 
@@ -19,18 +18,18 @@ class GLMFamily(Temperable, RowFamily):
     has_saturated_model = True
 
     def __post_init__(self) -> None:
-        require_choice("link", self.link, self.links)
+        object.__setattr__(self, "link", as_link(self.link, self.links))
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:
         """The variance of y, over the dispersion."""
 
     def mean(self, eta: Array) -> Array:
-        return LINKS[self.link].mean(eta)
+        return as_link(self.link).mean(eta)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         """The score, and the expected information."""
-        link = LINKS[self.link]
+        link = as_link(self.link)
         eta = link.bounded(eta)
         mean, slope = link.mean(eta), link.slope(eta)
         ratio = slope / (self.variance(mean) * (self.dispersion or 1.0))

@@ -4,41 +4,44 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm.errors import InputError, require_choice
+from elm.errors import InputError
 from elm.families._core.checks import require_shapes
 from elm.families._core.family import Family, Prepared
+from elm.families._core.predictive import Predictive
 from elm.inputs import Data, Sample, numbers
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.rows import RowLikelihood, refreshed
 from elm.likelihoods.streamed import MANY_ROWS, StreamedLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
+from elm.model.mixture import Law
 from elm.model.undetermined import confounded_groups, unbounded_levels
-from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics import Array, differences
+from elm.numerics.links import Link, as_link
 from elm.spaces._core.design import Design, Space
 from elm.spaces._core.sites import Purpose
 
-_SIMULATIONS = 2000  # behind a quantile residual
+_RESIDUALS = 500  # rows at a time, each of which may take thousands of draws
 
 
 class RowFamily(Family):
-    """The base class of a regression family of one's own, in plain NumPy.
+    """A regression family with one linear predictor, written on its link scale.
 
-    Write `loglik` and `derivatives`, set `link` unless it is the identity, and add `refresh` if the
-    family has parameters of its own. Nothing else is needed.
+    `Distributional` is the simpler base class for a new family. Here, write `loglik`, set `link`
+    unless it is the identity, and add `refresh` if the family has parameters of its own.
 
     y has shape (n,), or (n, k) if each observation is several numbers. The linear predictor `eta`
     has shape (n,), and includes the offset. The library applies weights and counts.
 
     Attributes
     ----------
-    link : str
+    link : str or Link
         How `predict` gets the mean from eta: "identity", "log", "logit", "probit", "cloglog",
         "sqrt" or "inverse".
     tempered : bool
@@ -57,19 +60,22 @@ class RowFamily(Family):
 
     # What to write.
 
-    link: str = "identity"
+    link: Link | str = "identity"
 
     @abstractmethod
     def loglik(self, y: Array, eta: Array) -> Array:
-        """Each row's log-likelihood, with its constants. It should be concave in eta."""
+        """Each row's log-likelihood, with its constants."""
 
-    @abstractmethod
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        """Each row's score, d loglik / d eta, and its information.
+        """Each row's score, d loglik / d eta, and its information; by default, finite differences.
 
         The information is −d² loglik / d eta², or any non-negative approximation to it, such as
         its expectation.
         """
+        loglik = partial(self.unnormalised_loglik, y)
+        with np.errstate(all="ignore"):
+            score, information, _ = differences.along(loglik, eta, loglik(eta))
+        return score, differences.positive(score, information)
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
         """A copy with the family's own parameters estimated at this eta, if it has any."""
@@ -83,15 +89,25 @@ class RowFamily(Family):
     def start(self, y: Array) -> Array:
         """A first guess at each row's eta. By default, the link of the average of y."""
         with np.errstate(all="ignore"):
-            level = LINKS[self.link].eta(np.mean(self.observed(y), keepdims=True))
+            level = as_link(self.link).eta(np.mean(self.observed(y), keepdims=True))
         return np.full(len(y), level[0] if np.isfinite(level[0]) else 0.0)
 
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array:
-        """A new observation for each element of eta. Prediction bands need it."""
+        """A new observation for each element of eta."""
+        if (law := self.law(eta, dispersion)) is not None and hasattr(law, "rvs"):
+            return np.asarray(law.rvs(size=None, random_state=rng))
         raise InputError(
-            f"kind='prediction' and check need a family that can draw y, and {self.describe()} "
-            "has no draw method"
+            f"the likelihood of {self.describe()} does not add up to 1 over y, so for a "
+            "distribution, kind='prediction' or check, it needs a cdf or a draw method"
         )
+
+    def law(self, eta: Array, dispersion: float) -> Law | None:
+        """The distribution of y at each element of eta, like a frozen one in `scipy.stats`."""
+        return None
+
+    def at_maximum(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
+        """A copy with its parameters estimated by their likelihood, allowing for this edf."""
+        return self.refresh(y, eta, weights, edf)
 
     def observed(self, y: Array) -> Array:
         """y on the scale of the mean, for residuals and plots."""
@@ -119,8 +135,7 @@ class RowFamily(Family):
     ) -> Array:
         """Residuals that are standard normal if the model is right (Dunn and Smyth, 1996).
 
-        Each is the normal quantile of the chance below y, with ties broken at random. By default
-        that chance is simulated with `draw`.
+        Each is the normal quantile of the chance below y, with ties broken at random.
         """
         from scipy.special import ndtri
 
@@ -132,11 +147,14 @@ class RowFamily(Family):
         self, y: Array, eta: Array, dispersion: float, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Those of less than y, and of no more."""
-        below, up_to, observed = np.zeros(len(y)), np.ones(len(y)), self.observed(y)
-        for _ in range(_SIMULATIONS):
-            drawn = self.draw(eta, dispersion, rng)
-            below, up_to = below + (drawn < observed), up_to + (drawn <= observed)
-        return below / (_SIMULATIONS + 1), up_to / (_SIMULATIONS + 1)
+        below, up_to, observed = np.empty(len(y)), np.empty(len(y)), self.observed(y)
+        for start in range(0, len(y), _RESIDUALS):
+            part, size = slice(start, start + _RESIDUALS), eta[0].size
+            roots = np.zeros((len(eta[part]), size, size))
+            at_rows = Predictive(self, eta[part], roots, dispersion, (len(roots),)).distribution(y)
+            up_to[part] = at_rows.cdf(observed[part])
+            below[part] = np.maximum(up_to[part] - at_rows.pmf(observed[part]), 0.0)
+        return below, up_to
 
     def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         """The range of g beyond which the data could not tell the mean from the end of its own."""
@@ -147,7 +165,7 @@ class RowFamily(Family):
 
     def summary_lines(self) -> dict[str, str]:
         """The family's own lines of a summary."""
-        return {} if self.link == "identity" else {"link": self.link}
+        return {} if self.link == "identity" else {"link": as_link(self.link).name}
 
     def warnings(self, y: Array, eta: Array) -> list[str]:
         """Warnings about a finished fit."""
@@ -155,6 +173,7 @@ class RowFamily(Family):
 
     # What the library makes of those.
 
+    task = "regression"
     has_normal_errors = False
     penalty_orders = (2, 2)  # a count or a trial says so little that third differences lose detail
 
@@ -171,7 +190,7 @@ class RowFamily(Family):
         return self.dispersion is not None and not self.has_parameters
 
     def score_and_information(self, sample: Sample, estimate: Estimate) -> tuple[Array, Array]:
-        eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
+        eta = Curve(estimate, sample.x, as_link(self.link), sample.offset).eta_at_rows()
         with np.errstate(all="ignore"):
             return refreshed(self, sample, eta, estimate.edf).derivatives(sample.y, eta)
 
@@ -193,7 +212,7 @@ class RowFamily(Family):
 
     def prepare(self, data: Data) -> Prepared:
         assert data.y is not None
-        require_choice("link", self.link, LINKS)
+        as_link(self.link)
         self.check(data.y)
         if data.n < 2:
             raise InputError(f"x has {data.n:g} observations, and a regression needs at least 2")
@@ -232,7 +251,7 @@ class RowFamily(Family):
     ) -> tuple[Self, Sequence[Estimate]]:
         estimate, family = estimates[0], self
         if self.has_parameters or type(self).warnings is not RowFamily.warnings:
-            eta = Curve(estimate, sample.x, LINKS[self.link], sample.offset).eta_at_rows()
+            eta = Curve(estimate, sample.x, as_link(self.link), sample.offset).eta_at_rows()
             family = refreshed(self, sample, eta, estimate.edf)
             estimate = estimate.annotated(warnings=family.warnings(sample.y, eta))
         if self.dispersion is None and estimate.edf > data.n - 0.5:
@@ -249,7 +268,7 @@ class RowFamily(Family):
 
     def _bounding_rows(self, y: Array) -> dict[str, Array]:
         """Which rows keep the mean from each end of its range, by words for the lack of any."""
-        link, ends = LINKS[self.link], {}
+        link, ends = as_link(self.link), {}
         if link.limit < np.inf:
             ends["y is never above 0"] = self.observed(y) > 0
         if link.mean(np.array([link.limit]))[0] <= 1:

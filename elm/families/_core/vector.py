@@ -9,27 +9,28 @@ from typing import Self
 
 import numpy as np
 
-from elm.errors import InputError, require_choice
+from elm.errors import InputError
 from elm.families._core.family import Family, Prepared
 from elm.families._core.rows import RowFamily
 from elm.inputs import Data, Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.curve import Curve
-from elm.model.estimate import MOST_DENSE, Component, Estimate
-from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.model.estimate import Estimate
+from elm.model.posterior import Information, coupled
+from elm.numerics import Array, differences
+from elm.numerics.links import Link, as_link
 from elm.spaces._core.design import Design, Space
-from elm.spaces.additive.space import Additive
-from elm.spaces.automatic import Automatic
+from elm.spaces.per_predictor import further_spaces
 
-_MOST_ROWS = 10_000  # in the dense algebra between predictors
+Function = tuple[Array, Array]  # a predictor's mean and variance at the rows
 
 
 class VectorFamily(RowFamily):
-    """The base class of a regression family of one's own with K linear predictors.
+    """A regression family with K linear predictors, written on their link scales.
 
-    Set `predictors`, and write `loglik`, `derivatives` and `start` for an `eta` of shape (n, K).
-    The score has that shape too. The information has shape (n, K, K), or (n, K) if it is diagonal.
+    `Distributional` is the simpler base class for a new family. Here, set `predictors`, and write
+    `loglik` and `start` for an `eta` of shape (n, K). If you write `derivatives`, the score has
+    that shape too, and the information has shape (n, K, K), or (n, K) if it is diagonal.
 
     Each predictor is a function of x with its own knots or penalty. The search is run on each in
     turn, given the others. An offset is added to the first, which is what `fitted` gives, and
@@ -45,44 +46,57 @@ class VectorFamily(RowFamily):
 
     @property
     @abstractmethod
-    def predictors(self) -> Mapping[str, str]: ...
+    def predictors(self) -> Mapping[str, Link | str]: ...
 
     @property
-    def link(self) -> str:  # type: ignore[override]
+    def varying(self) -> int:
+        """How many of the predictors are functions of x; any others are constants."""
+        return len(self.predictors)
+
+    @property
+    def link(self) -> Link | str:  # type: ignore[override]
         return next(iter(self.predictors.values()))
 
-    @abstractmethod
     def start(self, y: Array) -> Array:
-        """A first guess at eta, of shape (n, K)."""
+        """A first guess at eta, of shape (n, K). By default all but the first are 0."""
+        return np.outer(super().start(y), np.eye(1, len(self.predictors)))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            return differences.score_and_information(lambda trial: self.loglik(y, trial), eta)
+
+    @property
+    def has_derivatives(self) -> bool:
+        return type(self).derivatives is not VectorFamily.derivatives
 
     def spaces(self, space: Space) -> tuple[Space, ...]:
         """A space for each predictor, given the one that the user chose for the first."""
-        further: Space = Automatic()
-        if isinstance(space, Additive):  # the same terms, each in its default space
-            further = Additive(
-                space.terms and dict.fromkeys(dict(space.terms)), select=space.select
-            )
-        return space, *[further] * (len(self.predictors) - 1)
+        return space, *further_spaces(space, list(self.predictors)[1 : self.varying])
 
-    def conditional(
-        self, index: int, sample: Sample, functions: Sequence[tuple[Array, Array] | None]
-    ) -> tuple[Family, Sample]:
+    def given_functions(self, sample: Sample, functions: Sequence[Function | None]) -> Array:
+        """eta at the rows. A predictor that has not been fitted yet is at its start."""
         eta = np.array(self.start(sample.y), float)
         for k, function in enumerate(functions):
             if function is not None:
                 eta[:, k] = function[0] + (0.0 if k else sample.offset)
-        y, offset = np.column_stack([eta, sample.y]), 0.0 if index else sample.offset
+        return eta
+
+    def conditional(
+        self, index: int, sample: Sample, functions: Sequence[Function | None]
+    ) -> tuple[Family, Sample]:
+        y = np.column_stack([self.given_functions(sample, functions), sample.y])
+        offset = 0.0 if index else sample.offset
         return _OnePredictor(self, index, sample.y.ndim), replace(sample, y=y, offset=offset)
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
-        family, sample = self.conditional(0, sample, [None] * len(self.predictors))
+        family, sample = self.conditional(0, sample, [None] * self.varying)
         return family.bind(design, sample)
 
     def prepare(self, data: Data) -> Prepared:
         if self.has_parameters:
             raise InputError("family: a VectorFamily has no refresh; make that a predictor instead")
         for link in self.predictors.values():
-            require_choice("link", link, LINKS)
+            as_link(link)
         return super().prepare(data)
 
     def has_known_variance(self, sample: Sample) -> bool:
@@ -97,62 +111,19 @@ class VectorFamily(RowFamily):
     def finish(
         self, estimates: Sequence[Estimate], data: Data, sample: Sample
     ) -> tuple[Self, Sequence[Estimate]]:
-        """Each was estimated as if the others were known. Where they interact, widen its bands."""
-        eta = np.column_stack([Curve(own, sample.x).mean() for own in estimates])
+        eta = np.column_stack([Curve(estimate, sample.x).mean() for estimate in estimates])
         eta[:, 0] += sample.offset
-        if (information := self.derivatives(sample.y, eta)[1]).ndim == 3:
-            step = 1 + len(eta) // _MOST_ROWS
-            weighted = step * (information.T * sample.mass).T[::step]
-            estimates = [
-                _marginal(k, estimates, sample.x[::step], weighted) for k in range(len(estimates))
-            ]
+        score, information = self.derivatives(sample.y, eta)
+        if information.ndim == 3:
+            joint = sample.mass[:, None, None] * information
+            alone = differences.positive(score, information.diagonal(axis1=1, axis2=2))
+            estimates = coupled(
+                estimates, Information(sample.x, joint, sample.mass[:, None] * alone)
+            )
         warnings = self.warnings(sample.y, eta)
-        for name, own in zip(list(self.predictors)[1:], estimates[1:], strict=True):
-            warnings += [f"for the {name}, {warning}" for warning in own.warnings]
+        for name, estimate in zip(list(self.predictors)[1:], estimates[1:], strict=True):
+            warnings += [f"for the {name}, {warning}" for warning in estimate.warnings]
         return self, [estimates[0].annotated(warnings=warnings), *estimates[1:]]
-
-
-def _marginal(index: int, estimates: Sequence[Estimate], x: Array, information: Array) -> Estimate:
-    """One predictor with the variance that the others' uncertainty adds, by a Schur complement.
-
-    Each of the others is represented by its heaviest model.
-    """
-
-    def whitened(model: Component) -> Array | None:
-        if model.factor is None or model.basis.size > MOST_DENSE:
-            return None
-        return model.factor.whiten(model.basis.at(x).dense().T)
-
-    heaviest = {
-        k: whitened(own.components[own.weights.argmax()])
-        for k, own in enumerate(estimates)
-        if k != index
-    }
-    others = {k: basis for k, basis in heaviest.items() if basis is not None}
-
-    def cross(k: int, basis: Array) -> list[Array]:
-        return [(basis * information[:, k, j]) @ other.T for j, other in others.items()]
-
-    if not others:
-        return estimates[index]
-    joint = np.block([cross(k, basis) for k, basis in others.items()])
-    owners = np.repeat(list(others), [len(basis) for basis in others.values()])
-    joint = np.where(owners[:, None] == owners, np.eye(len(joint)), joint)  # with their penalties
-
-    def widened(model: Component) -> Component:
-        if (basis := whitened(model)) is None or model.factor is None:
-            return model
-        shared = np.hstack(cross(index, basis))
-        explained, directions = np.linalg.eigh(shared @ np.linalg.lstsq(joint, shared.T)[0])
-        explained = np.clip(explained, 0, 1 - 1e-4)
-        root = model.factor.colour(
-            directions * np.sqrt(model.dispersion * explained / (1 - explained))
-        )
-        return replace(
-            model, spread=root if model.spread is None else np.hstack([model.spread, root])
-        )
-
-    return estimates[index].mapped(widened)
 
 
 class _OnePredictor(RowFamily):
@@ -164,8 +135,7 @@ class _OnePredictor(RowFamily):
 
     def _unpacked(self, y: Array, eta: Array) -> tuple[Array, Array]:
         count = len(self.whole.predictors)
-        every = y[:, :count].copy()
-        every[:, self.index] = eta
+        every = differences.with_column(y[:, :count], self.index, eta)
         return y[:, count] if self.dimension == 1 else y[:, count:], every
 
     def start(self, y: Array) -> Array:
@@ -175,6 +145,8 @@ class _OnePredictor(RowFamily):
         return self.whole.loglik(*self._unpacked(y, eta))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        if not self.whole.has_derivatives:
+            return super().derivatives(y, eta)
         score, information = self.whole.derivatives(*self._unpacked(y, eta))
         diagonal = information.diagonal(axis1=1, axis2=2) if information.ndim == 3 else information
-        return score[:, self.index], diagonal[:, self.index]
+        return score[:, self.index], differences.positive(score, diagonal)[:, self.index]

@@ -136,7 +136,9 @@ class Language(ABC):
                 return f"({eta}) * {self.call('abs', eta)}"
             case "inverse":
                 return f"1.0 / ({eta})"
-        return eta
+            case "identity":
+                return eta
+        raise InputError(f"language: it has no spelling for the link {link}")
 
 
 class Python(Language):

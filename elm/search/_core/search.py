@@ -96,13 +96,15 @@ def backfit(
     def update(search: Search, index: int) -> None:
         own_family, own_sample = family.conditional(index, sample, functions)
         likelihood = own_family.likelihood(spaces[index], own_sample, search.purpose)
+        if index and likelihood.design.basis(0.05).size == 1:  # a constant leaves nothing to search
+            search = NAMED["penalty"]
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
         results[index] = likelihood, estimate
-        if len(spaces) > 1:
+        if sweep:
             mean, variance = Curve(estimate, sample.x).at_rows(lambda curve: curve.moments)
             functions[index] = mean, variance
 
-    sweep = [*range(1, len(spaces)), 0] if len(spaces) > 1 else []
+    sweep = [*range(1, len(spaces)), 0] if len(spaces) > 1 or family.most_sweeps > 2 else []
     if not sweep or family.most_sweeps <= 2:
         update(search, 0)
     else:  # a search that is steady and quick brings the functions near first

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families
+from elm.api.run import family_of
 from elm.errors import InputError, require_choice, require_integer
+from elm.families._core.adapter import Adapter
 from elm.inputs.columns import Table
 from elm.numerics.interrupts import reraise_interrupt
 from elm.parallel import check_jobs, run_all
@@ -98,9 +100,10 @@ def compare(
     y: ArrayLike | None = None,
     *,
     methods: Methods | None = None,
-    family: families.Family | str | None = None,
+    family: families.Family | families.Distributional | str | None = None,
     offset: ArrayLike | None = None,
     folds: int = 10,
+    loss: str | None = None,
     rng: int | np.random.Generator | None = None,
     n_jobs: int | None = 1,
     progress: bool = False,
@@ -123,6 +126,9 @@ def compare(
         Gaussian by default.
     offset : array of shape (n,), optional
     folds : int
+    loss : {"log score"}, optional
+        To judge any regression by the negative log score of its `distribution`. That is the default
+        for a `Distributional` family.
     rng : int or Generator, optional
         Deals the folds and seeds the fits. Without it, every call gives the same result.
     n_jobs : int
@@ -140,16 +146,19 @@ def compare(
     """
     require_integer("folds", folds, 2)
     check_jobs(n_jobs)
+    if loss is not None:
+        require_choice("loss", loss, ("log score",))
     entrants = by_name(DEFAULT_METHODS if methods is None else methods)
     _check_options(y, family, offset, options, entrants)
     if y is None:  # a log score cannot set a mass beside a density
-        options["atoms"], loss = (), Loss(None)
+        options["atoms"], judged_by = (), Loss(None)
     else:
         options["family"] = family = "gaussian" if family is None else family
-        loss = Loss(_family_of_mean(family))
+        of_mean = _family_of_mean(family)
+        judged_by = Loss(of_mean, loss is not None or isinstance(of_mean, Adapter))
     weights = cast(ArrayLike | None, options.pop("weights", None))
     nan_policy = cast(str, options.get("nan_policy", "raise"))
-    data = Observations.gather(x, y, offset, weights, loss.family, nan_policy)
+    data = Observations.gather(x, y, offset, weights, judged_by.family, nan_policy)
     if not isinstance(rng, np.random.Generator | None):
         require_integer("rng", rng, 0)
     generator = np.random.default_rng(0 if rng is None else rng)
@@ -160,7 +169,7 @@ def compare(
     ) -> dict[str, list[_Outcome]]:
         outcomes: dict[str, list[_Outcome]] = {name: [] for name in names}
         tasks = [
-            (name, entrants[name], data, held_out, loss, (seed, k), options)
+            (name, entrants[name], data, held_out, judged_by, (seed, k), options)
             for name in names
             for k, held_out in enumerate(parts)
         ]
@@ -189,7 +198,7 @@ def compare(
         if failures[name] is None
     }
     _require_some([outcome for outcome in failures.values() if outcome], bool(losses), "every fold")
-    return Comparison(_tabulate(whole, failures, losses), fits, data, loss, folds)
+    return Comparison(_tabulate(whole, failures, losses), fits, data, judged_by, folds)
 
 
 class _Outcome(NamedTuple):
@@ -247,10 +256,8 @@ def _check_options(
             raise InputError(f"{name} cannot be passed to a callable; leave out one or the other")
 
 
-def _family_of_mean(family: families.Family | str) -> families.RowFamily:
-    if not isinstance(family, families.Family):
-        require_choice("family", family, families.NAMED)
-        family = families.NAMED[family]
+def _family_of_mean(chosen: families.Family | families.Distributional | str) -> families.RowFamily:
+    family = family_of(chosen)
     if isinstance(family, families.Heteroscedastic):
         return families.Gaussian()
     if not isinstance(family, families.RowFamily):

@@ -14,7 +14,7 @@ from elm.inputs import Data, numbers, read_columns
 from elm.inputs.columns import Table, named_columns
 from elm.inputs.missing import with_missing_kept
 from elm.numerics import Array
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 from elm.study.problems.base import evaluate
 from elm.study.running.methods import Rows
 
@@ -45,7 +45,7 @@ class Observations:
         import pandas as pd
 
         values, columns = read_columns(x)
-        response = None if y is None or family is None else family.response(y)
+        response = None if y is None or family is None else family.with_response(y)[1]
         if nan_policy == "keep":
             values, columns = with_missing_kept(values, columns, response)
         Data.checked(columns, values, response, nan_policy, False, offset=offset, weights=weights)
@@ -106,10 +106,12 @@ class Loss:
     """The loss that suits a family: a log score where the mean fixes the distribution."""
 
     family: families.RowFamily | None  # None for a density
+    is_predictive: bool = False  # whether it is the log score of a fit's `distribution`
 
     @property
     def is_log_score(self) -> bool:
-        return isinstance(self.family, families.Poisson | families.Binomial | None)
+        has_score = isinstance(self.family, families.Poisson | families.Binomial | None)
+        return has_score or self.is_predictive
 
     @property
     def name(self) -> str:
@@ -123,9 +125,15 @@ class Loss:
             if hasattr(fit, "logpdf"):
                 return -evaluate(fit, "logpdf", held_out.x)
             return np.asarray(-np.log(evaluate(fit, "pdf", held_out.x)))
+        if self.is_predictive:
+            if not hasattr(fit, "distribution") or np.ndim(held_out.y) > 1:  # type: ignore[arg-type]
+                raise InputError("the log score needs a fit with a distribution, and y as a vector")
+            return np.asarray(
+                -fit.distribution(held_out.x, **held_out.keywords).log_score(held_out.y)
+            )
         y, mean = np.asarray(held_out.y), evaluate(fit, "predict", held_out.x, **held_out.keywords)
         if self.is_log_score:
-            link = LINKS[self.family.link]
+            link = as_link(self.family.link)
             return -self.family.loglik(y, link.bounded(link.eta(mean)))
         residuals = self.family.observed(y) - mean
         if isinstance(self.family, families.Quantile):

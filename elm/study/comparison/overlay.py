@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from elm.families import RowFamily
-from elm.numerics.links import LINKS
+from elm.numerics.links import as_link
 from elm.study.comparison.holdout import Loss, Observations
 from elm.study.problems.base import evaluate
 from elm.study.reporting.figures import add_legend, new_figure
@@ -125,7 +125,7 @@ def _observed(data: Observations, family: RowFamily) -> np.ndarray:
     y = family.observed(np.asarray(data.y))
     if data.offset is None:
         return np.asarray(y)
-    link = LINKS[family.link]
+    link = as_link(family.link)
     with np.errstate(divide="ignore"):
         return link.mean(link.eta(y) - data.offset)
 
