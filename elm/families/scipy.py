@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scipy.stats import rv_continuous
 
 _LINKS = {(0.0, np.inf): "log", (0.0, 1.0): "logit"}  # by the domain of a parameter
-_MOST_ROWS = 500  # to which SciPy fits a start
+_MOST_ROWS = 500  # quantiles of y, on which a start is judged
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,15 @@ class Scipy(Distributional):
 
     Its parameters have SciPy's names. Those that do not vary are estimated as constants; read them
     from `fit.constants`. `loc` is 0 unless it varies, if the distribution has a fixed end, as a
-    count or a positive amount has. `predict` gives the mean of y, if it has one.
+    count or a positive amount has; with two fixed ends, `scale` is 1 too. `predict` gives the
+    mean of y, if it has one.
 
     Parameters
     ----------
     distribution : a distribution in scipy.stats, or its name
     varying : sequence of str, optional
         The parameters that are functions of x. By default `loc`; or if the distribution has a fixed
-        end, `scale`, or of a discrete one its last shape.
+        end, `scale`; if it has two, its first shape; and if it is discrete, its last.
     links : dict, optional
         By parameter. The default is "log" for a positive one, "logit" for a probability, and
         otherwise "identity".
@@ -110,7 +111,13 @@ class Scipy(Distributional):
         return bool(self.is_discrete or np.isfinite([self._scipy.a, self._scipy.b]).any())
 
     @property
+    def _is_bounded(self) -> bool:
+        return not self.is_discrete and bool(np.isfinite([self._scipy.a, self._scipy.b]).all())
+
+    @property
     def _usual_predictor(self) -> list[str]:
+        if self._is_bounded and len(self._domains) > 2:
+            return list(self._domains)[:1]
         return (
             list(self._domains)[-2:-1]
             if self.is_discrete
@@ -120,7 +127,8 @@ class Scipy(Distributional):
     @cached_property
     def _known(self) -> dict[str, float]:
         origin = {"loc": 0.0} if self._has_fixed_end and "loc" not in (self.varying or ()) else {}
-        return origin | dict(self.fixed or {})
+        unit = {"scale": 1.0} if self._is_bounded and "scale" not in (self.varying or ()) else {}
+        return origin | unit | dict(self.fixed or {})
 
     def _link(self, name: str) -> Link:
         return as_link((self.links or {}).get(name) or _LINKS.get(self._domains[name], "identity"))
@@ -155,7 +163,12 @@ class Scipy(Distributional):
         method = self._scipy.logpmf if self.is_discrete else self._scipy.logpdf
         return np.asarray(method(y, **parameters, **self._known))
 
-    def law(self, **parameters: Array) -> Law:
+    def law(self, **parameters: Array) -> Law | None:
+        """None if SciPy would integrate the density anew for each value of the cdf."""
+        from scipy import stats
+
+        if type(self._scipy)._cdf is stats.rv_continuous._cdf:
+            return None
         return cast(Law, self._scipy(**parameters, **self._known))
 
     def mean(self, **parameters: Array) -> Array:
@@ -170,11 +183,10 @@ class Scipy(Distributional):
         return np.asarray(loc + scale * means[index.ravel()].reshape(like.shape))
 
     def start(self, y: Array) -> Mapping[str, float]:
-        """The best of SciPy's own fit, and of a few shapes with loc and scale matched to y."""
+        """The best of a few moderate shapes, with loc and scale matched to y."""
         some = np.sort(y)[np.linspace(0, len(y) - 1, min(len(y), _MOST_ROWS)).astype(int)]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            guesses = [self._matched(some, eta) for eta in (0.0, 0.1, -0.1, 1.0, -1.0, 2.5, -2.5)]
-            guesses += self._fitted(some)
+            guesses = [self._matched(some, eta) for eta in (0.02, 0.3, -0.3, 1.0, -1.0, 2.5)]
             logs = [
                 np.nan_to_num(self.loglik(some, **guess).sum(), nan=-np.inf, posinf=-np.inf)
                 for guess in guesses
@@ -197,15 +209,3 @@ class Scipy(Distributional):
             scale = (middle - self._known["loc"]) / standard[1]
         matched = {"scale": scale, "loc": middle - self._known.get("scale", scale) * standard[1]}
         return {name: float(matched.get(name, value)) for name, value in guess.items()}
-
-    def _fitted(self, y: Array) -> list[dict[str, float]]:
-        if self.is_discrete:
-            return []
-        try:
-            values = self._scipy.fit(
-                y, **{f"f{name}": value for name, value in self._known.items()}
-            )
-        except (ValueError, RuntimeError):  # y lies outside the support, or the fit failed
-            return []
-        pairs = zip(self._domains, values, strict=True)
-        return [{name: float(value) for name, value in pairs if name not in self._known}]

@@ -36,6 +36,8 @@ def along(loglik: Loglik, eta: Array, centre: Array) -> tuple[Array, Array, Arra
             break
         step = step * float(np.clip(ratio + 1e-300, 1e-8, 1e8) ** -0.5)
     score, information = (above - below) / (2 * step), bend / step**2
+    if not _typical(bend[some]) and _typical(score[some]):  # straight between kinks, so only the score's square says
+        information = score**2
     if not (is_inside := np.isfinite(bend)).all():  # a step crossed the edge of the support
         step = np.where(is_inside, step, step / 1e3)
         above, below = loglik(eta + step), loglik(eta - step)
@@ -66,7 +68,11 @@ def score_and_information(loglik: Loglik, eta: Array) -> tuple[Array, Array]:
             eta[:, k],
             centre,
         )
+    has_kinks = (information.diagonal(axis1=1, axis2=2) == score**2).all(axis=0)
     for j, k in combinations(range(len(unit)), 2):
+        if has_kinks[j] or has_kinks[k]:
+            information[:, j, k] = information[:, k, j] = score[:, j] * score[:, k]
+            continue
         step = steps * (unit[j] + unit[k])
         bend = 2 * centre - loglik(eta + step) - loglik(eta - step)
         bend -= information[:, j, j] * steps[:, j] ** 2 + information[:, k, k] * steps[:, k] ** 2

@@ -28,7 +28,7 @@ from elm.numerics.shapes import checked_floats
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces.dropped import ConstantBasis
 
-_FARTHEST = 5.0  # that a log or a logit is moved from its guess, which is a factor of 150
+_START_ROWS = 1000  # on which the constants are first sought
 
 
 @dataclass(frozen=True)
@@ -120,12 +120,9 @@ class Adapter(VectorFamily):
                 f"{sample.y[np.argmin(np.isfinite(logs))]}; check that y can take that value, or "
                 "give the family a start that suits it"
             )
-        eta = best_constants(self, sample.y, guess[None], sample.mass, range(guess.shape[1]))
-        # From the end of its range, as where a probability is 0, no parameter finds its way back.
-        has_run_off = np.abs(eta[0] - guess).mean(axis=0) > _FARTHEST
-        has_run_off &= [link.limit < np.inf for link in self.predictors.values()]
-        level = tuple(np.where(has_run_off, guess, eta[0]).mean(axis=0).tolist())
-        return VectorFamily.prepare(replace(self, level=level), data)
+        # The constants wait for the predictors, since the shape of y is not yet that of the noise.
+        eta = best_constants(self, sample.y, guess[None], sample.mass, [0])[0]
+        return VectorFamily.prepare(replace(self, level=tuple(eta.mean(axis=0).tolist())), data)
 
     def _guess(self, y: Array) -> Array:
         """The model's start; else y's mean for the first, and its spread for a positive one."""
@@ -152,24 +149,32 @@ class Adapter(VectorFamily):
     def given_functions(self, sample: Sample, functions: Sequence[Function | None]) -> Array:
         """With the constants that are best on average over the predictors' posteriors.
 
-        That allows for the degrees of freedom of the predictors, as REML does.
+        That allows for the degrees of freedom of the predictors, as REML does. Each predictor may
+        shift with them, since a shape is often nearly confounded with a location.
         """
         eta = super().given_functions(sample, functions)
         fitted = {k: function for k, function in enumerate(functions) if function is not None}
         if not fitted or self.varying == eta.shape[1]:
             return np.asarray(eta)
-        unit = np.eye(eta.shape[1])
-        steps = [
-            np.outer(np.sqrt(len(fitted) * variance), unit[k])
-            for k, (_, variance) in fitted.items()
-        ]
+        some, y, mass = slice(None, None, 1 + len(eta) // _START_ROWS), sample.y, sample.mass
+        links, constants = list(self.predictors.values()), range(self.varying, eta.shape[1])
+        # A probability is not shifted: from near 0 or 1 it would not find its way back.
+        every = [*(k for k in fitted if links[k] != "logit"), *constants]
+        # A skewness has no score at 0, so cannot leave it: it starts from both sides too.
+        is_signed = [k in constants and link == "identity" for k, link in enumerate(links)]
+        starts = [eta, *(np.where(is_signed, side, eta) for side in (1, -1) if any(is_signed))]
+        for start in list(starts):
+            shift = (
+                best_constants(self, y[some], start[None, some], mass[some], every)[0, 0] - start[0]
+            )
+            starts.append(start + shift)
+        eta = max(starts, key=lambda start: float(mass @ self.loglik(y, start)))
+        unit = np.sqrt(len(fitted)) * np.eye(eta.shape[1])
+        steps = [np.outer(np.sqrt(variance), unit[k]) for k, (_, variance) in fitted.items()]
         points = np.array([eta + sign * step for step in steps for sign in (1, -1)])
-        if np.isfinite([self.loglik(sample.y, point) for point in points]).all():
-            eta[:, self.varying :] = self.with_best_constants(sample.y, points, sample.mass)[
-                0, :, self.varying :
-            ]
-            return eta
-        return np.asarray(self.with_best_constants(sample.y, eta[None], sample.mass)[0])
+        if not np.isfinite([self.loglik(y, point) for point in points]).all():
+            points = eta[None]
+        return np.asarray(best_constants(self, y, points, mass, every).mean(axis=0))
 
     def with_best_constants(self, y: Array, points: Array, mass: Array) -> Array:
         constants = range(self.varying, points.shape[-1])

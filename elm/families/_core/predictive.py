@@ -86,6 +86,9 @@ class Predictive(NamedTuple):
     def _masses(self, values: Array, widths: Array | float) -> Array | None:
         """Of shape (rows, values); None unless they add up to 1, as on the whole support."""
         nodes, weights = self.rule()
+        if len(nodes) > 1 < (size := nodes.shape[1]):  # few will do, which have the right covariance
+            nodes = np.sqrt(size) * np.vstack([np.eye(size), -np.eye(size)])
+            weights = np.full(len(nodes), 1 / len(nodes))
         masses = np.zeros((len(self.roots), len(values)))
         for part in blocks(len(masses), 8 * len(values)):
             y = np.tile(values, len(masses[part]))
