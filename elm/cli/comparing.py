@@ -109,9 +109,9 @@ def study(
         if format == "csv":
             raise InputError("--format csv holds every measure; leave out --measure")
     output.check_destinations([], results=results, plot=plot, out=out)
-    found: Reproduction | Results
+    outcome: Reproduction | Results
     if name in PAPERS:
-        found = reproduce(
+        outcome = reproduce(
             name,
             quick=quick,
             replications=replications,
@@ -120,14 +120,14 @@ def study(
             n_jobs=jobs,
             progress=shows_progress(),
         )
-        text, frame = found.table(format, measure=measure), found.frame
+        text, frame = outcome.table(format, measure=measure), outcome.frame
     else:
-        found = named(name, quick, replications, seed).run(results, jobs, shows_progress())
-        text, frame = found.table(format, measure=measure or "ratio"), found.means()
+        outcome = named(name, quick, replications, seed).run(results, jobs, shows_progress())
+        text, frame = outcome.table(format, measure=measure or "ratio"), outcome.means()
     print(text.rstrip("\n"), flush=True)
     files: dict[Path, bytes] = {}
     if plot:
-        files[plot] = output.as_picture(found.plot(), plot)
+        files[plot] = output.as_picture(outcome.plot(), plot)
     if out:
         files[out] = output.as_table(frame, out)
     output.write(files)

@@ -36,12 +36,12 @@ def _small_fits() -> Iterator[Fit]:
     chain = search.RJMCMC(100, chains=1, keep=4)
     yield from (api.density(y), api.density(xy), api.hazard(np.exp(y)))
     yield api.hazard("Surv(exp(y)) ~ x", data={"x": x, "y": y})
-    yield from (api.regression(own, y) for own in (x, xy, table))
+    yield from (api.regression(covariates, y) for covariates in (x, xy, table))
     yield api.regression(xy, np.digitize(y, [-0.2, 0.2]), family=families.Multinomial())
     yield api.regression(x, y > 0, family="binomial", search=search.BayesianPenalty(100, chains=1))
-    for own in ("l1", search.FreeKnots(restarts=0), search.Annealing(iterations=100), chain):
-        yield api.regression(x, y, search=own)
-        yield api.regression(xy, y, space=spaces.Triogram(), search=own)
+    for method in ("l1", search.FreeKnots(restarts=0), search.Annealing(iterations=100), chain):
+        yield api.regression(x, y, search=method)
+        yield api.regression(xy, y, space=spaces.Triogram(), search=method)
     yield api.regression(x, y, search=replace(chain, placement="data"))
     yield api.regression(table, y, space=spaces.ANOVA(), search=search.Annealing(iterations=100))
     yield api.regression(x, y, space=spaces.BSpline(shape="increasing"), search="penalty")

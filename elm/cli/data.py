@@ -51,17 +51,17 @@ class Request:
         names = [] if self.takes_rest else [*dict(self.x), *others.values()]
         with open_table(_located(file), dialect, report, names) as table:
             wanted = self._of_x(table)
-            found = table.columns(wanted + rest)
+            columns = table.columns(wanted + rest)
         if "upper" in others:
             roles = [len(wanted) + list(others).index(role) for role in ("y", "upper")]
-            found[roles[0]], found[roles[1]] = _opened(found[roles[0]], found[roles[1]])
-        needed = found[len(wanted) :] if self.keeps_missing_x else found
+            columns[roles[0]], columns[roles[1]] = _opened(columns[roles[0]], columns[roles[1]])
+        needed = columns[len(wanted) :] if self.keeps_missing_x else columns
         if complete and not (keep := complete_rows(needed, file, "Dropped")).all():
-            found = [column.loc[keep] for column in found]
-        arguments = dict(zip(others, found[len(wanted) :], strict=True))
+            columns = [column.loc[keep] for column in columns]
+        arguments = dict(zip(others, columns[len(wanted) :], strict=True))
         if "y" in arguments and arguments["y"].dtype.kind == "m":
             report(f"The values of {arguments['y'].name!r} are in days.")
-        arguments["x"] = pd.concat(_as_asked(found, wanted), axis=1)
+        arguments["x"] = pd.concat(_as_asked(columns, wanted), axis=1)
         return _combined(arguments, file)
 
     def _of_x(self, table: Table) -> list[tuple[str, Kind]]:
@@ -81,10 +81,10 @@ class Request:
         if "upper" in others:
             raise InputError(f"--upper needs the rows in memory, and {file} is too large")
         report(f"{file} is too large to load, and is read in parts.")
-        found = parquet.in_parts(first, [*wanted, *others.values()])
-        arguments: dict[str, pd.Series] = dict(zip(others, found[len(wanted) :], strict=True))
-        x = _as_asked(found, wanted)
-        arguments["x"] = x[0].to_frame().assign(**{own.name: own for own in x[1:]})
+        columns = parquet.in_parts(first, [*wanted, *others.values()])
+        arguments: dict[str, pd.Series] = dict(zip(others, columns[len(wanted) :], strict=True))
+        x = _as_asked(columns, wanted)
+        arguments["x"] = x[0].to_frame().assign(**{column.name: column for column in x[1:]})
         if (exposure := arguments.pop("exposure", None)) is not None:
             logs = exposure.map_partitions(_log_exposure, file, meta=(exposure.name, float))
             arguments["offset"] = arguments.get("offset", 0.0) + logs
@@ -96,10 +96,12 @@ class Request:
         }
 
 
-def _as_asked(found: list[pd.Series], wanted: list[tuple[str, Kind]]) -> list[pd.Series]:
+def _as_asked(columns: list[pd.Series], wanted: list[tuple[str, Kind]]) -> list[pd.Series]:
     """The columns of x. Those that were asked for as labels are not to be taken for more."""
-    pairs = zip(found, wanted, strict=False)
-    return [own.astype("category") if kind == Kind.LABEL else own for own, (_, kind) in pairs]
+    pairs = zip(columns, wanted, strict=False)
+    return [
+        column.astype("category") if kind == Kind.LABEL else column for column, (_, kind) in pairs
+    ]
 
 
 def _log_exposure(exposure: pd.Series, file: str) -> pd.Series:

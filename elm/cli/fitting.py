@@ -14,7 +14,17 @@ import typer
 from elm import api, spaces
 from elm.cli import output, values
 from elm.cli.data import Request, variables
-from elm.cli.options import Bounds, File, Fitting, Given, Model, Outputs, Reading, Searching, option
+from elm.cli.options import (
+    Bounds,
+    Covariates,
+    File,
+    Fitting,
+    Model,
+    Outputs,
+    Reading,
+    Searching,
+    option,
+)
 from elm.errors import FitWarning, InputError
 from elm.fits.base import Fit
 from elm.formula import Formula
@@ -35,7 +45,7 @@ def density(
     file: File,
     *,
     column: Annotated[list[str] | None, option("COLUMN", "The sample; twice for a plane.")] = None,
-    given: Given,
+    conditioning: Covariates,
     bounds: Bounds = None,
     atoms: Annotated[
         str, option("VALUES", "Values with mass of their own, as 0,100; or auto or none.")
@@ -47,12 +57,12 @@ def density(
 ) -> None:
     """Estimate the density of a column, of two, or of one given covariates."""
     output.check_destinations([file, domain], **outputs.paths())
-    if given.columns() and len(column or ()) != 1:
+    if conditioning.columns() and len(column or ()) != 1:
         raise InputError("--covariate is for the density of one --column")
-    request = Request(given.columns() + variables(column), fitting.columns())
-    data = request.read(file, dialect, may_stream=not given.columns())
+    request = Request(conditioning.columns() + variables(column), fitting.columns())
+    data = request.read(file, dialect, may_stream=not conditioning.columns())
     table = data.pop("x")
-    x, covariates = _split(table, given, file) if given.columns() else (table, None)
+    x, covariates = _split(table, conditioning, file) if conditioning.columns() else (table, None)
     space = _space(fitting.space, domain, table if covariates is None else covariates, dialect)
     model = {"covariates": covariates, "space": space, "bounds": bounds, "atoms": _atoms(atoms)}
     _present(_fit(api.density, fitting, x=x, **model, **data), table, outputs)
@@ -111,7 +121,7 @@ def hazard(
     time: Annotated[str, option("COLUMN", "The time of the event, or of censoring.")],
     event: Annotated[str, option("COLUMN", "1 for an event, 0 for a censored time.")],
     entry: Annotated[str | None, option("COLUMN", "When observation began, if late.")] = None,
-    given: Given,
+    conditioning: Covariates,
     proportional: Annotated[
         bool, typer.Option("--proportional", help="Forbid effects that change with time.")
     ] = False,
@@ -122,9 +132,9 @@ def hazard(
     """Estimate a hazard and its survival curve from censored times."""
     output.check_destinations([file], **outputs.paths())
     others = {"event": event, "entry": entry, **fitting.columns()}
-    data = Request([*given.columns(), (time, Kind.NUMBER)], others).read(file, dialect)
+    data = Request([*conditioning.columns(), (time, Kind.NUMBER)], others).read(file, dialect)
     table = data.pop("x")
-    times, covariates = _split(table, given, file)
+    times, covariates = _split(table, conditioning, file)
     model = {"covariates": covariates, "proportional": proportional, "space": fitting.space}
     _present(_fit(api.hazard, fitting, time=times, **model, **data), table, outputs)
 
@@ -151,12 +161,12 @@ def spectrum(
 
 
 def _split(
-    table: "pd.DataFrame", given: Given, file: str
+    table: "pd.DataFrame", conditioning: Covariates, file: str
 ) -> tuple["pd.Series", "pd.DataFrame | None"]:
     """The last column, and the covariates before it."""
-    if table.shape[1] <= len({name for name, _ in given.columns()}):
+    if table.shape[1] <= len({name for name, _ in conditioning.columns()}):
         raise InputError(f"{file}: a column is given both as a covariate and as what is fitted")
-    return table.iloc[:, -1], table.iloc[:, :-1] if given.columns() else None
+    return table.iloc[:, -1], table.iloc[:, :-1] if conditioning.columns() else None
 
 
 def _atoms(text: str) -> str | list[float]:

@@ -151,7 +151,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Given:
+class Covariates:
     """The covariates of a density or a hazard."""
 
     covariate: Annotated[list[str] | None, option("COLUMN", "A covariate; repeat for more.")] = None
@@ -162,7 +162,9 @@ class Given:
 
 
 def _predictors(any_kind: list[str] | None, labels: list[str] | None) -> list[tuple[str, Kind]]:
-    return [(own, Kind.ANY) for own in any_kind or ()] + [(own, Kind.LABEL) for own in labels or ()]
+    return [(name, Kind.ANY) for name in any_kind or ()] + [
+        (name, Kind.LABEL) for name in labels or ()
+    ]
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ _OPTIONS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"^covariates\b": "--covariate",
     r"proportional=True": "--proportional",
     r"^series\b": "--column",
-    r"\b(in|see|but|first:) row (\d+)": lambda own: f"{own[1]} data row {int(own[2]) + 1}",
+    r"\b(in|see|but|first:) row (\d+)": lambda match: f"{match[1]} data row {int(match[2]) + 1}",
     r"give two columns: successes and failures": "give successes as --y, with --trials",
     r"^n_jobs\b": "--jobs",
     r"^kind\b(='(\w+)')?": r"--band \2",
@@ -43,8 +43,8 @@ _OPTIONS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"; pass nan_policy='omit' to drop them": "",
     r"make (it|the\s+column) categorical": "name it with --factor",
     r"make it a Factor term of an Additive space": "leave out --space",
-    r"\b(an? )?(Triogram|ThinPlate|Tensor|Additive)\b": lambda own: (
-        "--space " + own[2].replace("nP", "n-P").lower()
+    r"\b(an? )?(Triogram|ThinPlate|Tensor|Additive)\b": lambda match: (
+        "--space " + match[2].replace("nP", "n-P").lower()
     ),
     r" or Poisson\(overdispersed=True\)": "",
     r"(--band) (?= )": r"\1",
@@ -96,14 +96,16 @@ def _check_format(option: str, path: Path) -> None:
     inner = (
         path.with_suffix("") if option == "out" and path.suffix.lower() in _COMPRESSORS else path
     )
-    suffix, own = inner.suffix.lower(), _TABLES if option == "out" else (".json",)
-    if suffix not in own and suffix in (
+    suffix, allowed = inner.suffix.lower(), _TABLES if option == "out" else (".json",)
+    if suffix not in allowed and suffix in (
         *_OTHER_FORMATS.split(),
         *_TABLES,
         *_PICTURES,
         *_COMPRESSORS,
     ):
-        raise InputError(f"--{option}: cannot write {suffix}; end the name in {' or '.join(own)}")
+        raise InputError(
+            f"--{option}: cannot write {suffix}; end the name in {' or '.join(allowed)}"
+        )
     if suffix in (".parquet", ".feather"):
         with needing("pyarrow", str(path)):
             import_module("pyarrow")
@@ -133,7 +135,13 @@ def _with_clocks(frame: pd.DataFrame) -> pd.DataFrame:
     for k, dtype in enumerate(frame.dtypes):
         if dtype.kind == "m":
             days = numbers("x", frame.iloc[:, k])
-            frame.isetitem(k, [clock(own, with_hours=True) if own == own else "" for own in days])
+            frame.isetitem(
+                k,
+                [
+                    clock(duration, with_hours=True) if duration == duration else ""
+                    for duration in days
+                ],
+            )
     return frame
 
 

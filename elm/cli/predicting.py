@@ -46,7 +46,7 @@ def predict(
     if (offset or exposure) and not isinstance(fit, fits.RegressionFit):
         raise InputError(f"--offset and --exposure are for a regression, which {model} is not")
     sources = values.sources(fit)
-    own = list(sources)
+    names = list(sources)
     types = fit._data.source_types or {}
     kinds = [
         _KINDS.get(types.get(name, "number"), Kind.NUMBER)
@@ -55,23 +55,23 @@ def predict(
         for name, k in sources.items()
     ]
     request = Request(
-        list(zip(x or own, kinds, strict=False)),
+        list(zip(x or names, kinds, strict=False)),
         {"offset": offset, "exposure": exposure},
     )
     data = request.read(file, dialect, complete=False)
-    given = data.pop("x")
-    if len(x or own) != len(own) or given.shape[1] != len(own):
+    covariates = data.pop("x")
+    if len(x or names) != len(names) or covariates.shape[1] != len(names):
         raise InputError(
-            f"--x must name a different column for each of {', '.join(map(repr, own))}"
+            f"--x must name a different column for each of {', '.join(map(repr, names))}"
         )
 
-    needed = [] if fit.columns[0].fill is not None else [cells for _, cells in given.items()]
+    needed = [] if fit.columns[0].fill is not None else [cells for _, cells in covariates.items()]
     needed += data.values()
     keep = complete_rows(needed, file, "Left blank") if needed else slice(None)
-    rows = given.set_axis(own, axis=1).loc[keep]
+    rows = covariates.set_axis(names, axis=1).loc[keep]
     offsets = {name: column.loc[keep].to_numpy() for name, column in data.items()}
     table = values.tabulate(fit, rows, level, band, **offsets)
-    table = pd.concat([given, table.reindex(given.index)], axis=1)
+    table = pd.concat([covariates, table.reindex(covariates.index)], axis=1)
     if out:
         output.write({out: output.as_table(table, out)})
     else:

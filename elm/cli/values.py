@@ -29,7 +29,9 @@ def grid(x: pd.DataFrame, fit: Fit) -> pd.DataFrame:
         return x.drop_duplicates()
     points = _POINTS[x.shape[1]]
     spaced = {"M": pd.date_range, "m": pd.timedelta_range, "f": np.linspace}
-    axes = [spaced[own.dtype.kind](own.min(), own.max(), points) for _, own in x.items()]
+    axes = [
+        spaced[column.dtype.kind](column.min(), column.max(), points) for _, column in x.items()
+    ]
     return pd.MultiIndex.from_product(axes, names=list(x)).to_frame(index=False)
 
 
@@ -49,14 +51,14 @@ def _kept_rows(fit: Fit) -> pd.DataFrame:
 
 def sources(fit: Fit) -> dict[str, int | None]:
     """The columns that a fit reads, each with its position among the fit's own if it is one."""
-    found: dict[str, int | None] = {}
+    positions: dict[str, int | None] = {}
     for k, column in enumerate(fit.columns):
         is_read = column.expression is None or Expression.parse(column.expression).name is not None
         for name in column.sources:
-            found[name] = k if is_read else found.get(name)
+            positions[name] = k if is_read else positions.get(name)
     if offset := fit._data.offset_expression:
-        found |= {name: found.get(name) for name in Expression.parse(offset).variables}
-    return found
+        positions |= {name: positions.get(name) for name in Expression.parse(offset).variables}
+    return positions
 
 
 def tabulate(fit: Any, x: pd.DataFrame, level: float, kind: str, **keywords: Any) -> pd.DataFrame:

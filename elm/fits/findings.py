@@ -58,7 +58,7 @@ def _deviance_explained(family: RowFamily, data: Data, eta: Array) -> float | No
         level = min(
             level,
             np.average(family.start(y) - offset, weights=data.mass),
-            key=lambda own: deviance(offset + own),
+            key=lambda constant: deviance(offset + constant),
         )
         for _ in range(20):
             score, information = family.derivatives(y, offset + level)

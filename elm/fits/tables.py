@@ -29,8 +29,8 @@ def reference_of(estimate: Estimate, wanted: str) -> tuple[Estimate, str]:
             estimate.reference,
             f"the member {estimate.reference.notes['member']!r} alone{errors}",
         )
-    first, *others = (own.basis.terms().keys() for own in estimate.components)
-    if not first or any(own != first for own in others):
+    first, *others = (component.basis.terms().keys() for component in estimate.components)
+    if not first or any(names != first for names in others):
         raise NotOfThisFit(
             f"{wanted} belongs to a sum of named terms; use a formula such as 'y ~ s(x) + z', or "
             "an Additive space"
@@ -65,8 +65,8 @@ def anova_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
             "anova tests the terms of one model, and this fit averages several; use the default "
             "search or 'penalty'"
         )
-    found = inference.tests(estimate, data, dof + whole.edf - estimate.edf)
-    table = DataFrame(list(found.values()), index=list(found), columns=inference.Test._fields)
+    tests = inference.tests(estimate, data, dof + whole.edf - estimate.edf)
+    table = DataFrame(list(tests.values()), index=list(tests), columns=inference.Test._fields)
     is_selected = "knots" in estimate.trace or "temperature" in estimate.trace
     table.attrs["model"] = source + ", as if its knots had been given" * is_selected
     return table

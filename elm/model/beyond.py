@@ -74,15 +74,17 @@ def extrapolated(
 
 def far_warning(columns: tuple[Column, ...], span: Array, x: Array) -> str | None:
     """What to say if some of the points lie far beyond the span."""
-    found = []
+    clauses = []
     for column, low, high, values in zip(columns, *span, x.T, strict=True):
         values = values[np.isfinite(values)]
         distance = np.maximum(low - values, values - high)
         if (far := distance > _FAR * (high - low)).any():
             farthest = values[np.argmax(distance)]
-            found.append(
+            clauses.append(
                 f"{column.name!r} is far outside the data's range, {column.shown(low)} to "
                 f"{column.shown(high)}, in {np.count_nonzero(far):,} of {len(x):,} points "
                 f"(farthest: {column.shown(farthest)})"
             )
-    return "; ".join([*found, "the fit there is a guess, so check the units"]) if found else None
+    return (
+        "; ".join([*clauses, "the fit there is a guess, so check the units"]) if clauses else None
+    )

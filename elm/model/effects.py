@@ -45,8 +45,8 @@ class Effects:
 
     def __init__(self, estimate: Estimate, data: Data) -> None:
         self.estimate, self.data = estimate, data
-        first, *others = (own.basis.terms() for own in estimate.components)
-        is_named = all(own.keys() == first.keys() for own in others)
+        first, *others = (component.basis.terms() for component in estimate.components)
+        is_named = all(terms.keys() == first.keys() for terms in others)
         self.named = {
             name: estimate.components[0].basis.term(name).columns for name in first if is_named
         }
@@ -86,19 +86,21 @@ class Effects:
             effects = {name: Curve(self.of_term(name), self._x).mean() for name in self.named}
             return self._shared(self.named, self._named_edf(), effects)
         edf, values = self._anova()
-        mains = sorted({k for own in self.estimate.components for k in own.basis.frame.columns})
-        columns = {self._name(own): own for own in [*combinations(mains, 1), *sorted(edf)]}
+        mains = sorted(
+            {k for component in self.estimate.components for k in component.basis.frame.columns}
+        )
+        columns = {self._name(term): term for term in [*combinations(mains, 1), *sorted(edf)]}
         sizes = self._shared(
             columns,
-            {name: min(edf[own], self._most_edf(own)) for name, own in columns.items()},
-            {name: values[own] for name, own in columns.items()},
+            {name: min(edf[term], self._most_edf(term)) for name, term in columns.items()},
+            {name: values[term] for name, term in columns.items()},
         )
-        return {name: own for name, own in sizes.items() if self._matters(name, own)}
+        return {name: size for name, size in sizes.items() if self._matters(name, size)}
 
     def _most_edf(self, columns: Columns) -> float:
         """What a term of factors can spend; the products that share in it may have more."""
         levels = [self.data.columns[k].levels for k in columns]
-        return float(np.prod([len(own) - 1 if own else np.inf for own in levels]))
+        return float(np.prod([len(labels) - 1 if labels else np.inf for labels in levels]))
 
     def _matters(self, term: str, size: TermSize) -> bool:
         if len(size.columns) == 1 or size.share < _NOTABLE:
@@ -120,11 +122,11 @@ class Effects:
     ) -> dict[str, TermSize]:
         """Interactions of more columns are no term, but have their share of the variance."""
         rest = Curve(self.estimate, self._x).mean() - sum(values.values())
-        variances = {name: float(self._variance(own)) for name, own in values.items()}
+        variances = {name: float(self._variance(effect)) for name, effect in values.items()}
         total = sum(variances.values()) + float(self._variance(rest)) * (not self.named)
         return {
-            name: TermSize(own, edf[name], variances[name] / total if total else 0.0)
-            for name, own in columns.items()
+            name: TermSize(term, edf[name], variances[name] / total if total else 0.0)
+            for name, term in columns.items()
         }
 
     def _named_edf(self) -> dict[str, float]:
@@ -148,8 +150,8 @@ class Effects:
             # The constant is spread over the functions in some bases, and is no term's.
             shares = component.edfs * (totals > 1e-300)
             shares *= max(component.edf - 1, 0) / max(shares.sum(), 1e-300)
-            for term, own in variances.items():
-                edf[term] += float(weight * (own / totals) @ shares)
+            for term, variance in variances.items():
+                edf[term] += float(weight * (variance / totals) @ shares)
         return edf, values
 
     def leading(self, most: int, sizes: dict[str, TermSize] | None = None) -> list[str]:
@@ -160,7 +162,9 @@ class Effects:
         if self.named:
             return list(self.named)
         columns = self.data.columns
-        if len(columns) == 1 or (len(columns) == 2 and not any(own.levels for own in columns)):
+        if len(columns) == 1 or (
+            len(columns) == 2 and not any(column.levels for column in columns)
+        ):
             return []
         shares = {name: size.share for name, size in (sizes or self.sizes).items()}
         largest = sorted(shares, key=lambda name: -shares[name])[:most]
@@ -198,9 +202,9 @@ class Effects:
     def curve(self, term: str, x: Table) -> tuple[Curve, tuple[int, ...]]:
         """A term, centred over the data, at values of its own columns."""
         used = self.columns_of(term)
-        own, shape = encode(x, tuple(self.data.columns[k] for k in used))
-        points = np.repeat(self._margins.x[:1], len(own), axis=0)
-        points[:, used] = own[:, : len(used)]
+        values, shape = encode(x, tuple(self.data.columns[k] for k in used))
+        points = np.repeat(self._margins.x[:1], len(values), axis=0)
+        points[:, used] = values[:, : len(used)]
         return Curve(self.of_term(term), points), shape
 
     def of_term(self, term: str, estimate: Estimate | None = None) -> Estimate:
@@ -224,7 +228,7 @@ class Effects:
         centred = _CentredTerm(frame, term, index, means, whole.size, self._margins.x[:1])
         # What centring takes from a curve for each level belongs to the factor's own effect.
         x, mass = self._margins.x, self._margins.mass
-        for part, own in whole.terms().values():
+        for part, places in whole.terms().values():
             if (
                 isinstance(part, LevelCurves)
                 and term.is_centred
@@ -233,7 +237,7 @@ class Effects:
                 _, first, levels = np.unique(x[:, term.columns[0]], True, True)
                 taken = part.means(x, mass)
                 mean = np.bincount(levels, mass) @ taken(x[first]) / mass.sum()
-                centred.gained.append((taken, mean, own))
+                centred.gained.append((taken, mean, places))
         return centred
 
 
@@ -266,7 +270,7 @@ class _CentredTerm(UnpenalisedBasis):
     """One term's functions less their means, in the columns of the whole model."""
 
     frame: Frame
-    own: Term
+    summand: Term
     index: Array
     centre: Callable[[Array], Array] | None
     whole_size: int
@@ -280,7 +284,7 @@ class _CentredTerm(UnpenalisedBasis):
 
     @property
     def entries(self) -> int:
-        return self.own.basis.size if self.centre else self.own.basis.entries
+        return self.summand.basis.size if self.centre else self.summand.basis.entries
 
     def _x(self, points: Array) -> Array:
         x = np.repeat(self.row, len(points), axis=0)
@@ -288,10 +292,10 @@ class _CentredTerm(UnpenalisedBasis):
         return x
 
     def covers(self, points: Array) -> Array | bool:
-        return self.own.basis.covers(self.own.basis.frame(self._x(points)))
+        return self.summand.basis.covers(self.summand.basis.frame(self._x(points)))
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        rows = self.own.at(x := self._x(points))
+        rows = self.summand.at(x := self._x(points))
         if self.centre is not None:
             rows = Rows.from_dense(rows.dense() - self.centre(x))
         columns, values = self.index[rows.columns], rows.values

@@ -58,7 +58,7 @@ def _contrasts(basis: Basis, data: Data) -> tuple[list[str], dict[str | None, Ar
     for name in smooth:
         part, index = basis.terms()[name]
         by = part.frame.columns[-1]
-        owner = next((own for own in factors if basis.term(own).columns == (by,)), None)
+        owner = next((factor for factor in factors if basis.term(factor).columns == (by,)), None)
         levels = x[np.unique(x[:, by], return_index=True)[1] if owner else [0]]
         means = part.means(x, mass)(levels) @ _picked(index, basis.size)
         intercept += means[0]
@@ -76,14 +76,14 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
     """For each term of one model, that of the hypothesis that it is zero."""
     from scipy import stats
 
-    (component,), effects, found = estimate.components, Effects(estimate, data), {}
+    (component,), effects, by_term = estimate.components, Effects(estimate, data), {}
     parametric = _contrasts(component.basis, data)[1]
     for name, (part, index) in component.basis.terms().items():
         shares = component.edfs
-        own = index[index >= 0]
-        if not len(own):
+        positions = index[index >= 0]
+        if not len(positions):
             continue
-        edf = float(shares[own].sum())
+        edf = float(shares[positions].sum())
         if name in parametric:
             values, count = parametric[name] @ component.beta, len(parametric[name])
             squares = float(
@@ -91,29 +91,29 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
             )
             mean, variance = float(count), 2.0 * count
         elif part.penalises_constant:
-            squares, mean, variance = _variance_statistic(component, part, own)
+            squares, mean, variance = _variance_statistic(component, part, positions)
         else:
-            squares, mean, variance = _wald_statistic(component, effects, name, own, edf)
+            squares, mean, variance = _wald_statistic(component, effects, name, positions, edf)
         # The statistic is a weighted sum of χ²s, and is referred to the one with its two moments.
         rank, ratio = 2 * mean**2 / variance, squares / mean
         if dof == np.inf:
-            found[name] = Test(edf, ratio * rank, float(stats.chi2.sf(ratio * rank, rank)))
+            by_term[name] = Test(edf, ratio * rank, float(stats.chi2.sf(ratio * rank, rank)))
         else:
-            found[name] = Test(edf, ratio, float(stats.f.sf(ratio, rank, max(dof, 1.0))))
-    return found
+            by_term[name] = Test(edf, ratio, float(stats.f.sf(ratio, rank, max(dof, 1.0))))
+    return by_term
 
 
 def _wald_statistic(
-    component: Component, effects: Effects, name: str, own: Array, edf: float
+    component: Component, effects: Effects, name: str, positions: Array, edf: float
 ) -> tuple[float, float, float]:
     """Wood's (2013), on the leading directions of the term's posterior; and its null moments.
 
     Their number is the trace of 2F − F², for the matrix F that shrinks the term.
     """
     x, mass = effects.some_rows
-    matrix = effects.of_term(name).components[0].basis.at(x).dense()[:, own]
+    matrix = effects.of_term(name).components[0].basis.at(x).dense()[:, positions]
     contrasts = np.linalg.qr(matrix * np.sqrt(mass)[:, None], "r") @ _picked(
-        own, len(component.beta)
+        positions, len(component.beta)
     )
     variances, directions = np.linalg.eigh(component.covariance_of(contrasts, known_lam=True))
     is_real = variances > 1e-12 * variances.max()
@@ -126,7 +126,7 @@ def _wald_statistic(
 
 
 def _variance_statistic(
-    component: Component, part: Basis, own: Array
+    component: Component, part: Basis, positions: Array
 ) -> tuple[float, float, float]:
     """The squares of random effects over their prior variances; and its moments if they are zero.
 
@@ -134,13 +134,15 @@ def _variance_statistic(
     """
     assert component.edf_shares is not None
     # Each coefficient's prior variance is that of the last level's, which no row informs.
-    unseen = _picked(own.reshape(part.depth, -1)[:, -1], len(component.beta))
+    unseen = _picked(positions.reshape(part.depth, -1)[:, -1], len(component.beta))
     prior = component.covariance_of(unseen, known_lam=True)
-    effects = component.beta[own].reshape(part.depth, -1)
-    shrinkage = component.edf_shares[own]  # which stand for the eigenvalues, among many groups
-    if len(own) <= _MOST_EXACT:
+    effects = component.beta[positions].reshape(part.depth, -1)
+    shrinkage = component.edf_shares[
+        positions
+    ]  # which stand for the eigenvalues, among many groups
+    if len(positions) <= _MOST_EXACT:
         root = np.kron(np.linalg.inv(np.linalg.cholesky(prior)), np.eye(effects.shape[1]))
-        contrasts = root @ _picked(own, len(component.beta))
+        contrasts = root @ _picked(positions, len(component.beta))
         shrinkage = 1 - np.linalg.eigvalsh(component.covariance_of(contrasts, known_lam=True))
     weights = np.maximum(shrinkage * (1 - shrinkage), 1e-12)
     squares = np.sum(effects * np.linalg.solve(prior, effects))
@@ -154,9 +156,9 @@ def variance_components(estimate: Estimate) -> dict[str, float]:
         for name, (part, index) in component.basis.terms().items():
             if isinstance(part, RandomBasis):
                 unseen = _picked(index[-1:], len(component.beta))
-                own = (
+                variance = (
                     component.covariance_of(unseen, known_lam=True).item()
                     + component.beta[index[-1]] ** 2
                 )
-                variances[name] = variances.get(name, 0.0) + float(weight * own)
+                variances[name] = variances.get(name, 0.0) + float(weight * variance)
     return {name: variance**0.5 for name, variance in variances.items()}

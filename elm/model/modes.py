@@ -68,6 +68,6 @@ def features(estimate: Estimate, x: Array) -> dict[str, Array]:
     is_jump = (across > np.maximum(height / 7, 4 * noise)) & (across > 4 * (before + after))
     is_jump &= (around[0] > sites[0]) & (around[-1] < sites[-1])
     runs = np.split(grid[is_jump], np.flatnonzero(np.diff(grid[is_jump]) > width) + 1)
-    jumps = np.array([(own[0] + own[-1]) / 2 for own in runs if len(own)])
+    jumps = np.array([(run[0] + run[-1]) / 2 for run in runs if len(run)])
     is_apart = np.abs(grid[tops, None] - jumps).min(axis=1, initial=np.inf) > 2 * width
     return {"peaks": grid[tops[is_apart]], "jumps": jumps}

@@ -110,7 +110,7 @@ class ArrowCholesky(Cholesky):
         return self.colour(np.eye(len(self.lower), len(self._parts[0].lower)))
 
     @cached_property
-    def _own_root(self) -> csr_array:
+    def _level_root(self) -> csr_array:
         """C⁻ᵀ, below zeros for the corner."""
         from scipy.sparse import csr_array
 
@@ -139,17 +139,19 @@ class ArrowCholesky(Cholesky):
         return corner.squared_norm(first) + float(last @ last)
 
     def inverse(self) -> Array:
-        return np.asarray(self._root @ self._root.T + (self._own_root @ self._own_root.T).toarray())
+        return np.asarray(
+            self._root @ self._root.T + (self._level_root @ self._level_root.T).toarray()
+        )
 
     def row_variances(self, rows: Rows) -> Array:
-        shared, own = rows @ self._root, rows.sparse() @ self._own_root
-        return np.asarray(np.einsum("ij,ij->i", shared, shared) + (own * own).sum(axis=1))
+        shared, within = rows @ self._root, rows.sparse() @ self._level_root
+        return np.asarray(np.einsum("ij,ij->i", shared, shared) + (within * within).sum(axis=1))
 
     def diagonal_of_product(self, matrix: Array) -> Array:
         corner, inverse, _ = self._parts
         shared = np.einsum("ij,ij->i", self._root, Arrow(self.depth).product(matrix, self._root))
-        own = (inverse.mT @ inverse * _symmetric(_blocks(matrix, self.depth))).sum(axis=2)
-        return np.asarray(shared + np.r_[np.zeros(len(corner.lower)), own.T.ravel()])
+        within = (inverse.mT @ inverse * _symmetric(_blocks(matrix, self.depth))).sum(axis=2)
+        return np.asarray(shared + np.r_[np.zeros(len(corner.lower)), within.T.ravel()])
 
 
 def _blocks(matrix: Array, depth: int) -> Array:

@@ -47,12 +47,12 @@ class Cholesky:
 
     def inverse_band(self, width: int) -> Array:
         """At least `width` diagonals of A⁻¹."""
-        size, own_width = self.lower.shape
+        size, factor_width = self.lower.shape
         if self._inverse is None or self._inverse.shape[1] < width:
-            if own_width > max(32, size // 4):
+            if factor_width > max(32, size // 4):
                 self._inverse = to_band(self.inverse(), size)
             else:
-                self._inverse = takahashi(self.lower, max(width, own_width))
+                self._inverse = takahashi(self.lower, max(width, factor_width))
         return self._inverse
 
     def inverse(self) -> Array:

@@ -62,25 +62,25 @@ def add_rows(
 ) -> None:
     """Update the means, and the second and third moments about them, a row at a time."""
     for i in range(len(cells)):
-        own, weight = np.uint64(cells[i]), weights[i] * mass[i]
+        cell, weight = np.uint64(cells[i]), weights[i] * mass[i]
         if not weight > 0:
             continue
-        is_first, before = table[own, MASS] == 0, table[own, WEIGHT]
-        table[own, MASS] += mass[i]
-        table[own, SQUARED_MASS] += mass[i] ** 2 / counts[i]
-        table[own, WEIGHT] += weight
-        share, gap = weight / table[own, WEIGHT], values[i] - table[own, MEAN]
+        is_first, before = table[cell, MASS] == 0, table[cell, WEIGHT]
+        table[cell, MASS] += mass[i]
+        table[cell, SQUARED_MASS] += mass[i] ** 2 / counts[i]
+        table[cell, WEIGHT] += weight
+        share, gap = weight / table[cell, WEIGHT], values[i] - table[cell, MEAN]
         spread = gap * gap * before * share
-        table[own, MEAN] += share * gap
-        table[own, THIRD] += gap * (spread * (1 - 2 * share) - 3 * share * table[own, SECOND])
-        table[own, SECOND] += spread
+        table[cell, MEAN] += share * gap
+        table[cell, THIRD] += gap * (spread * (1 - 2 * share) - 3 * share * table[cell, SECOND])
+        table[cell, SECOND] += spread
         for axis in range(x.shape[1]):
             at, place = FIELDS + 3 * axis, x[i, axis]
-            table[own, at + _PLACE] += share * (place - table[own, at + _PLACE])
-            if is_first or place < table[own, at + _LEAST]:
-                table[own, at + _LEAST] = place
-            if is_first or place > table[own, at + _MOST]:
-                table[own, at + _MOST] = place
+            table[cell, at + _PLACE] += share * (place - table[cell, at + _PLACE])
+            if is_first or place < table[cell, at + _LEAST]:
+                table[cell, at + _LEAST] = place
+            if is_first or place > table[cell, at + _MOST]:
+                table[cell, at + _MOST] = place
 
 
 def merged(first: Array, second: Array) -> Array:

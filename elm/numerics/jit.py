@@ -98,12 +98,12 @@ def subkernel(function: Function) -> Function:
 class _Notice:
     """Explains the pause, once in a process, when a kernel is not in the cache."""
 
-    given = False
+    was_shown = False
 
     @classmethod
-    def give(cls) -> None:
-        if not cls.given and sys.stderr is not None:
-            cls.given = True
+    def show(cls) -> None:
+        if not cls.was_shown and sys.stderr is not None:
+            cls.was_shown = True
             print("elm: compiling numerical kernels for their first use ...", file=sys.stderr)
 
 
@@ -117,17 +117,17 @@ class _Cache:
     def numbas(self) -> Any:
         with suppress(RuntimeError, OSError):  # no folder is writable
             self.dispatcher.enable_caching()
-        found, self.dispatcher._cache = self.dispatcher._cache, self
-        return self.no_cache if found is self else found
+        enabled, self.dispatcher._cache = self.dispatcher._cache, self
+        return self.no_cache if enabled is self else enabled
 
     def load_overload(self, *arguments: object) -> object:
         try:
-            if (found := self.numbas.load_overload(*arguments)) is not None:
-                return found
+            if (overload := self.numbas.load_overload(*arguments)) is not None:
+                return overload
         except Exception:  # a file that was cut short may fail in any way
             with suppress(OSError):
                 self.numbas.flush()
-        _Notice.give()
+        _Notice.show()
         return None
 
     def save_overload(self, *arguments: object) -> None:

@@ -63,9 +63,9 @@ class Rows(NamedTuple):
         shape = sum(len(part.values) for part in parts), max(part.values.shape[1] for part in parts)
         columns, values, start = np.empty(shape, np.int32), np.zeros(shape), 0
         for part in parts:
-            own, entries = slice(start, start := start + len(part.values)), part.values.shape[1]
-            columns[own, :entries], columns[own, entries:] = part.columns, part.columns[:, -1:]
-            values[own, :entries] = part.values
+            block, entries = slice(start, start := start + len(part.values)), part.values.shape[1]
+            columns[block, :entries], columns[block, entries:] = part.columns, part.columns[:, -1:]
+            values[block, :entries] = part.values
         return cls(columns, values, parts[0].size)
 
     @classmethod
@@ -122,7 +122,9 @@ class Rows(NamedTuple):
         if self.values.shape[1] < self.size:
             return _grams(*self[:2], np.ascontiguousarray(weights), self.size, width)
         matrix = self.dense()
-        return np.stack([to_band(matrix.T * own @ matrix, width) for own in weights.T], axis=-1)
+        return np.stack(
+            [to_band(matrix.T * column @ matrix, width) for column in weights.T], axis=-1
+        )
 
     @property
     def is_wide(self) -> bool:

@@ -18,7 +18,7 @@ from elm.plots.page import Page
 _SHARES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 
 
-class Given(Protocol):
+class Conditional(Protocol):
     """The distributions at some rows."""
 
     def ppf(self, shares: Array, row: Array) -> Array: ...
@@ -26,7 +26,7 @@ class Given(Protocol):
     def band(self, y: Array, row: Array, level: float) -> tuple[Array, Array]: ...
 
 
-At = Callable[[Array], Given]
+At = Callable[[Array], Conditional]
 
 
 def conditional_page(data: Data, variable: Column, at: At, importance: Array, level: float) -> Page:
@@ -38,9 +38,9 @@ def conditional_page(data: Data, variable: Column, at: At, importance: Array, le
     return Page(piles, size=(4.8, 3.6))
 
 
-def _quantiles(given: Given, count: int, shares: Array) -> Array:
+def _quantiles(conditional: Conditional, count: int, shares: Array) -> Array:
     row = np.repeat(np.arange(count), len(shares))
-    return given.ppf(np.tile(shares, count), row).reshape(count, -1).T
+    return conditional.ppf(np.tile(shares, count), row).reshape(count, -1).T
 
 
 def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
@@ -72,13 +72,15 @@ def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
 
 def _slices(data: Data, variable: Column, at: At, column: int, level: float, ax: Axes) -> None:
     chosen = slices.slices(data, column)
-    given = at(slices.along(data, column, np.array(list(chosen.values()))))
-    ends = _quantiles(given, len(chosen), np.array([0.001, 0.99]))
+    conditional = at(slices.along(data, column, np.array(list(chosen.values()))))
+    ends = _quantiles(conditional, len(chosen), np.array([0.001, 0.99]))
     highest = 0.0
     for k, (name, colour) in enumerate(zip(chosen, slices.colours(len(chosen)), strict=True)):
         y = np.unique(np.linspace([ends[0, k], ends.min()], [ends[1, k], ends.max()], 200))
-        pdf = np.exp(given.logpdf(y, row := np.full(len(y), k)))
-        ax.fill_between(y, *given.band(y, row, level), color=colour, alpha=0.13, lw=0, gid="band")
+        pdf = np.exp(conditional.logpdf(y, row := np.full(len(y), k)))
+        ax.fill_between(
+            y, *conditional.band(y, row, level), color=colour, alpha=0.13, lw=0, gid="band"
+        )
         ax.plot(y, pdf, color=colour, linewidth=1.6, label=name, gid="fit")
         highest = max(highest, pdf.max())
     ax.set_ylim(0, 1.25 * highest or 1.0)

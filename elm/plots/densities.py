@@ -81,9 +81,9 @@ def _smooth_mass(data: Data, atoms: dict[float, float]) -> Array:
     """The weight of each row, less its share of an atom."""
     mass, total = data.mass.copy(), data.mass.sum()
     for value, share in atoms.items():
-        own = data.x[:, 0] == value
-        rest = 1 - share * total / max(mass[own].sum(), 1e-300)
-        mass[own] *= rest if rest > 1e-9 else 0.0
+        is_atom = data.x[:, 0] == value
+        rest = 1 - share * total / max(mass[is_atom].sum(), 1e-300)
+        mass[is_atom] *= rest if rest > 1e-9 else 0.0
     return mass
 
 

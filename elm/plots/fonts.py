@@ -11,8 +11,8 @@ def with_fonts(figure: Figure) -> Figure:
     """Let each text fall back on an installed font that has its letters."""
     for text in figure.findobj(lambda artist: isinstance(artist, Text)):
         if isinstance(text, Text) and not text.get_text().isascii():
-            own = _letters(font_manager.findfont(text.get_fontproperties()))
-            missing = frozenset(map(ord, "".join(text.get_text().split()))) - own
+            available = _letters(font_manager.findfont(text.get_fontproperties()))
+            missing = frozenset(map(ord, "".join(text.get_text().split()))) - available
             if missing and (name := _font_with(missing)):
                 text.set_fontfamily([*text.get_fontfamily(), name])
     return figure

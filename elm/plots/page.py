@@ -58,8 +58,8 @@ class Page(NamedTuple):
             axes = [first, *(first.figure.add_subplot(cells[k]) for k in range(1, count))]
         if len(axes) < count:
             raise InputError(f"ax has {len(axes)} axes, and this fit has {count} panels")
-        for pile, own in zip([*self.main, *self.beside], axes, strict=False):
-            _draw_pile(pile[:1], [own])
+        for pile, ax in zip([*self.main, *self.beside], axes, strict=False):
+            _draw_pile(pile[:1], [ax])
         return cast(Figure, first.figure.figure)
 
 

@@ -30,7 +30,7 @@ class Region:
         values, bases = section.values, section.bases
         meshed = [basis for basis in bases if isinstance(basis, TentBasis)]
         is_density = section.observed is None and section.term is None
-        bulk = np.array([marks.window(own, 2.5 if is_density else 8.0) for own in values.T])
+        bulk = np.array([marks.window(column, 2.5 if is_density else 8.0) for column in values.T])
         near = ((values >= bulk[:, 0]) & (values <= bulk[:, 1])).all(axis=1)
         box = shapely.box(*np.array([marks.padded(low, high, 0.1) for low, high in bulk]).T.flat)
         if is_density and len(meshed) < len(bases):

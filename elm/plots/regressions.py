@@ -29,7 +29,15 @@ def regression_page(whole: Section, level: float) -> Page:
     if len(columns) == 1:
         first, *strips = pile_of(whole, level)
         further = () if _levels(whole).size else whole.further
-        return Page([[first, *(partial(_further, whole, own, level) for own in further), *strips]])
+        return Page(
+            [
+                [
+                    first,
+                    *(partial(_further, whole, predictor, level) for predictor in further),
+                    *strips,
+                ]
+            ]
+        )
     assert whole.effects is not None
     terms = whole.effects.leading(_FOUND_PANELS)
     if len(terms) > MAX_PANELS:
@@ -181,11 +189,11 @@ def _by_level(section: Section, level: float, ax: Axes) -> None:
     lettering.label(ax.yaxis, section.label)
 
 
-def _further(section: Section, own: Further, level: float, ax: Axes) -> None:
+def _further(section: Section, predictor: Further, level: float, ax: Axes) -> None:
     values = section.values[:, 0]
     grid = marks.grid_over(values, *marks.window(values, _SLACK))
-    curve = Curve(own.estimate, grid[:, None])
-    middle, lower, upper = map(own.transform, (curve.mean(), *curve.band(level, "pointwise")))
+    curve = Curve(predictor.estimate, grid[:, None])
+    middle, lower, upper = map(predictor.transform, (curve.mean(), *curve.band(level, "pointwise")))
     marks.line_with_band(ax, grid, middle, (lower, upper), marks.ORANGE)
     marks.limit_y(ax, middle, (lower, upper), floor=0.0 if (lower > 0).all() else None)
-    lettering.label(ax.yaxis, own.name)
+    lettering.label(ax.yaxis, predictor.name)

@@ -130,10 +130,10 @@ class Section:
     def wandering_knots(self) -> tuple[Array, Array] | None:
         """The knots of all models of an averaged knot search, each with its model's weight."""
         estimate = self.estimate
-        knots = [own for basis in self.bases if isinstance(own := basis.knots, np.ndarray)]
+        knots = [placed for basis in self.bases if isinstance(placed := basis.knots, np.ndarray)]
         if "member" in estimate.trace or len(knots) < len(estimate.components):
             return None
-        if all(np.array_equal(own, knots[0]) for own in knots):
+        if all(np.array_equal(other, knots[0]) for other in knots):
             return None
         places, owners = np.concatenate(knots), np.repeat(estimate.weights, list(map(len, knots)))
         _, copies, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
@@ -149,5 +149,9 @@ class Section:
         estimate = self.estimate
         if any(name.split()[0] == "lam" for name in estimate.trace):
             return []
-        own = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
-        return own if len(self.data.columns) == 1 else [p for p in own if np.ptp(p.log_lam) > 1e-6]
+        profiles = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
+        return (
+            profiles
+            if len(self.data.columns) == 1
+            else [p for p in profiles if np.ptp(p.log_lam) > 1e-6]
+        )

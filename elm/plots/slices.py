@@ -51,13 +51,13 @@ def grid(data: Data, column: int) -> Array:
 
 def slices(data: Data, column: int) -> dict[str, float]:
     """A few values of a column by their names: the commonest levels, or low, middle and high."""
-    own, values = data.columns[column], data.x[:, column]
+    variable, values = data.columns[column], data.x[:, column]
     if is_discrete(data, column):
         codes, index = np.unique(values, return_inverse=True)
         commonest = np.argsort(-np.bincount(index, data.mass), kind="stable")[:_MOST_SLICES]
-        return {own.level(code): code for code in np.sort(codes[commonest])}
+        return {variable.level(code): code for code in np.sort(codes[commonest])}
     chosen = np.unique(weighted_quantiles(values, data.mass, [0.1, 0.5, 0.9]))
-    return {own.shown(value, 4): value for value in chosen}
+    return {variable.shown(value, 4): value for value in chosen}
 
 
 def colours(count: int) -> list[str]:

@@ -34,8 +34,8 @@ _INK = "#1b2430"
 
 def surface_page(section: Section) -> Page:
     """The contours, and beside them the noise, the local penalties and where vertices gather."""
-    beside: list[Panel] = [partial(_further, section, own) for own in section.further]
-    beside += [partial(_penalty, section, own) for own in section.profiles]
+    beside: list[Panel] = [partial(_further, section, predictor) for predictor in section.further]
+    beside += [partial(_penalty, section, profile) for profile in section.profiles]
     if (vertices := section.wandering_knots) is not None:
         beside.append(partial(_gathering, section, *vertices))
     size = (4.9, 4.0) if beside else (6.4, 5.0)
@@ -155,11 +155,17 @@ def _key(ax: Axes, drawn: ScalarMappable, name: str) -> None:
     bar.ax.yaxis.label.set_fontsize(9)
 
 
-def _further(section: Section, own: Further, ax: Axes) -> None:
+def _further(section: Section, predictor: Further, ax: Axes) -> None:
     region = Region.of(section)
     grid = region.triangulated(60)
     _frame(ax, section, region)
-    _fill(ax, grid, own.transform(Curve(own.estimate, _nodes(grid)).mean()), own.name, "Oranges")
+    _fill(
+        ax,
+        grid,
+        predictor.transform(Curve(predictor.estimate, _nodes(grid)).mean()),
+        predictor.name,
+        "Oranges",
+    )
 
 
 def _penalty(section: Section, profile: PenaltyProfile, ax: Axes) -> None:

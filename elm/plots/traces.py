@@ -47,7 +47,7 @@ def chain_panel(estimate: Estimate) -> Panel | None:
 def _columns(estimate: Estimate) -> dict[str, Array]:
     """The columns of the trace that hold one number or name a row."""
     columns = estimate.trace.items()
-    return {name: np.asarray(own) for name, own in columns if all(map(np.isscalar, own))}
+    return {name: np.asarray(values) for name, values in columns if all(map(np.isscalar, values))}
 
 
 def _column(trace: dict[str, Array], along: str | None, name: str, ax: Axes) -> None:
@@ -57,7 +57,7 @@ def _column(trace: dict[str, Array], along: str | None, name: str, ax: Axes) -> 
     lettering.label(ax.xaxis, "λ" if along == "lam" else along or "step")
     lettering.label(ax.yaxis, name)
     if x.dtype.kind in "UO":
-        lettering.name_ticks(ax, [str(own) for own in x])
+        lettering.name_ticks(ax, [str(label) for label in x])
         ax.plot(y, "o", color=marks.BLUE)
         ax.margins(y=0.2)
         return
@@ -68,9 +68,9 @@ def _column(trace: dict[str, Array], along: str | None, name: str, ax: Axes) -> 
     if trace[name].dtype.kind == "i":
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     for k, run in enumerate(np.unique(runs)):
-        own = np.flatnonzero(runs == run)
-        own = own[np.argsort(x[own])]
-        style, colour = ".-" if len(own) <= 80 else "-", _COLOURS[k % len(_COLOURS)]
-        ax.plot(x[own], y[own], style, color=colour, linewidth=0.8, alpha=0.85, gid="trace")
+        rows = np.flatnonzero(runs == run)
+        rows = rows[np.argsort(x[rows])]
+        style, colour = ".-" if len(rows) <= 80 else "-", _COLOURS[k % len(_COLOURS)]
+        ax.plot(x[rows], y[rows], style, color=colour, linewidth=0.8, alpha=0.85, gid="trace")
     if "criterion" in trace and np.isfinite(trace["criterion"]).any():
         ax.axvline(x[np.nanargmin(trace["criterion"])], color=marks.GREY, linewidth=0.8, ls=":")

@@ -58,15 +58,15 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool, trend: fl
         select = isinstance(space, Additive) and space.select
         space = Additive(_each(space, sites, covariates), select=select)
     terms, has_baseline = list(cast(Terms, space.terms)), False
-    for key, own, *_ in terms:
+    for key, term, *_ in terms:
         used = sites.positions("terms", key)
-        has_baseline |= time in used and not isinstance(own, By)
-        used += [own.position(sites)] if isinstance(own, By) else []
+        has_baseline |= time in used and not isinstance(term, By)
+        used += [term.position(sites)] if isinstance(term, By) else []
         if proportional and time in used and len(used) > 1:
             names = " and ".join(sites.columns[k].name for k in used)
             raise InputError(f"proportional=True forbids a term in {names}; leave out one of them")
     baseline: Space | None = BASELINE if sites.penalty_order else None
-    if trend > TREND or all(_is_parametric(own, sites, key) for key, own, *_ in terms):
+    if trend > TREND or all(_is_parametric(term, sites, key) for key, term, *_ in terms):
         baseline = FreeBaseline()
     return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
 

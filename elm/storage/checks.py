@@ -68,7 +68,7 @@ def is_floats(array: Array | None, *shape: int | None) -> bool:
     return array is None or (
         array.dtype == np.float64
         and array.ndim == len(shape)
-        and all(wanted in (None, own) for wanted, own in zip(shape, array.shape, strict=True))
+        and all(wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True))
     )
 
 
@@ -80,145 +80,155 @@ def is_ascending(array: Array, least: int) -> bool:
     return _finite(array, None) and len(array) >= least and bool((np.diff(array) >= 0).all())
 
 
-def _warp(own: SimpleNamespace) -> bool:
-    pieces = (own.anchors, own.scales, own.levels)
-    return _finite(own.breaks, None) and all(_finite(a, len(own.breaks) - 1) for a in pieces)
+def _warp(warp: SimpleNamespace) -> bool:
+    pieces = (warp.anchors, warp.scales, warp.levels)
+    return _finite(warp.breaks, None) and all(_finite(a, len(warp.breaks) - 1) for a in pieces)
 
 
-def _spline(own: SimpleNamespace) -> bool:
+def _spline(basis: SimpleNamespace) -> bool:
     return (
-        len(own.frame.axes) == 1
-        and is_ascending(own.breaks, 2)
-        and len(own.breaks) <= MAX_COEFFICIENTS
-        and 0 <= own.degree <= MAX_DEGREE
-        and own.ends in (FREE, NATURAL, PERIODIC)
-        and own.shape in (None, *SHAPES)
-        and (own.ends != NATURAL or own.degree == 3)
+        len(basis.frame.axes) == 1
+        and is_ascending(basis.breaks, 2)
+        and len(basis.breaks) <= MAX_COEFFICIENTS
+        and 0 <= basis.degree <= MAX_DEGREE
+        and basis.ends in (FREE, NATURAL, PERIODIC)
+        and basis.shape in (None, *SHAPES)
+        and (basis.ends != NATURAL or basis.degree == 3)
     )
 
 
-def _tents(own: SimpleNamespace) -> bool:
-    triangles = own.triangles
+def _tents(basis: SimpleNamespace) -> bool:
+    triangles = basis.triangles
     return bool(
-        len(own.frame.axes) == 2
-        and _finite(own.vertices, None, 2)
+        len(basis.frame.axes) == 2
+        and _finite(basis.vertices, None, 2)
         and triangles.dtype.kind == "i"
         and triangles.shape[1:] == (3,)
-        and 0 <= triangles.min() <= triangles.max() < len(own.vertices)
+        and 0 <= triangles.min() <= triangles.max() < len(basis.vertices)
         and np.diff(np.sort(triangles)).all()
-        and (own.bandwidth == 0 or np.ptp(triangles, axis=1).max() < own.bandwidth)
+        and (basis.bandwidth == 0 or np.ptp(triangles, axis=1).max() < basis.bandwidth)
     )
 
 
-def _tensor(own: SimpleNamespace) -> bool:
-    axes = len(own.frame.axes)
-    return axes == len(own.margins) == len(own.names) and is_floats(own.box, axes, 2)
+def _tensor(basis: SimpleNamespace) -> bool:
+    axes = len(basis.frame.axes)
+    return axes == len(basis.margins) == len(basis.names) and is_floats(basis.box, axes, 2)
 
 
-def _thin_plate(own: SimpleNamespace) -> bool:
-    axes, count = len(own.frame.axes), len(own.centres)
+def _thin_plate(basis: SimpleNamespace) -> bool:
+    axes, count = len(basis.frame.axes), len(basis.centres)
     return (
-        _finite(own.centres, count, axes)
-        and _finite(own.inverse_root, count, count)
-        and is_floats(own.box, 2, axes)
+        _finite(basis.centres, count, axes)
+        and _finite(basis.inverse_root, count, count)
+        and is_floats(basis.box, 2, axes)
     )
 
 
-def _additive(own: SimpleNamespace) -> bool:
-    blocks = [term for term in own.parts if term.is_block]
+def _additive(basis: SimpleNamespace) -> bool:
+    blocks = [term for term in basis.parts if term.is_block]
     levels = {term.size / term.basis.depth if term.basis.is_diagonal else 0 for term in blocks}
-    has_axes = sum(term.dimension for term in own.parts) == len(own.frame.axes)
+    has_axes = sum(term.dimension for term in basis.parts) == len(basis.frame.axes)
     return has_axes and len(levels) <= 1 and 0 not in levels
 
 
-def _ranking(own: SimpleNamespace) -> bool:
-    return _rises(own.breaks) and _rises(own.heights) and len(own.breaks) == len(own.heights)
+def _ranking(ranking: SimpleNamespace) -> bool:
+    return (
+        _rises(ranking.breaks)
+        and _rises(ranking.heights)
+        and len(ranking.breaks) == len(ranking.heights)
+    )
 
 
 def _rises(array: Array) -> bool:
     return is_ascending(array, 2) and bool(np.diff(array).all())
 
 
-def _hinges(own: SimpleNamespace) -> bool:
-    kinds = own.has_levels
-    return kinds.dtype == bool and kinds.shape == (len(own.knots),) and all(map(_rises, own.knots))
-
-
-def _products(own: SimpleNamespace) -> bool:
-    products = own.products
-    return bool(
-        len(own.frame.axes) == len(own.hinges.knots) == len(own.names)
-        and (products.dtype, products.ndim) == (np.int64, 2)
-        and products.size
-        and -1 <= products.min() <= products.max() < len(own.hinges.axes)
+def _hinges(hinges: SimpleNamespace) -> bool:
+    kinds = hinges.has_levels
+    return (
+        kinds.dtype == bool
+        and kinds.shape == (len(hinges.knots),)
+        and all(map(_rises, hinges.knots))
     )
 
 
-def _factor(own: SimpleNamespace) -> bool:
-    return len(own.frame.axes) == 1 and is_ascending(own.codes, 1)
+def _products(basis: SimpleNamespace) -> bool:
+    products = basis.products
+    return bool(
+        len(basis.frame.axes) == len(basis.hinges.knots) == len(basis.names)
+        and (products.dtype, products.ndim) == (np.int64, 2)
+        and products.size
+        and -1 <= products.min() <= products.max() < len(basis.hinges.axes)
+    )
+
+
+def _factor(basis: SimpleNamespace) -> bool:
+    return len(basis.frame.axes) == 1 and is_ascending(basis.codes, 1)
 
 
 def _is_like(factor: Cholesky, basis: Basis) -> bool:
     return getattr(factor, "depth", None) == getattr(basis.matrix_form, "depth", None)
 
 
-def _by_level(own: SimpleNamespace) -> bool:
-    has_axes = len(own.frame.axes) == len(own.part.frame.axes) + 1
-    return has_axes and is_ascending(own.codes, 1) and len(own.names) == len(own.codes)
+def _by_level(basis: SimpleNamespace) -> bool:
+    has_axes = len(basis.frame.axes) == len(basis.part.frame.axes) + 1
+    return has_axes and is_ascending(basis.codes, 1) and len(basis.names) == len(basis.codes)
 
 
-def _interaction(own: SimpleNamespace) -> bool:
-    has_codes = all(codes is None or is_ascending(codes, 1) for codes in own.codes)
-    return has_codes and len(own.codes) == len(own.frame.axes)
+def _interaction(basis: SimpleNamespace) -> bool:
+    has_codes = all(codes is None or is_ascending(codes, 1) for codes in basis.codes)
+    return has_codes and len(basis.codes) == len(basis.frame.axes)
 
 
-def _component(own: SimpleNamespace) -> bool:
-    size = own.basis.size
+def _component(component: SimpleNamespace) -> bool:
+    size = component.basis.size
     return (
-        _finite(own.beta, size)
-        and is_floats(own.spread, size, None)
-        and is_floats(own.edf_shares, size)
-        and _finite(own.excess, size, None)
-        and is_floats(own.span, 2, None)
-        and (own.factor is None or len(own.factor.lower) == size)
-        and (own.factor is None or _is_like(own.factor, own.basis))
-        and (own.excess is None or own.excess.shape[1] == own.basis.width)
+        _finite(component.beta, size)
+        and is_floats(component.spread, size, None)
+        and is_floats(component.edf_shares, size)
+        and _finite(component.excess, size, None)
+        and is_floats(component.span, 2, None)
+        and (component.factor is None or len(component.factor.lower) == size)
+        and (component.factor is None or _is_like(component.factor, component.basis))
+        and (component.excess is None or component.excess.shape[1] == component.basis.width)
     )
 
 
-def _estimate(own: SimpleNamespace) -> bool:
+def _estimate(estimate: SimpleNamespace) -> bool:
     return (
-        _finite(own.weights, len(own.components))
-        and abs(own.weights.sum() - 1) < 1e-6
-        and 0 < own.overdispersion < np.inf
+        _finite(estimate.weights, len(estimate.components))
+        and abs(estimate.weights.sum() - 1) < 1e-6
+        and 0 < estimate.overdispersion < np.inf
     )
 
 
-def _profile(own: SimpleNamespace) -> bool:
-    count = len(own.log_lam)
+def _profile(profile: SimpleNamespace) -> bool:
+    count = len(profile.log_lam)
     return (
-        is_floats(own.log_lam, count)
-        and is_floats(own.places, count, len(own.columns))
-        and is_floats(own.deviations, None, count)
+        is_floats(profile.log_lam, count)
+        and is_floats(profile.places, count, len(profile.columns))
+        and is_floats(profile.deviations, None, count)
     )
 
 
-def _data(own: SimpleNamespace) -> bool:
-    rows = len(own.x)
+def _data(data: SimpleNamespace) -> bool:
+    rows = len(data.x)
     return (
         rows > 0
-        and _finite(own.x, rows, len(own.columns))
-        and 2 * sum(column.is_marked for column in own.columns) <= len(own.columns)
-        and (own.y is None or len(own.y) == rows)
-        and all(_finite(array, rows) for array in (own.offset, own.counts, own.weights, own.times))
+        and _finite(data.x, rows, len(data.columns))
+        and 2 * sum(column.is_marked for column in data.columns) <= len(data.columns)
+        and (data.y is None or len(data.y) == rows)
+        and all(
+            _finite(array, rows) for array in (data.offset, data.counts, data.weights, data.times)
+        )
     )
 
 
 _RULES: dict[str, Rule] = {
-    "axis": lambda own: np.isfinite(own.origin) and 0 < own.scale < np.inf,
-    "frame": lambda own: len(own.axes) > 0,
+    "axis": lambda axis: np.isfinite(axis.origin) and 0 < axis.scale < np.inf,
+    "frame": lambda frame: len(frame.axes) > 0,
     "warp": _warp,
-    "domain": lambda own: own.rings and all(_finite(ring, None, 2) for ring in own.rings),
+    "domain": lambda domain: domain.rings and all(_finite(ring, None, 2) for ring in domain.rings),
     "spline-basis": _spline,
     "tent-basis": _tents,
     "tensor-basis": _tensor,
@@ -229,19 +239,21 @@ _RULES: dict[str, Rule] = {
     "level-curves-basis": _by_level,
     "subject-curves-basis": _by_level,
     "interaction-basis": _interaction,
-    "vector-basis": lambda own: (
-        own.copies > 0 and len(own.frame.axes) == len(own.part.frame.axes) + 1
+    "vector-basis": lambda basis: (
+        basis.copies > 0 and len(basis.frame.axes) == len(basis.part.frame.axes) + 1
     ),
-    "multinomial": lambda own: sorted(own.ranks) == list(range(len(own.classes))),
-    "covariate-hazard": lambda own: len(own.edges) > 2 and _rises(np.array(own.edges, float)),
+    "multinomial": lambda family: sorted(family.ranks) == list(range(len(family.classes))),
+    "covariate-hazard": lambda family: (
+        len(family.edges) > 2 and _rises(np.array(family.edges, float))
+    ),
     "ranking": _ranking,
     "hinges": _hinges,
     "product-basis": _products,
-    "cholesky-factor": lambda own: is_floats(own.lower, None, None) and own.lower.size > 0,
-    "arrow-factor": lambda own: (
-        is_floats(own.lower, None, None)
-        and 0 < own.depth < own.lower.shape[1] <= len(own.lower)
-        and (len(own.lower) - own.lower.shape[1]) % own.depth == 0
+    "cholesky-factor": lambda factor: is_floats(factor.lower, None, None) and factor.lower.size > 0,
+    "arrow-factor": lambda factor: (
+        is_floats(factor.lower, None, None)
+        and 0 < factor.depth < factor.lower.shape[1] <= len(factor.lower)
+        and (len(factor.lower) - factor.lower.shape[1]) % factor.depth == 0
     ),
     "component": _component,
     "estimate": _estimate,

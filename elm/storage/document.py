@@ -42,8 +42,8 @@ def as_bytes(fit: object) -> bytes:
 
 def load(path: str | PathLike[str], expected: type[Stored], classes: Iterable[type]) -> Stored:
     """Read what `save` wrote, building only registered classes and those given."""
-    given = list(classes) if isinstance(classes, Iterable) else [classes]
-    if not all(isinstance(kind, type) for kind in given):
+    extra = list(classes) if isinstance(classes, Iterable) else [classes]
+    if not all(isinstance(kind, type) for kind in extra):
         raise InputError(f"classes must be a list of classes, such as [Tobit], not {classes!r}")
     document = _document(Path(path))
     try:
@@ -51,7 +51,7 @@ def load(path: str | PathLike[str], expected: type[Stored], classes: Iterable[ty
         require(zlib.crc32(_text(tree)) == document["crc32"], "its checksum does not match")
         for version in range(document["version"], VERSION):
             tree = MIGRATIONS[version](tree)
-        fit = Decoder([*REGISTERED, *given]).decode(tree)
+        fit = Decoder([*REGISTERED, *extra]).decode(tree)
         if not isinstance(fit, expected):
             raise ValueError("it holds no fit")
     except MissingClass:

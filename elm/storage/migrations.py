@@ -11,7 +11,7 @@ def _from_1(node: Json) -> Json:
         return [_from_1(item) for item in node]
     if not isinstance(node, dict):
         return node
-    node = {key: own if key == "values" else _from_1(own) for key, own in node.items()}
+    node = {key: child if key == "values" else _from_1(child) for key, child in node.items()}
     fields = node.get("fields", {})
     if node.get("type") == "regression-fit" and (noise := fields.pop("_log_variance", None)):
         link = fields["family"]["fields"]["link"]

@@ -69,14 +69,14 @@ class Encoder:
         kind = type(value)
         head = {"type": TAGS[kind]} if kind in TAGS else {"class": kind.__name__}
         fields = _fields(value).items()
-        return head | {"fields": {name: self.encode(own, depth + 1) for name, own in fields}}
+        return head | {"fields": {name: self.encode(item, depth + 1) for name, item in fields}}
 
 
 class Decoder:
     """The reverse. It builds only the library's tagged classes and those that it is given."""
 
     def __init__(self, classes: Iterable[type]) -> None:
-        self.given = {kind.__name__: kind for kind in classes}
+        self.classes = {kind.__name__: kind for kind in classes}
         self.shared: dict[int, object] = {}
 
     def decode(self, node: Json, depth: int = 0) -> Json:
@@ -99,12 +99,12 @@ class Decoder:
                 value = _unpacked(node, np.dtype(dtype), shape)
             case {"type": str(tag), "fields": dict(fields)}:
                 require(tag in CLASSES, f"it has a part of the unknown type {tag[:40]!r}")
-                own = {name: self.decode(item, depth + 1) for name, item in fields.items()}
-                check_fields(CLASSES[tag], own)
-                value = CLASSES[tag](**own)
+                arguments = {name: self.decode(item, depth + 1) for name, item in fields.items()}
+                check_fields(CLASSES[tag], arguments)
+                value = CLASSES[tag](**arguments)
             case {"class": str(name), "fields": dict(fields)}:
-                own = {key: self.decode(item, depth + 1) for key, item in fields.items()}
-                value = self._instance(name, own)
+                arguments = {key: self.decode(item, depth + 1) for key, item in fields.items()}
+                value = self._instance(name, arguments)
             case _:
                 raise ValueError("it has an entry of no known kind")
         if "id" in node:
@@ -112,14 +112,14 @@ class Decoder:
         return value
 
     def _instance(self, name: str, fields: dict[str, object]) -> object:
-        if name not in self.given:
+        if name not in self.classes:
             require(name.isidentifier() and len(name) < 200, "a class has an impossible name")
             raise MissingClass(
                 f"classes: this fit uses the class {name}, which is not part of elm, and loading "
                 f"imports nothing; in Python, call elm.register({name}) first, or "
                 f"elm.load(path, classes=[{name}])"
             )
-        kind = self.given[name]
+        kind = self.classes[name]
         try:
             if _built_from_fields(kind):
                 return kind(**fields)

@@ -57,8 +57,8 @@ def named(name: str, quick: bool = False, replications: int | None = None, seed:
     ['normal', 'bimodal', 'peak']
     """
     require_choice("the study's name", name, STUDIES)
-    given, methods = _plan(name)
-    problems = [PROBLEMS[problem] if isinstance(problem, str) else problem for problem in given]
+    planned, methods = _plan(name)
+    problems = [PROBLEMS[problem] if isinstance(problem, str) else problem for problem in planned]
     if quick:
         problems = [problem.at(sorted(problem.sizes)[:_QUICK_SIZES]) for problem in problems]
         methods = shortened(methods)

@@ -122,12 +122,12 @@ class Study:
 
 
 def _problems(
-    given: Problem | str | Iterable[Problem | str], sizes: Iterable[int] | int | None
+    choices: Problem | str | Iterable[Problem | str], sizes: Iterable[int] | int | None
 ) -> dict[str, Problem]:
-    if isinstance(given, Mapping):
-        given = given.values()
+    if isinstance(choices, Mapping):
+        choices = choices.values()
     problems: dict[str, Problem] = {}
-    for problem in [given] if isinstance(given, str | Problem) else given:
+    for problem in [choices] if isinstance(choices, str | Problem) else choices:
         if not isinstance(problem, Problem):
             require_choice("a problem's name", problem, PROBLEMS)
             problem = PROBLEMS[problem]

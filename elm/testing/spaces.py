@@ -179,12 +179,12 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
         )
     matrix, (constraints, apply, sizes) = basis.rows(points).dense(), design.deletions(basis)
     dense = _dense("deletions.constraints", constraints, len(constraints.values), basis.size)
-    for chosen, own in enumerate(
+    for chosen, constraint in enumerate(
         dense[:, None] if sizes is None else np.split(dense, sizes.cumsum()[:-1])
     ):
-        smaller, allowed = apply(chosen), np.linalg.svd(own)[2][len(own) :].T
+        smaller, allowed = apply(chosen), np.linalg.svd(constraint)[2][len(constraint) :].T
         require(
-            smaller.size == basis.size - len(own)
+            smaller.size == basis.size - len(constraint)
             and _spans(smaller.rows(points).dense(), matrix @ allowed),
             "a deletion must give the functions that meet its constraint",
         )

@@ -31,4 +31,4 @@ def run(tmp_path, monkeypatch, capsys):
 @pytest.fixture(autouse=True)
 def no_compile_notice(monkeypatch):
     """Whichever test first meets a cold cache would find the notice among its messages."""
-    monkeypatch.setattr("elm.numerics.jit._Notice.given", True)
+    monkeypatch.setattr("elm.numerics.jit._Notice.was_shown", True)

@@ -78,7 +78,9 @@ def _is_footer(row: tuple[str, ...], body: list[Row], patterns: list[re.Pattern[
         return False  # a label like any other
     if len(filled) == 1 and position == 0 and is_text(first) and len(body[0][1]) > 1:
         return True
-    names = [cell for _, cell in filled if any(own.fullmatch(cell.lower()) for own in patterns)]
+    names = [
+        cell for _, cell in filled if any(pattern.fullmatch(cell.lower()) for pattern in patterns)
+    ]
     return any(all(cell not in cells for _, cells in body) for cell in names)
 
 
@@ -94,22 +96,22 @@ def _summaries(rows: list[Row], known: set[int]) -> set[int]:
         word for word in words if _HINT.search(word.lower()) and 4 * words[word] <= len(rows)
     }
     totals = {word for word in totals if words[word] == 1 or _are_large(word, rows)}
-    found: set[int] = set()
+    summaries: set[int] = set()
     group: list[Row] = []
     for k, row in enumerate(rows if hints else ()):
         if k in known:
             continue
         if hints.isdisjoint(row[1]):
-            if k - 1 in found:
+            if k - 1 in summaries:
                 group = []
             group.append(row)
         elif not totals.isdisjoint(row[1]) or (
             1 < len(group) <= 10_000 and _adds_up(row[1], group)
         ):
-            found.add(k)
+            summaries.add(k)
         else:
             group.append(row)
-    return found
+    return summaries
 
 
 def _are_large(word: str, rows: list[Row]) -> bool:
@@ -118,7 +120,7 @@ def _are_large(word: str, rows: list[Row]) -> bool:
     for k in range(len(rows[0][1])):
         digits = (numbers.split_unit("".join(cells[k : k + 1]))[0] for _, cells in rows)
         sizes = np.abs(
-            [numbers.parse(own, "point") or numbers.parse(own, "comma") or 0 for own in digits]
+            [numbers.parse(text, "point") or numbers.parse(text, "comma") or 0 for text in digits]
         )
         if np.median(sizes[marked]) > max(
             2 * np.median(sizes[~marked]), np.quantile(sizes[~marked], 0.6)
@@ -137,9 +139,11 @@ def _adds_up(row: tuple[str, ...], above: list[Row], may_be_mean: bool = True) -
     for k, cell in enumerate(row):
         if value := number(cell):
             values = [
-                own for _, cells in above if (own := number("".join(cells[k : k + 1]))) is not None
+                addend
+                for _, cells in above
+                if (addend := number("".join(cells[k : k + 1]))) is not None
             ]
-            places = len(found[1]) if (found := re.search(r"[.,](\d+)", cell)) else 0
+            places = len(decimals[1]) if (decimals := re.search(r"[.,](\d+)", cell)) else 0
             close = max(0.51 * 10.0**-places, 1e-9 * abs(value))
             sums.append(abs(math.fsum(values) - value) <= close)
             is_sharp = all(row) and max(values, default=0) - min(values, default=0) > 50 * close

@@ -147,11 +147,13 @@ class Cells:
             with suppress(ValueError), warnings.catch_warnings(action="error"), suppress(Warning):
                 if len(set(map(len, self))) == 1:
                     return pd.to_datetime(list(self), format="ISO8601").as_unit("us")
-        lines, given = list(self.by_line), self.dialect.dates
+        lines, asked = list(self.by_line), self.dialect.dates
         readings = {order: self._dates_until_bad(order) for order in dates.ORDERS}
-        if given:
-            readings = {given: readings[given]}
-        whole = {order: found for order, found in readings.items() if len(found) == len(lines)}
+        if asked:
+            readings = {asked: readings[asked]}
+        whole = {
+            order: moments for order, moments in readings.items() if len(moments) == len(lines)
+        }
         if not whole:
             raise self._refusal(
                 lines[max(map(len, readings.values()))],
@@ -183,8 +185,8 @@ class Cells:
 
 def _is_season(cell: str) -> bool:
     """Such as 2001-02, which is not February."""
-    found = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
-    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
+    match = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
+    return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 
 
 def _floats(cells: list[str], decimal: str) -> NDArray[np.float64]:

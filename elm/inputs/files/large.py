@@ -40,15 +40,15 @@ class LargeTable(Table):
     def at(self, kinds: Mapping[int, Kind]) -> dict[int, pd.Series]:
 
         said = dict.fromkeys(self.said)
-        own = replace(self, report=lambda line: said.setdefault(line))
-        first = {k: own._read(k, kind) for k, kind in kinds.items()}
+        quiet = replace(self, report=lambda line: said.setdefault(line))
+        first = {k: quiet._read(k, kind) for k, kind in kinds.items()}
         # A later block must not be read as another kind than the first rows were.
         kinds = {k: narrowed(kind, first[k]) for k, kind in kinds.items()}
-        plain = [k for k in kinds if first[k].dtype.kind == "f" and own._is_plain(k, first[k])]
+        plain = [k for k in kinds if first[k].dtype.kind == "f" and quiet._is_plain(k, first[k])]
         parts: dict[int, list[pd.Series]] = {k: [] for k in kinds}
         for line, text, is_end in self._blocks():
-            found = None if is_end else own._by_pandas(line, text, kinds, plain)
-            for k, column in (found or own._carefully(line, text, kinds, is_end)).items():
+            block = None if is_end else quiet._by_pandas(line, text, kinds, plain)
+            for k, column in (block or quiet._carefully(line, text, kinds, is_end)).items():
                 if column.notna().any() or column.dtype == first[k].dtype:
                     parts[k].append(column)
                 else:
@@ -115,7 +115,7 @@ class LargeTable(Table):
         count, marks = rest.count(b"\n"), (mark.encode() for mark in self._marks)
         is_regular = rest.count(separator.encode()) == count * (len(self.names) - 1)
         if not is_regular or any(
-            all(own in rest for own in mark) and mark in rest for mark in marks
+            all(byte in rest for byte in mark) and mark in rest for mark in marks
         ):
             return None
         try:

@@ -16,7 +16,7 @@ _NUMERIC = re.compile(r"(?<![\w^-])\d|inf|^#", re.IGNORECASE)  # "about 5", but 
 
 
 def find_table(
-    found: Rows,
+    parsed: Rows,
     name: str,
     header_line: int | None,
     wanted: Sequence[str],
@@ -24,7 +24,7 @@ def find_table(
     is_end: bool = True,
 ) -> tuple[tuple[str, ...] | None, list[Row]]:
     """The names of the columns, if the file has any, and the rows of data, all of one width."""
-    rows = found.rows
+    rows = parsed.rows
     if not rows:
         raise InputError(f"{name}: the file is empty")
     header: int | None
@@ -48,21 +48,21 @@ def find_table(
     body = data_rows(rows[start:], name, report, is_end)
     if not body:
         raise InputError(f"{name}: there are no rows of data")
-    if names is not None and _has_row_names(names, body, found):
+    if names is not None and _has_row_names(names, body, parsed):
         report(f"The first column of {name} has no name, and was taken for row names.")
         names = ("", *names)
-    return names, aligned(names, body, found.separator, name, report)
+    return names, aligned(names, body, parsed.separator, name, report)
 
 
-def _has_row_names(names: tuple[str, ...], body: list[Row], found: Rows) -> bool:
+def _has_row_names(names: tuple[str, ...], body: list[Row], parsed: Rows) -> bool:
     """Whether each row has a name but their column has none, as R's write.table leaves them."""
     firsts = [cells[0] for _, cells in body]
     if len(set(firsts)) < len(body) or any(len(c) != len(names) + 1 or not c[-1] for _, c in body):
         return False
     # A decimal comma gives one cell too many as well.
     has_points = any("." in cell for cell in body[0][1][1:])
-    is_plain = found.separator != "," or has_points or all(map(is_text, firsts))
-    return found.is_quoted or (is_plain and len(names) > 1)
+    is_plain = parsed.separator != "," or has_points or all(map(is_text, firsts))
+    return parsed.is_quoted or (is_plain and len(names) > 1)
 
 
 def _names_are_numbers(sample: list[tuple[str, ...]], wanted: Sequence[str], name: str) -> bool:
@@ -78,7 +78,9 @@ def _names_are_numbers(sample: list[tuple[str, ...]], wanted: Sequence[str], nam
     if not all(map(is_value, first)):
         return False
     is_asked = bool(wanted) and set(wanted) <= set(first)
-    if is_asked and not all(own.isdecimal() and 0 < int(own) <= len(sample[0]) for own in wanted):
+    if is_asked and not all(
+        asked.isdecimal() and 0 < int(asked) <= len(sample[0]) for asked in wanted
+    ):
         return True
     if len(first) < 2 or not all(map(str.isdecimal, first)):
         return False

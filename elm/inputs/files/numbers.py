@@ -30,7 +30,7 @@ def _plain(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell) if not re.search("[²³¹⁰-⁹]", cell) else cell
         cell = cell.replace("−", "-").replace("–", "-")
     if cell[:1] in _CURRENCIES or cell[-1:] in _CURRENCIES:
-        cell = _ACCOUNTED.sub(lambda own: f"-{own[1]}{own[2]}", _NIL.sub(r"\g<1>0\2", cell))
+        cell = _ACCOUNTED.sub(lambda match: f"-{match[1]}{match[2]}", _NIL.sub(r"\g<1>0\2", cell))
     negative = _NEGATIVE.fullmatch(cell)
     return f"-{negative[1] or negative[2]}" if negative else cell
 

@@ -49,8 +49,8 @@ def read_outline(name: str, axes: Sequence[str], dialect: Dialect, report: Repor
 
 def _read_ring(name: str, axes: Sequence[str], dialect: Dialect, report: Report) -> Polygon:
     """The vertices in the columns named like the data's, or else in the only two."""
-    own = Dialect(decimal=dialect.decimal)  # the other options describe the data's file
-    with open_table(name, own, report, axes) as table:
+    outline_dialect = Dialect(decimal=dialect.decimal)  # the other options describe the data's file
+    with open_table(name, outline_dialect, report, axes) as table:
         return _ring_of(table, axes)
 
 

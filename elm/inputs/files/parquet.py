@@ -37,25 +37,25 @@ def dataset(name: str) -> Dataset | None:
         from pyarrow import ArrowException
         from pyarrow.dataset import dataset as opened
     try:
-        found = opened(name, format="parquet", partitioning="hive")
+        stored = opened(name, format="parquet", partitioning="hive")
     except (ArrowException, OSError) as error:
         raise InputError(f"{name}: cannot be read as Parquet ({error})") from None
-    if not found.files:
+    if not stored.files:
         raise InputError(f"{name}: is a folder with no Parquet files; name a file")
-    return found
+    return stored
 
 
-def is_too_large(found: Dataset, columns: int) -> bool:
+def is_too_large(stored: Dataset, columns: int) -> bool:
     try:
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):
         memory = 4 * _MOST_BYTES
-    return bool(_BYTES * columns * found.count_rows() > min(memory / 4, _MOST_BYTES))
+    return bool(_BYTES * columns * stored.count_rows() > min(memory / 4, _MOST_BYTES))
 
 
-def first_rows(found: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
+def first_rows(stored: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
     """They show how the rest are to be read."""
-    return FrameTable.of(found.head(SAMPLE).to_pandas(ignore_metadata=True), name, dialect, report)
+    return FrameTable.of(stored.head(SAMPLE).to_pandas(ignore_metadata=True), name, dialect, report)
 
 
 def in_parts(first: FrameTable, wanted: Sequence[tuple[str, Kind]]) -> list[Series]:
@@ -74,15 +74,15 @@ def in_parts(first: FrameTable, wanted: Sequence[tuple[str, Kind]]) -> list[Seri
         split_row_groups="adaptive",
         blocksize="64MB",
     )
-    found = []
+    columns = []
     for k, kind in asked:
         column, read = frame[first.names[k]], first.at({k: kind})[k]
         if column.dtype.kind not in "biufMm" or first.dialect.missing:
-            own = replace(first, names=(first.names[k],), frame=first.frame[:0], report=_unsaid)
+            reader = replace(first, names=(first.names[k],), frame=first.frame[:0], report=_unsaid)
             meta = read[:0].rename(column.name)
-            column = column.map_partitions(_read, own, narrowed(kind, read), meta=meta)
-        found.append(column)
-    return found
+            column = column.map_partitions(_read, reader, narrowed(kind, read), meta=meta)
+        columns.append(column)
+    return columns
 
 
 def _read(part: pd.Series, table: FrameTable, kind: Kind) -> pd.Series:

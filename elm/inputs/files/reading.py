@@ -32,7 +32,7 @@ def open_table(
 ) -> Iterator[Table]:
     """The names of the `wanted` columns help to find the sheet and the header."""
     if os.path.isdir(name) and (folder := dataset(name)) is not None:
-        named = [own for own in folder.schema.names if own in wanted]
+        named = [column for column in folder.schema.names if column in wanted]
         whole = folder.to_table(named if wanted and set(named) == set(wanted) else None).to_pandas()
         yield FrameTable.of(whole, name, dialect, report)
         return
@@ -120,15 +120,15 @@ def read_table(
         with open_table(os.fspath(path), dialect, report, wanted) as table:
             positions = [table.find(name) for name in wanted] or range(len(table.names))
             try:
-                found = table.at(dict.fromkeys(positions, Kind.ANY))
+                by_position = table.at(dict.fromkeys(positions, Kind.ANY))
             except InputError:
                 if wanted:
                     raise
-                found = {position: leniently(table, position) for position in positions}
+                by_position = {position: leniently(table, position) for position in positions}
     except InputError as refusal:
         raise InputError(_in_python(str(refusal))) from None
-    frame = pd.DataFrame({k: column.array for k, column in found.items()}, copy=False)
-    frame.columns = [table.names[k] for k in found]
+    frame = pd.DataFrame({k: column.array for k, column in by_position.items()}, copy=False)
+    frame.columns = [table.names[k] for k in by_position]
     return frame
 
 

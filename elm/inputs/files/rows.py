@@ -63,7 +63,7 @@ def split(text: str, separator: str, name: str, strict: bool = False, first: int
     if "#" in text:  # a comment may hold any quotation marks
         text = re.sub(
             r'(?m)^#.*".*',
-            lambda found: found[0][: None if found[0].count('"') % 2 == 0 else found[0].index('"')],
+            lambda match: match[0][: None if match[0].count('"') % 2 == 0 else match[0].index('"')],
             text,
         )
     reader = csv.reader(
@@ -125,7 +125,7 @@ def _read_sheet(
     try:
         book = calamine.load_workbook(io.BytesIO(data))
         visible = calamine.SheetVisibleEnum.Visible
-        titles = [found.name for found in book.sheets_metadata if found.visible == visible]
+        titles = [entry.name for entry in book.sheets_metadata if entry.visible == visible]
         if sheet is not None:
             titles = [title for title in book.sheet_names if title.casefold() == sheet.casefold()]
             if not titles:
@@ -135,11 +135,11 @@ def _read_sheet(
         for title in titles:
             rows = _sheet_rows(book.get_sheet_by_name(title))
             if sum(any(map(is_value, row)) for _, row in rows[:SAMPLE]) > 1 or len(titles) == 1:
-                found = max(
+                matched = max(
                     (len(asked & set(map(simplified, row))) for _, row in rows[:30]), default=0
                 )
-                tables[title] = found, rows
-                if found == len(asked):
+                tables[title] = matched, rows
+                if matched == len(asked):
                     break
     except calamine.CalamineError as error:
         raise InputError(
@@ -147,7 +147,7 @@ def _read_sheet(
         ) from None
     if not tables:
         raise InputError(f"{name}: no sheet holds a table of numbers; name one with --sheet")
-    title = max(tables, key=lambda own: tables[own][0])
+    title = max(tables, key=lambda title: tables[title][0])
     if len(titles) > 1:
         report(f"Read the sheet {title!r} of {name}; --sheet names another.")
     return tables[title][1]
@@ -158,7 +158,7 @@ def _sheet_rows(sheet: "CalamineSheet") -> list[Row]:
     cells = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         for row in cells[top + 1 : bottom + 1] if left == right else ():
-            if left < len(row) and any(row) and any(is_value(as_text(own)) for own in cells[top]):
+            if left < len(row) and any(row) and any(is_value(as_text(cell)) for cell in cells[top]):
                 row[left] = cells[top][left]
     rows = [(line, tuple(map(as_text, row))) for line, row in enumerate(cells, start=1)]
     return [row for row in rows if any(row[1])]

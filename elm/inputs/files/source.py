@@ -55,7 +55,7 @@ def _unpacked(stream: IO[bytes], name: str) -> IO[bytes]:
         return io.BytesIO(zstandard.open(io.BytesIO(stream.read())).read())
     if head[257:262] == b"ustar":
         tar = tarfile.TarFile(fileobj=stream)
-        member = _only([own.name for own in tar if own.isfile()], name)
+        member = _only([entry.name for entry in tar if entry.isfile()], name)
         return cast(IO[bytes], tar.extractfile(member))
     if head.startswith(b"PK") and zipfile.is_zipfile(stream):
         archive = zipfile.ZipFile(stream)
@@ -67,7 +67,7 @@ def _unpacked(stream: IO[bytes], name: str) -> IO[bytes]:
 
 def _only(members: list[str], name: str) -> str:
     """The one file in an archive, apart from folders and hidden files."""
-    files = [own for own in members if own.rpartition("/")[2][:1] not in ("", ".")]
+    files = [member for member in members if member.rpartition("/")[2][:1] not in ("", ".")]
     if len(files) != 1:
         raise InputError(f"{name}: holds {len(files)} files; unpack it, and name one")
     return files[0]

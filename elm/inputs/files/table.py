@@ -31,16 +31,16 @@ class Table:
 
     def find(self, name: str) -> int:
         """The position of a column, given its name in any case and spacing, or its number."""
-        found = [k for k, known in enumerate(self.names) if known == name] or [
+        matches = [k for k, known in enumerate(self.names) if known == name] or [
             k for k, known in enumerate(self.names) if simplified(known) == simplified(name)
         ]
-        if len(found) > 1:
+        if len(matches) > 1:
             raise InputError(
-                f"{self.file}: columns {' and '.join(str(k + 1) for k in found)} are each called "
+                f"{self.file}: columns {' and '.join(str(k + 1) for k in matches)} are each called "
                 f"{name!r}; give the number of the one you mean"
             )
-        if found:
-            return found[0]
+        if matches:
+            return matches[0]
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(
@@ -62,12 +62,12 @@ class Table:
         asked = [(self.find(name), kind) for name, kind in wanted]
         first = dict(reversed(asked))
         read = self.at(first)
-        found = [read[k] if kind == first[k] else self.at({k: kind})[k] for k, kind in asked]
-        for (position, _), values in zip(asked, found, strict=True):
+        columns = [read[k] if kind == first[k] else self.at({k: kind})[k] for k, kind in asked]
+        for (position, _), values in zip(asked, columns, strict=True):
             values.name = self.names[position]
             if not values.notna().any():
                 raise InputError(f"{self.file}: the column {values.name!r} holds no values")
-        return found
+        return columns
 
     def at(self, kinds: Mapping[int, Kind]) -> dict[int, pd.Series]:
         """The columns at these positions."""
@@ -80,18 +80,18 @@ class Table:
         """Cells of text by their lines."""
         import pandas as pd
 
-        title, given = (
+        title, marks = (
             self.names[position],
             {m.strip().casefold() for m in self.dialect.missing or ()},
         )
         distinct = set(cells.values())
         missing = {
-            cell for cell in distinct if cell.casefold() in MISSING or cell.casefold() in given
+            cell for cell in distinct if cell.casefold() in MISSING or cell.casefold() in marks
         }
         labels = distinct - missing
         if Kind.LABEL in kind and labels and all(map(is_text, labels)):
             for cell in missing & _labels_like_missing(labels):
-                if cell.casefold() not in given:
+                if cell.casefold() not in marks:
                     missing.remove(cell)
                     self.report(f"In {title!r}, {cell!r} is a label; --missing {cell} drops it.")
             if position < min(2, len(self.names) - 1) and _is_merged(list(cells.values())):
@@ -99,8 +99,8 @@ class Table:
                 cells = {line: (above := cell or above) for line, cell in cells.items()}
                 self.report(f"In {title!r}, each empty cell was given the label above it.")
         by_line = {line: cell for line, cell in cells.items() if cell not in missing}
-        found = Cells(self.file, title, by_line, self.body, self.dialect, self.report)
-        values = pd.Series(found.read(kind) if by_line else np.zeros(0), list(by_line))
+        present = Cells(self.file, title, by_line, self.body, self.dialect, self.report)
+        values = pd.Series(present.read(kind) if by_line else np.zeros(0), list(by_line))
         return self.unmarked(values.reindex(list(cells)))
 
     def unmarked(self, values: pd.Series) -> pd.Series:

@@ -124,7 +124,7 @@ class Basis(ABC):
 
     def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
         """What centres the functions over these rows, as a function of the rows to be centred."""
-        sums = sum(self.at(x[own]).project(mass[own]) for own in blocks(len(x), self.entries))
+        sums = sum(self.at(x[block]).project(mass[block]) for block in blocks(len(x), self.entries))
         return lambda at: np.broadcast_to(sums / mass.sum(), (len(at), self.size))
 
     def covers(self, points: Array) -> Array | bool:
@@ -174,7 +174,7 @@ class Basis(ABC):
         """Bᵀ diag(weights) B for the functions at x."""
         parts, form = blocks(len(x), self.entries), self.matrix_form
         return np.asarray(
-            np.sum([form.gram(self.at(x[own]), weights[own], self.width) for own in parts], 0)
+            np.sum([form.gram(self.at(x[block]), weights[block], self.width) for block in parts], 0)
         )
 
     def at(self, x: Array, derivative: int = 0, column: int = 0) -> Rows:

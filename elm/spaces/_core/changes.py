@@ -97,7 +97,7 @@ class Places(NamedTuple):
 
         def apply(coordinates: Array) -> tuple[Basis | None, float]:
             pairs = zip(parts, np.split(coordinates, ends[:-1]), strict=True)
-            bases, crowding = zip(*(part.apply(own) for part, own in pairs), strict=True)
+            bases, crowding = zip(*(part.apply(piece) for part, piece in pairs), strict=True)
             return None if None in bases else whole(list(bases)), sum(crowding)
 
         return cls(np.concatenate([part.coordinates for part in parts]), apply)

@@ -126,7 +126,7 @@ class Design(ABC):
 
     def remembered(self, basis: Basis) -> Rows:
         """As `rows`, but those of the last basis are not worked out again."""
-        return Rows.stacked([*self.over_rows(basis, lambda _, own: own)])
+        return Rows.stacked([*self.over_rows(basis, lambda _, block: block)])
 
     def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
         """The basis at the data, one block of rows after another."""
@@ -176,10 +176,10 @@ class Sums:
         return self.design.points, self.values, weights
 
 
-Own = TypeVar("Own", bound=Basis)
+BasisType = TypeVar("BasisType", bound=Basis)
 
 
-class AdaptableDesign(Design, Generic[Own]):
+class AdaptableDesign(Design, Generic[BasisType]):
     """A design whose knots, vertices or terms a search may add, delete and move."""
 
     @property
@@ -197,26 +197,26 @@ class AdaptableDesign(Design, Generic[Own]):
         """An allowable basis to search from: the user's or a default one, or a random one."""
 
     @abstractmethod
-    def additions(self, basis: Own) -> Additions:
+    def additions(self, basis: BasisType) -> Additions:
         """Candidates that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def deletions(self, basis: Own) -> Deletions:
+    def deletions(self, basis: BasisType) -> Deletions:
         """Constraints that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def propose(self, basis: Own, rng: np.random.Generator, at_data: bool = False) -> Move:
+    def propose(self, basis: BasisType, rng: np.random.Generator, at_data: bool = False) -> Move:
         """A random birth, death or other move. `at_data` keeps knots at data points, if it can."""
 
-    def places(self, basis: Own) -> Places:
+    def places(self, basis: BasisType) -> Places:
         """What a search by gradients may move. By default, nothing."""
         return Places(np.zeros(0), lambda _: (basis, 0.0))
 
-    def knot_counts(self, basis: Own) -> tuple[int, ...]:
+    def knot_counts(self, basis: BasisType) -> tuple[int, ...]:
         """The number of knots in each term."""
         return (basis.size - 1,)
 
-    def log_prior(self, basis: Own, log_size_prior: Callable[[int], float]) -> float:
+    def log_prior(self, basis: BasisType, log_size_prior: Callable[[int], float]) -> float:
         """A sampler's prior of the basis, given that of the number of knots in one term."""
         return sum(map(log_size_prior, self.knot_counts(basis)))
 
@@ -226,7 +226,7 @@ def first_knot_cost(log_size_prior: Callable[[int], float]) -> float:
     return max(log_size_prior(0) - log_size_prior(1), 0.0)
 
 
-class SweepingDesign(AdaptableDesign[Own]):
+class SweepingDesign(AdaptableDesign[BasisType]):
     """A design that can make a run of moves much faster than a search can refit after each."""
 
     @property
@@ -241,7 +241,7 @@ class SweepingDesign(AdaptableDesign[Own]):
     @abstractmethod
     def sweep(
         self,
-        basis: Own,
+        basis: BasisType,
         draw: tuple[Array, float],
         data: tuple[Array, Array, Array],
         lam: float,

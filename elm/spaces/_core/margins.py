@@ -50,9 +50,9 @@ class Margins:
         wanted: Columns | None,
     ) -> dict[Columns, Rows]:
         """`Basis.effects` for any functions of a few columns, by averaging them over a grid."""
-        terms = [own for own in mains_and_pairs(columns) if wanted in (None, own)]
+        terms = [term for term in mains_and_pairs(columns) if wanted in (None, term)]
         most = _MOST_NODES if len(set(columns)) == 1 else _NODES
-        found: dict[Columns, Rows] = {}
+        effects: dict[Columns, Rows] = {}
 
         def averaged(kept: Columns) -> Array:
             others = sorted(set(columns) - set(kept))
@@ -60,12 +60,14 @@ class Margins:
 
         mean = averaged(()) if terms else 0.0
         mains = {k: averaged((k,)) - mean for k in set().union(*terms)}
-        for own in terms:
-            if len(own) == 1:
-                found[own] = Rows.from_dense(mains[own[0]])
+        for term in terms:
+            if len(term) == 1:
+                effects[term] = Rows.from_dense(mains[term[0]])
             else:
-                found[own] = Rows.from_dense(averaged(own) - mains[own[0]] - mains[own[1]] - mean)
-        return found
+                effects[term] = Rows.from_dense(
+                    averaged(term) - mains[term[0]] - mains[term[1]] - mean
+                )
+        return effects
 
     def _averaged(
         self, at: Callable[[Array], Rows], x: Array, others: Sequence[int], most: int
@@ -91,7 +93,7 @@ class Margins:
         shape = [len(values) for values, _ in nodes]
         if len(columns) > 1 and math.prod(shape) > _MOST_GRID:
             rng, shares = np.random.default_rng(0), (np.arange(_MOST_GRID) + 0.5) / _MOST_GRID
-            drawn = [rng.permutation(weighted_quantiles(*own, shares)) for own in nodes]
+            drawn = [rng.permutation(weighted_quantiles(*margin, shares)) for margin in nodes]
             return np.column_stack(drawn), np.full(_MOST_GRID, 1 / _MOST_GRID)
         grid, probabilities = np.empty((math.prod(shape), len(columns))), np.ones(math.prod(shape))
         for k, index in enumerate(np.indices(shape).reshape(len(columns), len(grid))):

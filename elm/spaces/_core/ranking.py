@@ -28,7 +28,7 @@ class Ranking:
         """Straight between a few quantiles; or all the way, if chance explains their bends."""
         inner = weighted_quantiles(values, counts, _SHARES)
         breaks = np.union1d(inner, [values.min(), values.max()])
-        ranks = np.array([counts @ np.sign(own - values) for own in breaks])
+        ranks = np.array([counts @ np.sign(place - values) for place in breaks])
         ranks, even = (ranks - ranks[0]) / np.ptp(ranks), (breaks - breaks[0]) / np.ptp(breaks)
         if np.abs(ranks - even).max() < min(_PROBABILITY / np.sqrt(counts.sum()), 0.1):
             return cls(breaks[[0, -1]], np.array([0.0, 1.0]))

@@ -62,7 +62,7 @@ class Term:
     def at(self, x: Array) -> Rows:
         return self.multiplied(self.basis.at(x), x[:, self.columns])
 
-    def own(self, points: Array) -> Array:
+    def basis_points(self, points: Array) -> Array:
         """The basis's coordinates among the term's."""
         return np.ascontiguousarray(points[:, : len(self.basis.frame.axes)])
 
@@ -71,11 +71,11 @@ class Term:
 
     def rows(self, points: Array, derivative: int, along: int) -> Rows:
         """The functions or a derivative, along an axis that need not be one of the term's."""
-        own = self.own(points)
-        if not derivative or 0 <= along < own.shape[1]:
+        inner = self.basis_points(points)
+        if not derivative or 0 <= along < inner.shape[1]:
             return self.multiplied(
-                self.basis.rows(own, derivative, along * (derivative > 0)), points
+                self.basis.rows(inner, derivative, along * (derivative > 0)), points
             )
         is_linear = self.multiplier is not None and self.multiplier.level is None
-        slope = float(is_linear and along == own.shape[1] and derivative == 1)
-        return self.basis.rows(own).scaled(np.full(len(own), slope))
+        slope = float(is_linear and along == inner.shape[1] and derivative == 1)
+        return self.basis.rows(inner).scaled(np.full(len(inner), slope))

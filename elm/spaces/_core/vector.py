@@ -103,16 +103,16 @@ class VectorBasis(Basis):
         return self.combined(rows, contrasts(self.copies + 1)[points[:, -1].astype(int)])
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        own, copies = self.part.roughness(kind), self.copies
+        roughness, copies = self.part.roughness(kind), self.copies
         groups = tuple(
             group._replace(
                 rows=slice(group.rows.start * copies, group.rows.stop * copies),
                 places=np.repeat(group.places, copies, axis=0),
             )
-            for group in own.groups
+            for group in roughness.groups
         )
-        pivots = self._spread(np.asarray(own.pivots)).ravel()
-        return Roughness(self.each(own.rows), groups, pivots, own.log_volume * copies)
+        pivots = self._spread(np.asarray(roughness.pivots)).ravel()
+        return Roughness(self.each(roughness.rows), groups, pivots, roughness.log_volume * copies)
 
 
 class VectorDesign(Design):
@@ -165,7 +165,9 @@ class _AdaptableVectorDesign(VectorDesign, AdaptableDesign[VectorBasis]):
         return replace(
             offer,
             apply=lambda index: self._whole(offer.apply(index)),
-            refined_near=lambda index: (own := offer.refined_near(index)) and self._offered(own),
+            refined_near=lambda index: (
+                (finer := offer.refined_near(index)) and self._offered(finer)
+            ),
         )
 
     def deletions(self, basis: VectorBasis) -> Deletions:
@@ -177,7 +179,7 @@ class _AdaptableVectorDesign(VectorDesign, AdaptableDesign[VectorBasis]):
         return move if move.basis is None else move._replace(basis=self._whole(move.basis))
 
     def places(self, basis: VectorBasis) -> Places:
-        return Places.joined([self.part.places(basis.part)], lambda own: self._whole(own[0]))
+        return Places.joined([self.part.places(basis.part)], lambda parts: self._whole(parts[0]))
 
     def knot_counts(self, basis: VectorBasis) -> tuple[int, ...]:
         return self.part.knot_counts(basis.part)

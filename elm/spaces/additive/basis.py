@@ -67,15 +67,17 @@ class AdditiveBasis(Basis):
     @property
     def knots(self) -> dict[str, Knots]:
         return {
-            term.name: own if term.is_alive else np.zeros(0)
+            term.name: knots if term.is_alive else np.zeros(0)
             for term in self.parts
-            if (own := term.basis.knots) is not None
+            if (knots := term.basis.knots) is not None
         }
 
     def knots_with_jumps(self, active: Array) -> dict[str, Knots]:
         ends = list(accumulate(term.basis.roughness("jumps").count for term in self.parts))
         pairs = zip(self.parts, np.split(active, ends[:-1]), strict=True)
-        return {t.name: t.basis.knots_with_jumps(own) for t, own in pairs if t.name in self.knots}
+        return {
+            t.name: t.basis.knots_with_jumps(jumps) for t, jumps in pairs if t.name in self.knots
+        }
 
     def coarsened(self) -> AdditiveBasis:
         terms = (replace(term, basis=term.basis.coarsened()) for term in self.parts)
@@ -92,19 +94,19 @@ class AdditiveBasis(Basis):
         return f"sum of {len(self.parts)} terms"
 
     def terms(self) -> dict[str, tuple[Basis, Array]]:
-        found = {}
+        terms = {}
         for j, term in enumerate(self.parts):
             index = np.full(term.basis.size, -1)
             index[len(index) - term.size :] = self.starts.get(j, 0) + np.arange(term.size)
-            found[term.name] = term.basis, index
-        return found
+            terms[term.name] = term.basis, index
+        return terms
 
     def term(self, name: str) -> Term:
         return next(term for term in self.parts if term.name == name)
 
     def inequalities(self) -> Rows | None:
-        found = [(j, self.parts[j].basis.inequalities()) for j in self.order]
-        placed = [self.placed(j, rows) for j, rows in found if rows is not None]
+        by_term = [(j, self.parts[j].basis.inequalities()) for j in self.order]
+        placed = [self.placed(j, rows) for j, rows in by_term if rows is not None]
         return Rows.stacked(placed) if placed else None
 
     def effects(
@@ -115,7 +117,7 @@ class AdditiveBasis(Basis):
             term = self.parts[j]
             for columns, rows in margins.effects(term.at, term.columns, x, wanted).items():
                 parts.setdefault(columns, []).append(self.placed(j, rows))
-        return {columns: Rows.side_by_side(own) for columns, own in parts.items()}
+        return {columns: Rows.side_by_side(rows) for columns, rows in parts.items()}
 
     def split(self, points: Array) -> list[Array]:
         """Each term's coordinates."""
@@ -130,33 +132,36 @@ class AdditiveBasis(Basis):
     def joined(self, rows_of: Callable[[int], Rows], intercept: Array) -> Rows:
         """The sum's rows, from those of each term by its position."""
         parts = {j: rows_of(j) for j in self.order}
-        shape = len(intercept), 1 + sum(own.values.shape[1] for own in parts.values())
+        shape = len(intercept), 1 + sum(rows.values.shape[1] for rows in parts.values())
         columns, values, slot = np.empty(shape, np.int32), np.empty(shape), 1
         columns[:, 0], values[:, 0] = 0, intercept
-        for j, own in parts.items():
-            _place(*own[:2], self.parts[j].skipped, self.starts[j], columns, values, slot)
-            slot += own.values.shape[1]
+        for j, rows in parts.items():
+            _place(*rows[:2], self.parts[j].skipped, self.starts[j], columns, values, slot)
+            slot += rows.values.shape[1]
         return Rows(columns, values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        own, first = self.split(points), [0, *accumulate(term.dimension for term in self.parts)]
+        coordinates, first = (
+            self.split(points),
+            [0, *accumulate(term.dimension for term in self.parts)],
+        )
         intercept = np.full(len(points), 0.0 if derivative else 1.0)
         return self.joined(
-            lambda j: self.parts[j].rows(own[j], derivative, along - first[j]), intercept
+            lambda j: self.parts[j].rows(coordinates[j], derivative, along - first[j]), intercept
         )
 
     def covers(self, points: Array) -> Array | bool:
         inside: Array | bool = True
-        for term, own in zip(self.parts, self.split(points), strict=True):
-            inside = inside & term.basis.covers(term.own(own))
+        for term, coordinates in zip(self.parts, self.split(points), strict=True):
+            inside = inside & term.basis.covers(term.basis_points(coordinates))
         return inside
 
     def roughness(self, kind: str | None = None) -> Roughness:
         rows, groups, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
         log_volume, start = 0.0, 0
         for j, term in enumerate(self.parts):
-            own, kept = term.basis.roughness(kind), j in self.starts
-            for group in own.groups:
+            roughness, kept = term.basis.roughness(kind), j in self.starts
+            for group in roughness.groups:
                 span = slice(group.rows.start * kept + start, group.rows.stop * kept + start)
                 name, places = (
                     f"{term.name} {group.name}".strip(),
@@ -164,30 +169,34 @@ class AdditiveBasis(Basis):
                 )
                 groups.append(group._replace(rows=span, places=places, name=name))
             if kept:
-                rows.append(self.placed(j, own.rows))
+                rows.append(self.placed(j, roughness.rows))
                 # A function left out is a pin already, and stands in for the term's own first.
-                pivots.append(np.sort(own.pivots)[term.skipped :] + self.starts[j] - term.skipped)
-                start, log_volume = start + own.count, log_volume + own.log_volume
+                pivots.append(
+                    np.sort(roughness.pivots)[term.skipped :] + self.starts[j] - term.skipped
+                )
+                start, log_volume = start + roughness.count, log_volume + roughness.log_volume
         return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pivots), log_volume)
 
     def reported(self, beta: Array) -> Array:
         """The intercept, then each term's reported coefficients less its constant."""
         intercept, pieces = beta[:1].copy(), []
         for term, (basis, index) in zip(self.parts, self.terms().values(), strict=True):
-            own = basis.reported((beta[index].T * (index >= 0)).T)
+            coefficients = basis.reported((beta[index].T * (index >= 0)).T)
             if term.skipped:
                 constant = basis.reported(basis.constant)
-                intercept += own[:1] / constant[0]
-                own = own - np.multiply.outer(constant / constant[0], own[0])
-            pieces.append(own[len(own) - term.size :])
+                intercept += coefficients[:1] / constant[0]
+                coefficients = coefficients - np.multiply.outer(
+                    constant / constant[0], coefficients[0]
+                )
+            pieces.append(coefficients[len(coefficients) - term.size :])
         return np.concatenate([intercept, *pieces])
 
     def design_matrix(self, x: Array) -> Array:
         columns = [np.ones((len(x), 1))]
         for term in self.parts:
-            own = term.basis.design_matrix(x)[:, term.basis.size - term.size :]
+            matrix = term.basis.design_matrix(x)[:, term.basis.size - term.size :]
             by = term.multiplier
-            columns.append(own * by(x[:, [by.column]]) if by else own)
+            columns.append(matrix * by(x[:, [by.column]]) if by else matrix)
         return np.hstack(columns)
 
 

@@ -52,7 +52,9 @@ def _unpenalised(terms: list[Term], x: Array) -> dict[str, Array]:
     ends = np.cumsum([1, *map(len, free)])
     short = np.zeros((0, ends[-1]))
     for rows in np.array_split(x, 1 + len(x) // _ROWS):
-        values = [term.at(rows) @ own.T for term, own in zip(terms, free, strict=True)]
+        values = [
+            term.at(rows) @ null_space.T for term, null_space in zip(terms, free, strict=True)
+        ]
         block = np.hstack([np.ones((len(rows), 1)), *values])
         short = np.asarray(np.linalg.qr(np.vstack([short, block]), "r"))
     names = ["", *(term.name for term in terms)]

@@ -85,7 +85,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         diagonal = [term for term in terms if term.basis.is_diagonal]
         if (
             diagonal
-            and (widest := max(diagonal, key=lambda own: own.size)).size >= _FEWEST_IN_BLOCK
+            and (widest := max(diagonal, key=lambda term: term.size)).size >= _FEWEST_IN_BLOCK
         ):
             for term in diagonal:  # slopes and curves join the intercepts of their groups
                 term.is_block = _levels(term) == _levels(widest)
@@ -106,8 +106,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         while basis.size > self.largest_size // 2:  # too many terms for the rows: thin them
             if not (options := self._knot_deletions(basis)):
                 break
-            for j, found in options.items():
-                basis = basis.with_term(j, found.apply(found.choices // 2))
+            for j, offer in options.items():
+                basis = basis.with_term(j, offer.apply(offer.choices // 2))
         return basis
 
     def rows(self, basis: Basis) -> Rows:
@@ -127,28 +127,32 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
                 yield j, part, basis.parts[j].basis
 
     def additions(self, basis: AdditiveBasis) -> Additions:
-        return self._pooled(basis, {j: part.additions(own) for j, part, own in self._living(basis)})
+        return self._pooled(
+            basis, {j: part.additions(current) for j, part, current in self._living(basis)}
+        )
 
     def _pooled(self, basis: AdditiveBasis, offers: dict[int, Additions]) -> Additions:
         offers = {j: offer for j, offer in offers.items() if offer.count}
         owners = [(j, index) for j, offer in offers.items() for index in range(offer.count)]
 
         def rows(points: Array) -> Rows:
-            own, columns, values, start = basis.split(points), [], [], 0
+            coordinates, columns, values, start = basis.split(points), [], [], 0
             for j, offer in offers.items():
-                part = basis.parts[j].multiplied(offer.rows(basis.parts[j].own(own[j])), own[j])
+                part = basis.parts[j].multiplied(
+                    offer.rows(basis.parts[j].basis_points(coordinates[j])), coordinates[j]
+                )
                 columns.append(part.columns + start)
                 values.append(part.values)
                 start += offer.functions
             return Rows(np.hstack(columns), np.hstack(values), start)
 
         def apply(index: int) -> Basis:
-            j, own = owners[index]
-            return basis.with_term(j, offers[j].apply(own))
+            j, choice = owners[index]
+            return basis.with_term(j, offers[j].apply(choice))
 
         def closer(index: int) -> Additions | None:
-            j, own = owners[index]
-            finer = offers[j].refined_near(own)
+            j, choice = owners[index]
+            finer = offers[j].refined_near(choice)
             return None if finer is None else self._pooled(basis, {j: finer})
 
         entries = sum(offer.entries for offer in offers.values())
@@ -156,12 +160,12 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         return Additions(len(owners), rows, apply, entries, refined_near=closer, sizes=sizes)
 
     def _knot_deletions(self, basis: AdditiveBasis) -> dict[int, Deletions]:
-        offers = {j: part.deletions(own) for j, part, own in self._living(basis)}
+        offers = {j: part.deletions(current) for j, part, current in self._living(basis)}
         return {j: offer for j, offer in offers.items() if offer.choices}
 
     def deletions(self, basis: AdditiveBasis) -> Deletions:
         offers = self._knot_deletions(basis)
-        owners = [(j, k) for j, own in offers.items() for k in range(own.choices)]
+        owners = [(j, k) for j, offer in offers.items() for k in range(offer.choices)]
         constraints = [basis.placed(j, offer.constraints) for j, offer in offers.items()]
         removable = [j for j in basis.order if self.selects_terms and j not in offers]
         sizes = joined_sizes((offer.choices, offer.sizes) for offer in offers.values())
@@ -174,8 +178,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
             if index >= len(owners):
                 j = removable[index - len(owners)]
                 return basis.with_term(j, basis.parts[j].basis, is_alive=False)
-            j, own = owners[index]
-            return basis.with_term(j, offers[j].apply(own))
+            j, choice = owners[index]
+            return basis.with_term(j, offers[j].apply(choice))
 
         stacked = Rows.stacked(constraints or [Rows.empty(basis.size)])
         return Deletions(stacked, apply, sizes if (sizes > 1).any() else None)
@@ -203,7 +207,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         return Move("term death" if term.is_alive else "term birth", changed)
 
     def places(self, basis: AdditiveBasis) -> Places:
-        if not (living := {j: part.places(own) for j, part, own in self._living(basis)}):
+        if not (living := {j: part.places(current) for j, part, current in self._living(basis)}):
             return super().places(basis)
 
         def whole(parts: list[Basis]) -> Basis:
@@ -216,15 +220,15 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
     def knot_counts(self, basis: AdditiveBasis) -> tuple[int, ...]:
         counts = (part.knot_counts(basis.parts[j].basis) for j, part in self.movable.items())
-        return tuple(count for own in counts for count in own)
+        return tuple(count for per_term in counts for count in per_term)
 
     def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
         """A living term costs what a first knot does, if that costs anything."""
         cost = first_knot_cost(log_size_prior) * self.selects_terms
-        own = (
+        log_priors = (
             part.log_prior(basis.parts[j].basis, log_size_prior) for j, part in self.movable.items()
         )
-        return sum(own) - cost * len(basis.order)
+        return sum(log_priors) - cost * len(basis.order)
 
 
 def _levels(term: Term) -> tuple[int, float]:

@@ -38,7 +38,7 @@ class ProductBasis(Basis):
     def knots(self) -> dict[str, Knots]:
         """Of each column of numbers, the places where some hinge bends."""
         used = np.unique(self.products)[1:]
-        axes, places, _, _ = (own[used] for own in self.hinges.table)
+        axes, places, _, _ = (field[used] for field in self.hinges.table)
         is_inner = (places > 0) & (places < 1)
         return {
             name: self.frame.axes[k].inverse(np.unique(places[is_inner & (axes == k)]))
@@ -49,7 +49,7 @@ class ProductBasis(Basis):
     def columns_of_products(self) -> list[Columns]:
         """Those of x that each uses, after the constant."""
         columns = np.array(self.frame.columns)[self.hinges.axes]
-        return [tuple(columns[list(own)].tolist()) for own in unpadded(self.products[1:])]
+        return [tuple(columns[list(product)].tolist()) for product in unpadded(self.products[1:])]
 
     def describe(self) -> str:
         return "products of hinges"
@@ -70,19 +70,19 @@ class ProductBasis(Basis):
         hinges, index = np.unique(self.products[is_asked], return_inverse=True)
         means, centred = self._centred(hinges, x, margins)
         parts: dict[Columns, list[tuple[int, Array]]] = {}
-        for k, own in zip(
+        for k, product in zip(
             np.flatnonzero(is_asked), index.reshape(-1, column_of.shape[1]), strict=True
         ):
-            slots = dict(zip(column_of[k].tolist(), own.tolist(), strict=True))
+            slots = dict(zip(column_of[k].tolist(), product.tolist(), strict=True))
             for term in [wanted] if wanted else mains_and_pairs(slots.keys() - {-1}):
                 values = (centred[h] if column in term else means[h] for column, h in slots.items())
                 parts.setdefault(term, []).append((int(k), np.asarray(math.prod(values))))
-        found = {}
+        effects = {}
         for term, pairs in parts.items():
             positions, columns = zip(*pairs, strict=True)
             tiled = np.tile(np.array(positions, np.int32), (len(x), 1))
-            found[term] = Rows(tiled, np.column_stack(columns), self.size)
-        return found
+            effects[term] = Rows(tiled, np.column_stack(columns), self.size)
+        return effects
 
     def _centred(self, hinges: Array, x: Array, margins: Margins) -> tuple[Array, Array]:
         """The means of some hinges, and their values at x less those."""
@@ -101,7 +101,7 @@ class ProductBasis(Basis):
         means = []
         for axis, (start, end) in zip(self.frame.axes, pairwise(self.hinges.starts), strict=True):
             nodes, probabilities = margins.nodes(axis.column)
-            axes, places, slopes, is_level = (own[start:end] for own in self.hinges.table)
+            axes, places, slopes, is_level = (field[start:end] for field in self.hinges.table)
             table, numbers = (0 * axes, places, slopes, is_level), np.arange(end - start)[:, None]
             means.append(values_of(table, numbers, axis(nodes)[None], -1) @ probabilities)
         return np.concatenate([*means, [1.0]])

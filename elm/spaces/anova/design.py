@@ -73,7 +73,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         length, columns = max(_BLOCK // len(products), 512), self.columns
         parts = (slice(start, start + length) for start in range(0, len(self.counts), length))
         return thread_map(
-            lambda own: task(own, self.hinges.values(products, columns[:, own])), parts
+            lambda part: task(part, self.hinges.values(products, columns[:, part])), parts
         )
 
     def values(self, basis: Basis, beta: Array) -> Array:
@@ -83,10 +83,10 @@ class ProductDesign(SweepingDesign[ProductBasis]):
     def normal_equations(
         self, basis: Basis, values: Array, weights: Array | None
     ) -> tuple[Array, Array]:
-        def sums(part: slice, own: Array) -> tuple[Array, Array]:
-            projection = own @ values[part]
-            own *= 0.0 if weights is None else np.sqrt(weights[part])
-            return own @ own.T, projection
+        def sums(part: slice, matrix: Array) -> tuple[Array, Array]:
+            projection = matrix @ values[part]
+            matrix *= 0.0 if weights is None else np.sqrt(weights[part])
+            return matrix @ matrix.T, projection
 
         gram, projection = added(self.in_blocks(cast(ProductBasis, basis).products, sums))
         return to_band(gram, basis.size), projection
@@ -119,7 +119,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         if self.starts_with_lines:
             rising, firsts = self.hinges.rising, self.hinges.starts[:-1]
             lines = np.setdiff1d(self.hinges.lines[rising], firsts[self.hinges.has_levels])
-            products = list(filter(self._has_support, ((own,) for own in lines.tolist())))
+            products = list(filter(self._has_support, ((line,) for line in lines.tolist())))
             if len(products) < self.largest_size // 2:
                 basis = basis.with_products(padded([(), *products], self.order))
         while rng and basis.size < self.usual_size // 4 and (offer := self.additions(basis)).count:
@@ -142,7 +142,9 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         chosen = np.r_[np.column_stack([lines[pairs], pairs]).ravel(), alone]
         interactions = list(filter(self._has_support, self.hierarchy.interactions(products)))
         openings = self.hierarchy.openings(products, interactions)
-        openings = [own for k, own in enumerate(openings) if self._has_support(openings[k | 1])]
+        openings = [
+            product for k, product in enumerate(openings) if self._has_support(openings[k | 1])
+        ]
         sizes = np.repeat(
             [2, 1, 2], [len(pairs), len(alone) + len(interactions), len(openings) // 2]
         )
@@ -152,8 +154,8 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         new = np.vstack([new, padded(interactions, self.order)])
 
         def apply(k: int) -> ProductBasis:
-            own = new[sizes[:k].sum() :][: sizes[k]]
-            return basis.with_products(np.vstack([basis.products, own]))
+            candidate = new[sizes[:k].sum() :][: sizes[k]]
+            return basis.with_products(np.vstack([basis.products, candidate]))
 
         return Additions(
             len(sizes),

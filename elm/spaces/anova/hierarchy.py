@@ -29,13 +29,15 @@ class Hierarchy:
     def removable(self, products: list[Product]) -> list[int]:
         """The positions of those that no other needs."""
         needed = set().union(*map(self.needs, products))
-        return [k for k, own in enumerate(products) if own and own not in needed]
+        return [k for k, product in enumerate(products) if product and product not in needed]
 
     def interactions(self, products: list[Product]) -> list[Product]:
         """The products of two hinges or more that may come next."""
         present = set(products)
         unions = self._unions(products)
-        return sorted(own for own in unions if own not in present and self.needs(own) <= present)
+        return sorted(
+            union for union in unions if union not in present and self.needs(union) <= present
+        )
 
     def openings(self, products: list[Product], interactions: list[Product]) -> list[Product]:
         """Products of two lines that may come next, each followed by itself with a knot.
@@ -43,21 +45,21 @@ class Hierarchy:
         Two columns may interact with no twist to show for it, so the two are offered together. The
         knot is the first that its column got.
         """
-        singles = [own[0] for own in products if len(own) == 1]
-        first = {self.lines[own]: own for own in singles[::-1] if self.lines[own] != own}
-        found: list[Product] = []
-        for own in interactions:
-            if len(own) == 2 and all(self.lines[hinge] == hinge for hinge in own):
-                high, low = own
-                found += [own, (first[high], low)] if high in first else []
-                found += [own, (high, first[low])] if low in first else []
-        return found
+        singles = [product[0] for product in products if len(product) == 1]
+        first = {self.lines[hinge]: hinge for hinge in singles[::-1] if self.lines[hinge] != hinge}
+        openings: list[Product] = []
+        for product in interactions:
+            if len(product) == 2 and all(self.lines[hinge] == hinge for hinge in product):
+                high, low = product
+                openings += [product, (first[high], low)] if high in first else []
+                openings += [product, (high, first[low])] if low in first else []
+        return openings
 
     def _unions(self, products: list[Product]) -> Iterator[Product]:
         """The unions of two products that differ only in their last hinge."""
         followers: dict[Product, list[int]] = {}
-        for own in filter(None, products):
-            followers.setdefault(own[:-1], []).append(own[-1])
+        for product in filter(None, products):
+            followers.setdefault(product[:-1], []).append(product[-1])
         for stem, hinges in followers.items():
             for first in hinges if len(stem) + 2 <= self.order else ():
                 meets = self.may_meet[self.axes[first]]

@@ -62,7 +62,7 @@ class Hinges:
     @cached_property
     def rising(self) -> Array:
         """The numbers of those that rise over the rest of their axis, or indicate one level."""
-        counts = [len(own) - 1 for own in self.knots] + self.has_levels
+        counts = [len(knots) - 1 for knots in self.knots] + self.has_levels
         return np.flatnonzero(np.arange(len(self.axes)) < (self.starts[:-1] + counts)[self.axes])
 
     @cached_property
@@ -99,13 +99,15 @@ def _slopes(knots: Array) -> tuple[Array, Array, Array]:
 
 
 def padded(products: Sequence[Sequence[int]], order: int) -> Array:
-    rows = [(*own, *(-1,) * (order - len(own))) for own in products]
+    rows = [(*product, *(-1,) * (order - len(product))) for product in products]
     return np.array(rows, np.int64).reshape(-1, order)
 
 
 def unpadded(products: Array) -> list[tuple[int, ...]]:
     counts = (products >= 0).sum(axis=1).tolist()
-    return [tuple(own[:count]) for own, count in zip(products.tolist(), counts, strict=True)]
+    return [
+        tuple(product[:count]) for product, count in zip(products.tolist(), counts, strict=True)
+    ]
 
 
 @subkernel

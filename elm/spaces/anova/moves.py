@@ -128,8 +128,8 @@ def _birth_probability(
         lacking, odd = 0, -1
         for hinge in new[:order]:
             has = False
-            for own in products[k]:
-                has |= own == hinge
+            for other in products[k]:
+                has |= other == hinge
             if not has:
                 lacking, odd = lacking + 1, hinge
         if lacking != 1 or k == skipped:
@@ -137,8 +137,8 @@ def _birth_probability(
         if _order(products[k]) == order - 1:
             probability += _CHILD / others * _hinge_probability(prior, uses, odd)
         elif _order(products[k]) == order:
-            for own in products[k, :order]:
-                if prior[0][own] == prior[0][odd]:
+            for other in products[k, :order]:
+                if prior[0][other] == prior[0][odd]:
                     probability += _SIBLING / others / order * _probability_on(prior, odd)
     return probability
 

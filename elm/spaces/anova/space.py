@@ -63,14 +63,14 @@ class ANOVA(Space):
     def __post_init__(self) -> None:
         require_integer("max_order", self.max_order, 1, MAX_ORDER)
         for name in ("allow", "forbid"):
-            if (given := getattr(self, name)) is None:
+            if (entries := getattr(self, name)) is None:
                 continue
-            if not isinstance(given, list | tuple | set):
+            if not isinstance(entries, list | tuple | set):
                 raise InputError(
                     f"{name} must be a list of columns or of tuples of them, such as "
-                    f"['age', ('east', 'north')], not {given!r}"
+                    f"['age', ('east', 'north')], not {entries!r}"
                 )
-            keys = (tuple(key) if isinstance(key, list) else key for key in given)
+            keys = (tuple(key) if isinstance(key, list) else key for key in entries)
             object.__setattr__(self, name, tuple(keys))
 
     def bind(self, sites: Sites) -> Design:
@@ -128,8 +128,8 @@ class StraightANOVA(ANOVA):
         return design
 
     def _axis_and_knots(self, sites: Sites, column: int) -> tuple[Axis, Array]:
-        values, own = np.unique(sites.x[:, column]), sites.columns[column]
-        if own.levels is not None or own.is_group:
+        values, variable = np.unique(sites.x[:, column]), sites.columns[column]
+        if variable.levels is not None or variable.is_group:
             return Axis(column), values
         line = Ranking(values[[0, -1]], np.array([0.0, 1.0]))
         ranked = np.quantile(values, np.linspace(0, 1, _KNOTS), method="nearest")
@@ -145,7 +145,7 @@ def _pairs(name: str, keys: Sequence[Key], sites: Sites) -> Array:
     marked = [k for k, column in enumerate(sites.columns) if column.is_marked]
     owners = [*range(len(named) - len(marked)), *marked]
     for key in keys:
-        own = sites.positions(name, key)
-        named[np.ix_(own, own if len(own) > 1 else range(len(named)))] = True
+        positions = sites.positions(name, key)
+        named[np.ix_(positions, positions if len(positions) > 1 else range(len(named)))] = True
     named |= named[np.ix_(owners, owners)]
     return np.asarray(named | named.T)

@@ -45,21 +45,21 @@ class ProductSums(Sums):
         """As in `Additions.summed`, for some of the rising hinges and then some products."""
         crosses = self._crosses
         later = (self._remembered if self._known.positions else self._once)(products, interactions)
-        if new := [own for own in products if own not in crosses]:
+        if new := [product for product in products if product not in crosses]:
             (moments,) = self._summed(
-                new, lambda part, own: (self._moments(own * self.weights[part], part, 2),)
+                new, lambda part, matrix: (self._moments(matrix * self.weights[part], part, 2),)
             )
             crosses.update(zip(new, self._with_hinges(moments).T, strict=True))
-        cross = np.array([crosses[own] for own in products])[:, hinges]
+        cross = np.array([crosses[product] for product in products])[:, hinges]
         totals, squares = self._hinge_totals
         singles = cross, totals[hinges], squares[hinges]
-        cross, projection, own = map(np.hstack, zip(singles, later, strict=True))
-        return cross, projection, own
+        cross, projection, diagonal = map(np.hstack, zip(singles, later, strict=True))
+        return cross, projection, diagonal
 
     def _remembered(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
-        positions = {own: k for k, own in enumerate(dict.fromkeys(products + others))}
+        positions = {product: k for k, product in enumerate(dict.fromkeys(products + others))}
         gram, projection = self._among(list(positions))
-        later = np.array([positions[own] for own in others], int)
+        later = np.array([positions[product] for product in others], int)
         return gram[: len(products), later], projection[later], gram.diagonal()[later]
 
     def _once(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
@@ -79,7 +79,7 @@ class ProductSums(Sums):
     def _among(self, products: list[Product]) -> tuple[Array, Array]:
         """The Gram matrix and the projection. Only the products that are new pass over the rows."""
         known = self._known
-        old = np.array([known.positions.get(own, -1) for own in products])
+        old = np.array([known.positions.get(product, -1) for product in products])
         if not len(new := np.flatnonzero(old < 0)):
             return known.gram[old][:, old].copy(), known.projection[old]
         gram, projection = np.zeros((len(old),) * 2), np.zeros(len(old))
@@ -92,7 +92,7 @@ class ProductSums(Sums):
 
         gram[new], projection[new] = self._summed(products, sums)
         gram[:, new] = gram[new].T
-        self._known = _Known({own: k for k, own in enumerate(products)}, gram, projection)
+        self._known = _Known({product: k for k, product in enumerate(products)}, gram, projection)
         return gram, projection
 
     @cached_property
@@ -110,7 +110,7 @@ class ProductSums(Sums):
         """Between each two knots, the sum of each vector times each power of the coordinate."""
         design = self.design
         columns, bins = (
-            np.ascontiguousarray(own[:, part]) for own in (design.columns, design.bins)
+            np.ascontiguousarray(array[:, part]) for array in (design.columns, design.bins)
         )
         moments = np.zeros((len(design.hinges.rising), powers, len(vectors)))
         _add_moments(np.ascontiguousarray(vectors.T), columns, bins, moments)
@@ -119,9 +119,9 @@ class ProductSums(Sums):
     def _with_hinges(self, moments: Array) -> Array:
         """From two moments, the sums with each rising hinge; from three, those with its square."""
         hinges, power = self.design.hinges, moments.shape[1] - 1
-        _, places, slopes, is_level = (own[hinges.rising, None] for own in hinges.table)
+        _, places, slopes, is_level = (field[hinges.rising, None] for field in hinges.table)
         by_axis = np.split(moments, hinges.rising_starts[1:-1])
-        beyond = np.concatenate([own[::-1].cumsum(axis=0)[::-1] for own in by_axis])
+        beyond = np.concatenate([bins[::-1].cumsum(axis=0)[::-1] for bins in by_axis])
         sums = sum(
             math.comb(power, k) * (-places) ** (power - k) * beyond[:, k] for k in range(power + 1)
         )
@@ -132,13 +132,13 @@ class ProductSums(Sums):
 def _add_moments(vectors: Array, columns: Array, bins: Array, moments: Array) -> None:
     for axis in range(len(columns)):
         for i in range(len(vectors)):
-            own, height = np.uint32(bins[axis, i]), columns[axis, i]
+            interval, height = np.uint32(bins[axis, i]), columns[axis, i]
             if vectors.shape[1] == 1 and moments.shape[1] == 2:  # the usual step of least squares
-                moments[own, 0, 0] += vectors[i, 0]
-                moments[own, 1, 0] += vectors[i, 0] * height
+                moments[interval, 0, 0] += vectors[i, 0]
+                moments[interval, 1, 0] += vectors[i, 0] * height
                 continue
             factor = 1.0
             for power in range(moments.shape[1]):
                 for k in range(vectors.shape[1]):
-                    moments[own, power, k] += factor * vectors[i, k]
+                    moments[interval, power, k] += factor * vectors[i, k]
                 factor *= height

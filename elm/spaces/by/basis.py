@@ -28,10 +28,10 @@ class _Copies(Basis):
 
     def _part_at(self, points: Array, derivative: int, along: int) -> tuple[Rows, Array]:
         """The part's rows, and the position of each point's level."""
-        own, is_own = np.ascontiguousarray(points[:, :-1]), along < points.shape[1] - 1
-        rows = self.part.rows(own, derivative * is_own, along * is_own)
-        if derivative and not is_own:
-            rows = rows.scaled(np.zeros(len(own)))
+        inner, is_inner = np.ascontiguousarray(points[:, :-1]), along < points.shape[1] - 1
+        rows = self.part.rows(inner, derivative * is_inner, along * is_inner)
+        if derivative and not is_inner:
+            rows = rows.scaled(np.zeros(len(inner)))
         return rows, group_of(self.codes, points[:, -1])
 
     def _of_each_level(self, rows: Rows, count: int) -> Rows:
@@ -44,8 +44,8 @@ class _Copies(Basis):
         """Rows of the part, each as one of this basis at its own level."""
 
     def inequalities(self) -> Rows | None:
-        own = self.part.inequalities()
-        return None if own is None else self._of_each_level(own, len(self.codes))
+        rows = self.part.inequalities()
+        return None if rows is None else self._of_each_level(rows, len(self.codes))
 
 
 class LevelCurves(_Copies):
@@ -82,22 +82,24 @@ class LevelCurves(_Copies):
 
     def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
         """Each level's curve is centred over all the rows, as in mgcv."""
-        own = self.part.means(x, mass)
+        part_means = self.part.means(x, mass)
 
         def means(at: Array) -> Array:
             levels = group_of(self.codes, at[:, self.frame.columns[-1]])
-            return self._placed(Rows.from_dense(own(at)), levels).dense() + self.constant
+            return self._placed(Rows.from_dense(part_means(at)), levels).dense() + self.constant
 
         return means
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        own, groups, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
+        roughness, groups, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
         for k, name in enumerate(self.names):
-            pivots.append(np.sort(own.pivots)[1:] + k * (self.part.size - 1))
-            for group in own.groups:
-                rows = slice(group.rows.start + k * own.count, group.rows.stop + k * own.count)
+            pivots.append(np.sort(roughness.pivots)[1:] + k * (self.part.size - 1))
+            for group in roughness.groups:
+                rows = slice(
+                    group.rows.start + k * roughness.count, group.rows.stop + k * roughness.count
+                )
                 groups.append(group._replace(rows=rows, name=f"{name} {group.name}".strip()))
-        operator = self._of_each_level(own.rows, len(self.codes))
+        operator = self._of_each_level(roughness.rows, len(self.codes))
         return Roughness(operator, tuple(groups), np.concatenate(pivots))
 
 
@@ -135,11 +137,11 @@ class SubjectCurves(_Copies):
 
     def roughness(self, kind: str | None = None) -> Roughness:
         """Its rows are independent, so that its determinant is a plain sum."""
-        own, count = self.part.roughness(kind), len(self.codes) + 1
-        _, sizes, directions = np.linalg.svd(own.rows.dense())
+        roughness, count = self.part.roughness(kind), len(self.codes) + 1
+        _, sizes, directions = np.linalg.svd(roughness.rows.dense())
         parts = {
-            "": directions[: own.rank] * sizes[: own.rank, None],
-            "lines": directions[own.rank :],
+            "": directions[: roughness.rank] * sizes[: roughness.rank, None],
+            "lines": directions[roughness.rank :],
         }
         blocks, groups, start = [], [], 0
         for name, matrix in parts.items():

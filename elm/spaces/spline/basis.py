@@ -128,13 +128,13 @@ class SplineBasis(Basis):
         return self._rows(columns[knots], values[knots])
 
     @property
-    def _own_roughness(self) -> str:
+    def _default_roughness(self) -> str:
         if self.as_powers:
             return "jumps"
         return "derivative" if self.ends == NATURAL else "differences"
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        kind = kind or self._own_roughness
+        kind = kind or self._default_roughness
         order, scale = self.penalty_order, self.frame.axes[0].scale
         if kind == "jumps" or (kind == "derivative" and order > self.degree):
             knots = _WITH_JUMPS[self.ends]
@@ -185,13 +185,13 @@ class SplineBasis(Basis):
         if not self.as_powers:
             return self.at(x).dense()
         knots = self.knots
-        given = x[:, [self.frame.axes[0].column]]
-        inside = np.clip(given, knots[0], knots[-1])
+        values = x[:, [self.frame.axes[0].column]]
+        inside = np.clip(values, knots[0], knots[-1])
         powers = np.r_[: self.degree + 1, np.full(len(knots) - 2, self.degree)]
         z = inside - np.r_[np.zeros(self.degree + 1), knots[1:-1]]
         alive = (z >= 0) | (np.arange(self.size) <= self.degree)
         slopes = powers * z ** np.maximum(powers - 1, 0)
-        return np.asarray(alive * (z**powers + slopes * (given - inside)))
+        return np.asarray(alive * (z**powers + slopes * (values - inside)))
 
     def to_scipy(self, function: Callable[[Array], Array]) -> BSpline:
         """A `scipy.interpolate.BSpline` in the user's units through a function of this space.

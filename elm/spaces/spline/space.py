@@ -226,13 +226,13 @@ class NaturalSpline(Space):
         return SplineDesign(template, self.knots is not None, sites)
 
 
-def _numbers(name: str, given: object) -> Array:
+def _numbers(name: str, value: object) -> Array:
     try:
-        numbers = np.array(given, dtype=float)
+        numbers = np.array(value, dtype=float)
     except (TypeError, ValueError):
         numbers = np.array(np.nan)
     if numbers.ndim != 1 or not np.isfinite(numbers).all():
-        raise InputError(f"{name} must be a sequence of finite numbers, not {given!r}")
+        raise InputError(f"{name} must be a sequence of finite numbers, not {value!r}")
     return numbers
 
 

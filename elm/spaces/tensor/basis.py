@@ -77,13 +77,13 @@ class TensorBasis(Basis):
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         factors = []
         for k, margin in enumerate(self.margins):
-            own = np.ascontiguousarray(points[:, k : k + 1])
-            factors.append(margin.rows(own, derivative if k == along else 0))
+            coordinate = np.ascontiguousarray(points[:, k : k + 1])
+            factors.append(margin.rows(coordinate, derivative if k == along else 0))
         return row_products(factors)
 
     def roughness(self, kind: str | None = None) -> Roughness:
         """Each margin's operator along every line of coefficients in its direction."""
-        own = [margin.roughness(kind or "differences") for margin in self.margins]
+        operators = [margin.roughness(kind or "differences") for margin in self.margins]
         blocks, groups = [], []
         start = 0
         for along, name in enumerate(self.names):
@@ -91,16 +91,18 @@ class TensorBasis(Basis):
                 np.interp(np.linspace(0, 1, m.size), np.linspace(0, 1, len(m.breaks)), m.breaks)
                 for m in self.margins
             ]
-            group = own[along].groups[0]
+            group = operators[along].groups[0]
             places[along] = group.places[:, 0]
-            blocks.append(self.on_every_line(along, own[along].rows))
+            blocks.append(self.on_every_line(along, operators[along].rows))
             rows = slice(start, start + len(blocks[-1].values))
             groups.append(
                 PenaltyBlock(rows, grid_of(places), self.frame, f"along {name}", group.unit)
             )
             start = rows.stop
-        pivots = np.ravel_multi_index(tuple(grid_of([part.pivots for part in own]).T), self.shape)
-        log_volume = sum(part.log_volume * len(pivots) / part.nullity for part in own)
+        pivots = np.ravel_multi_index(
+            tuple(grid_of([part.pivots for part in operators]).T), self.shape
+        )
+        log_volume = sum(part.log_volume * len(pivots) / part.nullity for part in operators)
         return Roughness(Rows.stacked(blocks), tuple(groups), pivots, log_volume)
 
     def on_every_line(self, along: int, rows: Rows, together: bool = False) -> Rows:

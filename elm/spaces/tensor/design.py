@@ -30,7 +30,9 @@ _LARGEST_SEARCHED = 400
 
 def _rules(basis: TensorBasis, count: int) -> tuple[list[Array], Array]:
     """Each margin's nodes, so many to a cell, and the weights on their grid."""
-    rules = [panel_rule(own, np.inf, *legendre(count), own[0], own[-1]) for own in basis.cells()]
+    rules = [
+        panel_rule(cells, np.inf, *legendre(count), cells[0], cells[-1]) for cells in basis.cells()
+    ]
     return [rule[0] for rule in rules], reduce(np.multiply.outer, [rule[1] for rule in rules])
 
 
@@ -59,13 +61,13 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
     def quadrature(self, basis: Basis, cuts: Array | None = None) -> Quadrature:
         assert isinstance(basis, TensorBasis)
         nodes, weights = _rules(basis, 4)
-        return Quadrature(grid_of([own[:, 0] for own in nodes]), weights.ravel())
+        return Quadrature(grid_of([margin[:, 0] for margin in nodes]), weights.ravel())
 
     def log_integral(self, basis: Basis, beta: Array) -> float:
         assert isinstance(basis, TensorBasis)
         (nodes, weights), g = _rules(basis, 12), beta.reshape(basis.shape)
-        for margin, own in zip(basis.margins, nodes, strict=True):
-            g = (margin.rows(own) @ g).T
+        for margin, margin_nodes in zip(basis.margins, nodes, strict=True):
+            g = (margin.rows(margin_nodes) @ g).T
         return float(g.max() + np.log(np.sum(weights * np.exp(g - g.max()))))
 
     def recounted(self, counts: Array) -> Self:
@@ -110,19 +112,19 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         owners = [(k, index) for k, offer in offers.items() for index in range(offer.count)]
 
         def rows(points: Array) -> Rows:
-            own = [np.ascontiguousarray(column[:, None]) for column in points.T]
-            margins = [margin.rows(x) for margin, x in zip(basis.margins, own, strict=True)]
+            coordinates = [np.ascontiguousarray(column[:, None]) for column in points.T]
+            margins = [margin.rows(x) for margin, x in zip(basis.margins, coordinates, strict=True)]
             columns, values, start = [], [], 0
             for k, offer in offers.items():
-                new = row_products([offer.rows(own[k]), *margins[:k], *margins[k + 1 :]])
+                new = row_products([offer.rows(coordinates[k]), *margins[:k], *margins[k + 1 :]])
                 columns.append(new.columns + start)
                 values.append(new.values)
                 start += new.size
             return Rows(np.hstack(columns), np.hstack(values), start)
 
         def apply(index: int) -> TensorBasis:
-            k, own = owners[index]
-            return basis.with_margin(k, offers[k].apply(own))
+            k, choice = owners[index]
+            return basis.with_margin(k, offers[k].apply(choice))
 
         entries = sum(
             offer.entries * basis.entries // basis.margins[k].entries for k, offer in offers.items()
@@ -131,15 +133,18 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return Additions(len(owners), rows, apply, entries, sizes=sizes)
 
     def deletions(self, basis: TensorBasis) -> Deletions:
-        offers = [part.deletions(own) for part, own in zip(self.parts, basis.margins, strict=True)]
+        offers = [
+            part.deletions(margin) for part, margin in zip(self.parts, basis.margins, strict=True)
+        ]
         owners = [(k, index) for k, offer in enumerate(offers) for index in range(offer.choices)]
         lines = [
-            basis.on_every_line(k, own.constraints, together=True) for k, own in enumerate(offers)
+            basis.on_every_line(k, offer.constraints, together=True)
+            for k, offer in enumerate(offers)
         ]
 
         def apply(index: int) -> TensorBasis:
-            k, own = owners[index]
-            return basis.with_margin(k, offers[k].apply(own))
+            k, choice = owners[index]
+            return basis.with_margin(k, offers[k].apply(choice))
 
         sizes = np.array([basis.size // basis.shape[k] for k, _ in owners], int)
         return Deletions(Rows.stacked(lines), apply, sizes)
@@ -152,14 +157,16 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return Move(kind, basis.with_margin(k, margin), log_ratio)
 
     def places(self, basis: TensorBasis) -> Places:
-        parts = [part.places(own) for part, own in zip(self.parts, basis.margins, strict=True)]
+        parts = [
+            part.places(margin) for part, margin in zip(self.parts, basis.margins, strict=True)
+        ]
         return Places.joined(
-            parts, lambda own: replace(basis, margins=cast(tuple[SplineBasis, ...], tuple(own)))
+            parts, lambda moved: replace(basis, margins=cast(tuple[SplineBasis, ...], tuple(moved)))
         )
 
     def knot_counts(self, basis: TensorBasis) -> tuple[int, ...]:
         pairs = zip(self.parts, basis.margins, strict=True)
-        return tuple(part.knot_counts(own)[0] for part, own in pairs)
+        return tuple(part.knot_counts(margin)[0] for part, margin in pairs)
 
     def log_prior(self, basis: TensorBasis, log_size_prior: Callable[[int], float]) -> float:
         """Each further function that a knot brings costs what a first knot does, if anything."""

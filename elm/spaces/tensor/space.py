@@ -35,12 +35,12 @@ class Tensor(Space):
     margins: tuple[Margin, ...]
 
     def __init__(self, *margins: Margin | Sequence[Margin]) -> None:
-        given = margins[0] if len(margins) == 1 and isinstance(margins[0], Sequence) else margins
-        if not all(isinstance(margin, Margin) for margin in given):
+        splines = margins[0] if len(margins) == 1 and isinstance(margins[0], Sequence) else margins
+        if not all(isinstance(margin, Margin) for margin in splines):
             raise InputError("margins must be splines, as in Tensor(BSpline(), NaturalSpline())")
-        if any(getattr(margin, "shape", None) for margin in given):
+        if any(getattr(margin, "shape", None) for margin in splines):
             raise InputError("margins cannot have a shape; a shape is for a spline of one column")
-        object.__setattr__(self, "margins", tuple(given))
+        object.__setattr__(self, "margins", tuple(splines))
 
     def bind(self, sites: Sites) -> TensorDesign:
         margins = self.margins or (BSpline(),) * len(sites.used)

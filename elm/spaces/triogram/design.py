@@ -231,8 +231,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
 
         def rows(points: Array) -> Rows:
             homes = locate(vertices, triangles, points)
-            found = nested.candidate_tents(maps, points, homes, numbers, order, nested.GRID)
-            return Rows(*found, count)
+            tent_rows = nested.candidate_tents(maps, points, homes, numbers, order, nested.GRID)
+            return Rows(*tent_rows, count)
 
         def apply(candidate: int) -> TentBasis:
             t, g = np.argwhere(numbers == candidate)[0]
@@ -257,8 +257,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         owners, steps = moves.freedoms(vertices, triangles, self._origin.corners)
         steps *= 0.5 / math.sqrt(basis.size)
 
-        def fewest(own: TentBasis) -> int:
-            return int(np.bincount(self.buckets(own).homes(), self.evidence, len(triangles)).min())
+        def fewest(mesh: TentBasis) -> int:
+            return int(np.bincount(self.buckets(mesh).homes(), self.evidence, len(triangles)).min())
 
         least = min(self.min_points, fewest(basis))
         is_free = (triangles >= self._origin.corners).any(axis=1)
@@ -275,14 +275,14 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         return Places(np.zeros(len(owners)), apply)
 
     def buckets(self, basis: TentBasis) -> Buckets:
-        for found in reversed(tuple(self._recent)):
-            if found.basis is basis:
+        for buckets in reversed(tuple(self._recent)):
+            if buckets.basis is basis:
                 break
         else:
-            found = Buckets.filled(basis, self.points)
-        if not self._recent or self._recent[-1] is not found:
-            self._recent.append(found)
-        return found
+            buckets = Buckets.filled(basis, self.points)
+        if not self._recent or self._recent[-1] is not buckets:
+            self._recent.append(buckets)
+        return buckets
 
     def _edited(self, parent: Buckets, edit: nested.Edit) -> tuple[TentBasis, int]:
         """The basis after an edit, and the fewest sites in any of its new triangles."""
@@ -354,10 +354,10 @@ class _TriangleSums(Sums):
     def normal_equations(self, basis: Basis) -> tuple[Array, Array]:
         assert isinstance(basis, TentBasis)
         buckets = self.design.buckets(basis)
-        own, inherited = buckets.moments, buckets.inherited
+        cached, inherited = buckets.moments, buckets.inherited
         kept, known = NONE_KEPT, _NO_MOMENTS
-        if own is not None and own[0] is self:
-            kept, known = np.arange(len(basis.triangles)), own[1]
+        if cached is not None and cached[0] is self:
+            kept, known = np.arange(len(basis.triangles)), cached[1]
         elif inherited is not None and inherited[0] is self:
             kept, known = buckets.kept, inherited[1]
         band, projection, moments = normal_equations(

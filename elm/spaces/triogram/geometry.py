@@ -78,19 +78,19 @@ def locate(vertices: Array, triangles: Array, points: Array) -> Array:
     # Points come sorted by x, so the last one in the same horizontal strip is close by.
     latest = np.full(_STRIPS + 1, -1)
     for i in range(len(points)):
-        x, y, found = points[i, 0], points[i, 1], False
+        x, y, is_inside = points[i, 0], points[i, 1], False
         strip = int(min(y, 1.0) * _STRIPS) if y > 0 else 0
         t = t if latest[strip] < 0 else latest[strip]
         for _ in range(len(triangles)):  # walk towards the point
             first, second, third = barycentric(maps, t, x, y)
             least = min(first, second, third)
-            found = least >= _INSIDE
+            is_inside = least >= _INSIDE
             across = twins[3 * t + (1 if least == first else 2 if least == second else 0)]
-            if found or across < 0:
+            if is_inside or across < 0:
                 break
             t = across // 3
         nearest = np.inf
-        for other in range(0 if found else len(triangles)):  # the boundary was in the way
+        for other in range(0 if is_inside else len(triangles)):  # the boundary was in the way
             if min(barycentric(maps, other, x, y)) >= _INSIDE:
                 t = other
                 break

@@ -172,7 +172,7 @@ def compare(
             progress=progress,
             label=label,
         )
-        return {name: sorted(found, key=lambda o: o.seed) for name, found in outcomes.items()}
+        return {name: sorted(attempts, key=lambda o: o.seed) for name, attempts in outcomes.items()}
 
     whole = {name: outcome for name, [outcome] in run(entrants, [None], "fits").items()}
     fits = {name: outcome.result for name, outcome in whole.items() if outcome.failure is None}
@@ -242,8 +242,10 @@ def _check_options(
         raise InputError("search is what is being compared; name the searches in methods")
     if options.get("counts") is not None:
         raise InputError("compare takes no counts; give a row for each observation")
-    for name, given in {"offset": offset, "weights": options.get("weights")}.items():
-        if given is not None and not all(isinstance(own, Method) for own in entrants.values()):
+    for name, values in {"offset": offset, "weights": options.get("weights")}.items():
+        if values is not None and not all(
+            isinstance(entrant, Method) for entrant in entrants.values()
+        ):
             raise InputError(f"{name} cannot be passed to a callable; leave out one or the other")
 
 
@@ -275,9 +277,9 @@ def _tabulate(
     best = min(losses.values(), key=np.mean)
     rows = []
     for name, outcome in whole.items():
-        own = losses.get(name, np.full(len(best), np.nan))
+        row_losses = losses.get(name, np.full(len(best), np.nan))
         with np.errstate(invalid="ignore"):  # even the best loss may be infinite
-            figures = (*paired.mean(own), *paired.mean(own - best))
+            figures = (*paired.mean(row_losses), *paired.mean(row_losses - best))
         edf, failed = getattr(outcome.result, "edf", np.nan), failures[name]
         rows.append((name, *figures, edf, outcome.seconds, failed and failed.failure))
     columns = ["method", "loss", "se", "excess", "excess_se", "edf", "seconds", "failure"]

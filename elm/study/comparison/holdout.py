@@ -60,8 +60,8 @@ class Observations:
         order = np.lexsort(table.T[::-1])
         if isinstance(y, pd.Series):
             response = pd.Series(response, name=y.name)
-        given = cls(_indexable(x), response, offset, weights)
-        return given.take(order[np.isfinite(table).all(axis=1)[order]])
+        every_row = cls(_indexable(x), response, offset, weights)
+        return every_row.take(order[np.isfinite(table).all(axis=1)[order]])
 
     def take(self, rows: np.ndarray) -> Observations:
         parts = (self.x, self.y, self.offset, self.weights)
@@ -97,7 +97,7 @@ def _indexable(values: Table | pd.DataFrame) -> Rows:
     if isinstance(values, pd.DataFrame | pd.Series):
         return values
     if (columns := named_columns(values)) is not None:  # another library's frame
-        return pd.DataFrame({name: pd.Series(own).array for name, own in columns.items()})
+        return pd.DataFrame({name: pd.Series(column).array for name, column in columns.items()})
     return np.asarray(values)
 
 

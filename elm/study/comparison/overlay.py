@@ -109,8 +109,10 @@ def _by_row(
     values = {name: _values(fit, dots.x, loss) for name, fit in fits.items()}
     centre = np.mean(list(values.values()), axis=0)
     lines = {}
-    for name, own in values.items():
-        [lines[name]] = axes.plot(centre, own - centre, ".", color=colours[name], ms=4, alpha=0.7)
+    for name, fitted in values.items():
+        [lines[name]] = axes.plot(
+            centre, fitted - centre, ".", color=colours[name], ms=4, alpha=0.7
+        )
     axes.axhline(0, color="0.5", linewidth=0.8, linestyle=":")
     axes.set(xlabel="mean of the fits at each row", ylabel="each fit less that mean")
     return lines

@@ -33,10 +33,10 @@ def methods(quick: bool) -> dict[str, Entrant]:
     logsplines = versions(LOGSPLINE_PRESETS, iterations=600)
     triograms = versions(TRIOGRAM_PRESETS, iterations=600 if quick else 6000)
     return {
-        **{name: Method(own) for name, own in _numbered(logsplines).items()},
+        **{name: Method(version) for name, version in _numbered(logsplines).items()},
         **{
-            f"triogram {name}": Method(own, space="triogram")
-            for name, own in _numbered(triograms).items()
+            f"triogram {name}": Method(version, space="triogram")
+            for name, version in _numbered(triograms).items()
         },
         "bagging": Method(search.Bagging(bags=25)),
         "penalty by GACV": Method(
@@ -58,5 +58,5 @@ def _numbered(searches: dict[str, search.Search | str]) -> dict[str, search.Sear
 
 def _best_of_five_chains(x: Array, rng: np.random.Generator) -> Fit:
     salsa = search.Annealing(100, cooling=False)
-    fits = [api.density(x, search=salsa, rng=own, progress=False) for own in rng.spawn(5)]
+    fits = [api.density(x, search=salsa, rng=stream, progress=False) for stream in rng.spawn(5)]
     return min(fits, key=lambda fit: fit.bic)

@@ -64,8 +64,8 @@ def _quantiles(values: pd.Series, weights: dict[float, float]) -> Estimate:
 
 def _bic_gain(cell: Cell) -> Estimate:
     """For a problem whose error is −2 log-likelihood."""
-    own, other = (fits.error + fits.edf * log(fits.n.max()) for fits in (cell.fits, cell.baseline))
-    return paired.mean(other - own)
+    bic, other = (fits.error + fits.edf * log(fits.n.max()) for fits in (cell.fits, cell.baseline))
+    return paired.mean(other - bic)
 
 
 def _chose(segments: int) -> Measure:

@@ -29,8 +29,8 @@ def beside(frame: pd.DataFrame, title: str) -> Figure:
         measures = rows.groupby("measure", sort=False)
         is_long = count > _MOST_LABELS
         [panels] = strip.subplots(1, len(measures), squeeze=False, sharey=not is_long)
-        for axes, (measure, own) in zip(panels, measures, strict=True):
-            (_scatter if is_long else _lines)(axes, own, measure)
+        for axes, (measure, figures) in zip(panels, measures, strict=True):
+            (_scatter if is_long else _lines)(axes, figures, measure)
         if not is_long:
             panels[0].set_ylim(count - 0.5, -0.5)
         strip.suptitle(table, x=0.01, ha="left", fontweight="bold")

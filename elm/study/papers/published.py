@@ -41,7 +41,7 @@ def measures(paper: str) -> list[str]:
 def cells(paper: str, entry: Published) -> dict[tuple[str, int], str]:
     """The problems and sizes that an entry is about, each with the method that is its baseline."""
     baselines: dict[tuple[str, int], str] = {}
-    own = []
+    relevant = []
     for other in figures(paper):
         if other.n is not None:
             cell = other.problem, other.n
@@ -49,8 +49,8 @@ def cells(paper: str, entry: Published) -> dict[tuple[str, int], str]:
             if other.method == entry.method and (
                 entry.n is None or cell == (entry.problem, entry.n)
             ):
-                own.append(cell)
-    return {cell: baselines[cell] for cell in own}
+                relevant.append(cell)
+    return {cell: baselines[cell] for cell in relevant}
 
 
 def _parsed(row: dict[str, str]) -> Published:

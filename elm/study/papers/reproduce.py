@@ -82,7 +82,7 @@ class _PaperStudy(Study):
         self._pairs = {(e.problem, e.n, e.method) for e in published.figures(paper) if e.n}
         known = PROBLEMS | {LIKE_INCOMES.name: LIKE_INCOMES}
         problems = [
-            known[name].at(sorted({n for own, n, _ in self._pairs if own == name}))
+            known[name].at(sorted({n for problem, n, _ in self._pairs if problem == name}))
             for name in sorted({name for name, _, _ in self._pairs})
         ]
         bands = "coverage" in published.measures(paper)
@@ -98,9 +98,9 @@ class _PaperStudy(Study):
         parts, failures = [], 0
         for (problem, n), baseline in published.cells(self._paper, entry).items():
             draws = fits[(fits.problem == problem) & (fits.n == n)]
-            own, other = (draws[draws.method == name] for name in (entry.method, baseline))
-            parts.append(measure(Cell(self.problems[problem], own, other, entry.draws)))
-            failures += own.failure.count()
+            trials, other = (draws[draws.method == name] for name in (entry.method, baseline))
+            parts.append(measure(Cell(self.problems[problem], trials, other, entry.draws)))
+            failures += trials.failure.count()
         ours = parts[0] if entry.n else pooled(entry.problem, parts)
         differs = entry.problem != LIKE_INCOMES.name and disagree(ours, entry, self.replications)
         return _row(entry, ours, differs, failures)
@@ -123,10 +123,10 @@ def disagree(ours: Estimate, theirs: Published, replications: int) -> bool:
 def _motorcycle(entries: tuple[Published, ...]) -> list[Row]:
     """Nothing is random, so a figure differs if it is out by more than one in its last digit."""
     lams = {entry.method: float(entry.method.removeprefix("lam = ")) for entry in entries}
-    found = motorcycle.diagnostics(lams.values())
+    diagnostics = motorcycle.diagnostics(lams.values())
     rows = []
     for entry in entries:
-        ours = found[lams[entry.method]][entry.measure]
+        ours = diagnostics[lams[entry.method]][entry.measure]
         rows.append(_row(entry, Estimate(ours, nan), abs(ours - entry.value) > 3 * entry.rounding))
     return rows
 

@@ -156,9 +156,11 @@ class Results:
         records = [record for record in self._records if (record.problem, record.n) == (problem, n)]
         parts = []
         for method in self._methods:
-            own = [record for record in records if record.method == method]
-            estimates = pd.DataFrame([record.estimate for record in own if record.estimate])
-            covered = pd.DataFrame([map(int, record.covered) for record in own if record.covered])
+            trials = [record for record in records if record.method == method]
+            estimates = pd.DataFrame([record.estimate for record in trials if record.estimate])
+            covered = pd.DataFrame(
+                [map(int, record.covered) for record in trials if record.covered]
+            )
             part = pd.DataFrame({"method": method, **dict(zip(names, grid.T, strict=True))})
             part["truth"] = case.truth
             part["bias"] = estimates.mean() - part.truth
