@@ -1,6 +1,7 @@
 """Names and arguments of earlier releases, kept working. Nothing else in the library uses them."""
 
 import functools
+import inspect
 import sys
 from collections.abc import Callable, Sequence
 from operator import attrgetter
@@ -16,6 +17,8 @@ from elm.numerics import Array
 from elm.numerics.rows import Rows
 from elm.search import Estimate, Likelihood, Search
 from elm.spaces import Design, PenaltyBlock, Roughness
+from elm.spaces._core import hooks
+from elm.spaces._core.basis import Basis, knot_count
 
 # For each base class, the old name of a member and today's.
 _RENAMED: dict[type, dict[str, str]] = {
@@ -131,3 +134,21 @@ for _name, _idle in {
 }.items():
     setattr(api, _name, _ignoring(getattr(api, _name), *_idle))
 sys.modules["elm.spaces.base"] = vars(spaces)["base"] = sys.modules["elm.spaces"]
+
+
+def _as_method(function: Callable[..., object]) -> Callable[..., object]:
+    """A function of a basis, as the method of `Basis` that it once was."""
+
+    def method(self: Basis, *arguments: object, **keywords: object) -> object:
+        return function(self, *arguments, **keywords)
+
+    first, *rest = inspect.signature(function).parameters.values()
+    vars(method)["__signature__"] = inspect.Signature([first.replace(name="self"), *rest])
+    return method
+
+
+_HOOKS = "coarsened effects gram_at knots_with_jumps labels means summands term"
+for _name in _HOOKS.split():
+    setattr(Basis, _name, _as_method(getattr(hooks, _name).__wrapped__))
+Basis.depth = 1  # type: ignore[attr-defined]
+Basis.knot_count = property(lambda self: knot_count(self.knots))  # type: ignore[attr-defined]

@@ -17,6 +17,7 @@ from elm.search import RJMCMC, AdaptivePenalty, GlobalPenalty, Stepwise
 from elm.search._core.search import Defaults, Search
 from elm.search.stack import Member
 from elm.spaces import ANOVA, Additive, BSpline, Linear, Tensor, ThinPlate, Triogram
+from elm.spaces._core import hooks
 from elm.spaces._core.design import AdaptableDesign, Design, Space
 from elm.spaces._core.sites import Purpose, Sites
 from elm.spaces.automatic import Automatic, is_surface
@@ -115,7 +116,7 @@ def _one_search(family: Family, space: Space, sample: Sample) -> Search | None:
     has_curve = any(own.is_ordered and len(own.places) for own in basis.roughness().groups)
     if isinstance(space, Additive) and not has_curve:
         return GlobalPenalty()
-    parts = basis.summands()
+    parts = hooks.summands(basis)
     is_curved = any(getattr(part, "shape", None) in ("convex", "concave") for part in parts)
     return AdaptivePenalty() if is_curved and getattr(family, "link", "log") != "identity" else None
 

@@ -20,6 +20,7 @@ from elm.likelihoods.rows import RowLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, UnpenalisedBasis
 from elm.spaces._core.design import Design
 
@@ -281,7 +282,7 @@ def _scale_range(y: Array) -> tuple[float, float]:
 
 
 def _is_parametric(basis: Basis) -> bool:
-    return all(isinstance(part, UnpenalisedBasis) for part in basis.summands())
+    return all(isinstance(part, UnpenalisedBasis) for part in hooks.summands(basis))
 
 
 def _require_estimate(y: Array, offset: Array | float) -> None:

@@ -20,6 +20,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
 from elm.numerics.rows import blocks
+from elm.spaces._core import hooks
 from elm.spaces._core.design import Design
 
 _EITHER_SIDE = np.array([-1e-9, 1e-9])  # of τ, since a whole interval may be the quantile
@@ -145,7 +146,7 @@ class Quantile(Temperable, RowFamily):
         score_variance = self.tau * (1 - self.tau) / family.scale**2
         excess = step * sample.mass[::step] * (score_variance - information)
         root = math.sqrt(model.dispersion) * model.factor.colour(np.eye(basis.size))
-        surplus = basis.matrix_form.dense(basis.gram_at(x, excess))
+        surplus = basis.matrix_form.dense(hooks.gram_at(basis, x, excess))
         sizes, directions = np.linalg.eigh(root.T @ surplus @ root)
         notable = sizes > 0.01  # as a share of the model's own variance in that direction
         spread = root @ (directions[:, notable] * np.sqrt(sizes[notable]))

@@ -31,6 +31,7 @@ from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
 from elm.search._core.simplest_sum import SimplestSum
+from elm.spaces._core import hooks
 from elm.spaces.interaction import InteractionBasis
 
 if TYPE_CHECKING:
@@ -392,7 +393,7 @@ class RegressionFit(FitWithTerms):
     _can_simplify = True
 
     def _simplest(self) -> tuple[Estimate, float]:
-        parts = self._estimate.components[0].basis.summands()
+        parts = hooks.summands(self._estimate.components[0].basis)
         if not any(isinstance(part, InteractionBasis) for part in parts):  # a polynomial is kept
             with suppress(NotOfThisFit):
                 return super()._simplest()

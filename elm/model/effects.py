@@ -18,6 +18,7 @@ from elm.model.curve import Curve
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots, UnpenalisedBasis
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces._core.margins import Columns, Margins
@@ -48,7 +49,9 @@ class Effects:
         first, *others = (component.basis.terms() for component in estimate.components)
         is_named = all(terms.keys() == first.keys() for terms in others)
         self.named = {
-            name: estimate.components[0].basis.term(name).columns for name in first if is_named
+            name: hooks.term(estimate.components[0].basis, name).columns
+            for name in first
+            if is_named
         }
         rows = np.flatnonzero(data.mass)
         self._margins = Margins(data.x[rows], data.mass[rows])
@@ -143,7 +146,7 @@ class Effects:
         values: dict[Columns, Array] = defaultdict(lambda: np.zeros(len(self._x)))
         for weight, component in zip(self.estimate.weights, self.estimate.components, strict=True):
             variances, size = {}, component.basis.size
-            for term, rows in component.basis.effects(self._x, self._margins).items():
+            for term, rows in hooks.effects(component.basis, self._x, self._margins).items():
                 values[term] += weight * (rows @ component.beta)
                 variances[term] = np.bincount(rows.columns[0], self._variance(rows.values), size)
             totals = sum(variances.values()) + np.full(size, 1e-300)
@@ -223,11 +226,11 @@ class Effects:
         return replace(estimate, components=tuple(components), replicates=replicates)
 
     def _centred(self, frame: Frame, whole: Basis, name: str) -> Basis:
-        term, index = whole.term(name), whole.terms()[name][1]
-        means = term.basis.means(self._margins.x, self._margins.mass) if term.is_centred else None
-        centred = _CentredTerm(frame, term, index, means, whole.size, self._margins.x[:1])
-        # What centring takes from a curve for each level belongs to the factor's own effect.
+        term, index = hooks.term(whole, name), whole.terms()[name][1]
         x, mass = self._margins.x, self._margins.mass
+        means = hooks.means(term.basis, x, mass) if term.is_centred else None
+        centred = _CentredTerm(frame, term, index, means, whole.size, x[:1])
+        # What centring takes from a curve for each level belongs to the factor's own effect.
         for part, places in whole.terms().values():
             if (
                 isinstance(part, LevelCurves)
@@ -262,7 +265,7 @@ class _Effect(UnpenalisedBasis):
         x, columns = np.repeat(self.margins.x[:1], len(points), axis=0), self.frame.columns
         x[:, columns] = points
         zero = Rows(np.zeros((len(x), 1), np.int32), np.zeros((len(x), 1)), self.size)
-        return self.whole.effects(x, self.margins, columns).get(columns, zero)
+        return hooks.effects(self.whole, x, self.margins, columns).get(columns, zero)
 
 
 @dataclass(eq=False)

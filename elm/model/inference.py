@@ -10,6 +10,7 @@ from elm.inputs import Data
 from elm.model.effects import Effects
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces.random import RandomBasis
 
@@ -44,7 +45,7 @@ def _contrasts(basis: Basis, data: Data) -> tuple[list[str], dict[str | None, Ar
     blocks: dict[str | None, Array] = {}
     smooth, factors = [], []
     for name, (part, index) in basis.terms().items():
-        term, labels = basis.term(name), part.labels(data.columns)
+        term, labels = hooks.term(basis, name), hooks.labels(part, data.columns)
         if labels is None or term.multiplier is not None:
             smooth += [name] * term.is_centred
             continue
@@ -58,9 +59,11 @@ def _contrasts(basis: Basis, data: Data) -> tuple[list[str], dict[str | None, Ar
     for name in smooth:
         part, index = basis.terms()[name]
         by = part.frame.columns[-1]
-        owner = next((factor for factor in factors if basis.term(factor).columns == (by,)), None)
+        owner = next(
+            (factor for factor in factors if hooks.term(basis, factor).columns == (by,)), None
+        )
         levels = x[np.unique(x[:, by], return_index=True)[1] if owner else [0]]
-        means = part.means(x, mass)(levels) @ _picked(index, basis.size)
+        means = hooks.means(part, x, mass)(levels) @ _picked(index, basis.size)
         intercept += means[0]
         if owner:
             blocks[owner] = blocks[owner] + means[1:] - means[0]
@@ -91,7 +94,7 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
             )
             mean, variance = float(count), 2.0 * count
         elif part.penalises_constant:
-            squares, mean, variance = _variance_statistic(component, part, positions)
+            squares, mean, variance = _variance_statistic(component, name, positions)
         else:
             squares, mean, variance = _wald_statistic(component, effects, name, positions, edf)
         # The statistic is a weighted sum of χ²s, and is referred to the one with its two moments.
@@ -126,17 +129,18 @@ def _wald_statistic(
 
 
 def _variance_statistic(
-    component: Component, part: Basis, positions: Array
+    component: Component, name: str, positions: Array
 ) -> tuple[float, float, float]:
     """The squares of random effects over their prior variances; and its moments if they are zero.
 
     An effect that is shrunk by the factor f then adds f (1 − f) χ².
     """
     assert component.edf_shares is not None
+    depth = hooks.term(component.basis, name).depth
     # Each coefficient's prior variance is that of the last level's, which no row informs.
-    unseen = _picked(positions.reshape(part.depth, -1)[:, -1], len(component.beta))
+    unseen = _picked(positions.reshape(depth, -1)[:, -1], len(component.beta))
     prior = component.covariance_of(unseen, known_lam=True)
-    effects = component.beta[positions].reshape(part.depth, -1)
+    effects = component.beta[positions].reshape(depth, -1)
     shrinkage = component.edf_shares[
         positions
     ]  # which stand for the eigenvalues, among many groups

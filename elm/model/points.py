@@ -19,6 +19,7 @@ from elm.model.curve import Curve, Partial
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.links import Link
+from elm.spaces._core import hooks
 
 _HIGHEST = 3  # order for which Faà di Bruno's formula is written out
 
@@ -95,7 +96,7 @@ def _require_no_mixed_derivative(curve: Curve, columns: list[int], name: str) ->
         return
     for component in curve.estimate.components:
         basis = component.basis
-        terms = [basis.term(term).columns for term in basis.terms()] or [basis.frame.columns]
+        terms = [hooks.term(basis, term).columns for term in basis.terms()] or [basis.frame.columns]
         if any(len(set(term) & set(columns)) > 1 for term in terms):
             raise InputError(
                 f"derivative must be 1 here, since one term has two columns computed from {name!r}"

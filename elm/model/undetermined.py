@@ -14,6 +14,7 @@ from elm.inputs.columns import Column
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.points import distinct_rows
+from elm.spaces._core import hooks
 from elm.spaces._core.term import Term
 from elm.spaces.factor import FactorBasis
 from elm.spaces.random import RandomBasis
@@ -32,9 +33,11 @@ def _terms(estimate: Estimate, columns: tuple[Column, ...]) -> list[Term]:
     if isinstance(first, FactorBasis):
         return [Term(columns[first.frame.columns[0]].name, first)]
     return [
-        first.term(name)
+        hooks.term(first, name)
         for name in first.terms()
-        if all(name in basis.terms() and basis.term(name).is_alive for basis in (first, *others))
+        if all(
+            name in basis.terms() and hooks.term(basis, name).is_alive for basis in (first, *others)
+        )
     ]
 
 
@@ -69,7 +72,7 @@ def unbounded_levels(estimate: Estimate, sample: Sample, bounds: Bounds) -> list
 def _discrete_terms(estimate: Estimate, sample: Sample) -> Iterator[Term]:
     """The parametric terms of labels, and of numbers with two values."""
     for term in _terms(estimate, sample.columns):
-        if term.multiplier is None and term.basis.labels(sample.columns) is not None:
+        if term.multiplier is None and hooks.labels(term.basis, sample.columns) is not None:
             numeric = [k for k in term.columns if sample.columns[k].levels is None]
             are_binary = all(len(np.unique(sample.x[:, k])) == 2 for k in numeric)
             if are_binary or isinstance(term.basis, FactorBasis):
@@ -91,7 +94,7 @@ def fitted_cells(estimate: Estimate, columns: tuple[Column, ...], x: Array) -> l
     incomplete = []
     for term in _terms(estimate, columns):
         factors = tuple(k for k in term.columns if columns[k].levels is not None)
-        if len(factors) > 1 and term.basis.labels(columns) is not None:
+        if len(factors) > 1 and hooks.labels(term.basis, columns) is not None:
             cells = distinct_rows(x[:, factors])[0]
             if len(cells) < math.prod(len(np.unique(codes)) for codes in cells.T):
                 incomplete.append((term.name, factors, cells))

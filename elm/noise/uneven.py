@@ -17,6 +17,7 @@ from elm.numerics import Array
 from elm.numerics.links import LINKS
 from elm.search._core.search import Search
 from elm.search.global_penalty import GlobalPenalty
+from elm.spaces._core import hooks
 from elm.spaces._core.design import Space
 from elm.spaces.additive.space import Additive
 from elm.spaces.random import Random
@@ -74,8 +75,10 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
         # A dispersion that is one of the family's parameters was estimated anew for each model.
         unit = 1.0 if family.dispersion is None else model.dispersion / sample.overdispersion
         if sample.whole is None:
-            return replace(model, excess=basis.gram_at(rows.x, unit * in_memory))
-        (excess,) = sample.whole.total(lambda block: (basis.gram_at(block.x, surplus(block)),))
+            return replace(model, excess=hooks.gram_at(basis, rows.x, unit * in_memory))
+        (excess,) = sample.whole.total(
+            lambda block: (hooks.gram_at(basis, block.x, surplus(block)),)
+        )
         return replace(model, excess=unit * excess)
 
     return estimate.mapped(widened).annotated(

@@ -16,6 +16,7 @@ from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
 from elm.numerics.links import LOG, Link
 from elm.plots.marks import some_rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.term import Multiplier, Term
 
@@ -65,7 +66,7 @@ class Section:
     def named_term(self) -> Term | None:
         if self.term is None or self.effects is None or not self.effects.named:
             return None
-        return self.estimate.components[0].basis.term(self.term)
+        return hooks.term(self.estimate.components[0].basis, self.term)
 
     def per_unit(self, multiplier: Multiplier) -> Section:
         column = multiplier.column

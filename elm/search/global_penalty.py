@@ -18,6 +18,7 @@ from elm.search._core.log_penalty import LogPenalty, groups_of
 from elm.search._core.penalised import PenalisedSearch, require_roughness
 from elm.search._core.reml import Reml, Trial, pilot, with_uncertain_lam
 from elm.search._core.search import fit_with_parameters
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.sites import Purpose
 
@@ -117,7 +118,7 @@ class GlobalPenalty(PenalisedSearch):
             math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(group.unit) - log_penalty.base[:1]
         )
         wanted = log_penalty.base + gamma
-        coarse = state.basis.coarsened()
+        coarse = hooks.coarsened(state.basis)
         if (wanted > log_penalty.highest + 10).all() and coarse.size < state.basis.size:
             return self.fit(likelihood, coarse, rng)  # the same polynomials, with less rounding
         log_lam = np.minimum(wanted, log_penalty.highest)

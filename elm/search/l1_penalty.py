@@ -18,6 +18,7 @@ from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search
 from elm.search.fixed import Fixed
 from elm.search.global_penalty import require_lam
+from elm.spaces._core import hooks
 from elm.spaces._core.sites import Purpose
 
 _RATIO = 2.0  # between neighbouring λ
@@ -103,7 +104,7 @@ class L1Penalty(Search):
             },
             warnings=tuple(likelihood.warnings(state)),
             diagnostics={"lam": lam},
-            knots=basis.knots_with_jumps(active),
+            knots=hooks.knots_with_jumps(basis, active),
         )
 
     def _path(

@@ -24,6 +24,7 @@ from elm.search._core.search import (
 from elm.search._core.sweeps import Sweeps, SweptSmoothing
 from elm.search._core.walk import SizePrior, Walk
 from elm.search.stepwise import Stepwise, first_choice
+from elm.spaces._core.basis import knot_count
 from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.sites import Purpose
 
@@ -214,7 +215,7 @@ class RJMCMC(Search):
                 components.append(walk.posterior.component(walk.point))
             if iteration % schedule.trace_every == 0:
                 state = walk.point.state
-                knots, loglik = state.basis.knot_count, likelihood.loglik(state.deviance)
+                knots, loglik = knot_count(state.basis.knots), likelihood.loglik(state.deviance)
                 trace.append({"iteration": iteration, "knots": knots, "loglik": loglik})
                 advance(schedule.trace_every / self.iterations)
         return Chain(components, trace, walk.proposed, walk.accepted, walk.failed)

@@ -126,7 +126,7 @@ def _thin_plate(basis: SimpleNamespace) -> bool:
 
 def _additive(basis: SimpleNamespace) -> bool:
     blocks = [term for term in basis.parts if term.is_block]
-    levels = {term.size / term.basis.depth if term.basis.is_diagonal else 0 for term in blocks}
+    levels = {term.size / term.depth if term.basis.is_diagonal else 0 for term in blocks}
     has_axes = sum(term.dimension for term in basis.parts) == len(basis.frame.axes)
     return has_axes and len(levels) <= 1 and 0 not in levels
 

@@ -14,6 +14,7 @@ from elm.model.modes import search_grid
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY
 from elm.numerics.splines import FREE, PERIODIC
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces.spline.basis import SplineBasis
@@ -45,7 +46,7 @@ def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
 
 
 def _period(basis: Basis) -> tuple[float, float] | None:
-    first, *others = basis.summands()
+    first, *others = hooks.summands(basis)
     if others or not isinstance(first, SplineBasis) or first.ends != PERIODIC:
         return None
     return first.knots[0], first.knots[-1]

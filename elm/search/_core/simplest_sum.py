@@ -20,6 +20,7 @@ from elm.numerics.rows import Rows
 from elm.search._core.greedy import with_best_addition, with_best_deletion
 from elm.search._core.search import MOVES_KNOTS
 from elm.search._core.simplest import DRAWS, as_estimate, as_model, compressed, target
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign
 from elm.spaces._core.frame import Axis, Frame
@@ -126,7 +127,7 @@ class SimplestSum:
 
 def _terms_of(basis: Basis) -> dict[str, tuple[Term, Array]]:
     """Each with the places of its coefficients. A basis that is no sum is one term."""
-    terms = {name: (basis.term(name), index) for name, (_, index) in basis.terms().items()}
+    terms = {name: (hooks.term(basis, name), index) for name, (_, index) in basis.terms().items()}
     return terms or {"levels": (Term("levels", basis), np.arange(basis.size))}
 
 

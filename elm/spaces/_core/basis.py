@@ -7,26 +7,18 @@ those coordinates, C-contiguous and of shape (m, axes); arrays called `x` are in
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from elm.errors import InputError
-from elm.inputs.columns import Column
 from elm.numerics import Array
 from elm.numerics.forms import BAND, Band
-from elm.numerics.rows import Rows, blocks
+from elm.numerics.rows import Rows
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.guards import (
-    BASIS_CHECKS,
-    guard,
-)
-from elm.spaces._core.margins import Columns, Margins
+from elm.spaces._core.guards import BASIS_CHECKS, guard
 from elm.spaces._core.roughness import Roughness
-
-if TYPE_CHECKING:
-    from elm.spaces._core.term import Term
 
 Knots: TypeAlias = Array | Mapping[str, "Knots"] | None  # a mapping is by axis or by term
 
@@ -46,14 +38,14 @@ def require_solvable(basis: Basis) -> None:
 
 
 class Basis(ABC):
-    """A finite set of functions that spans the constants."""
+    """A finite set of functions that spans the constants. `hooks` has its optional methods."""
 
     __slots__ = ()
 
     frame: Frame
-    # Whether the functions belong to the levels of its last axis, and only those of one level meet,
-    # at a point or in a row of the roughness. They run over the levels `depth` times.
-    is_diagonal, depth = False, 1
+    # Whether each function belongs to one level of the last axis, so that the Gram matrix and the
+    # penalty are block diagonal. See `Term.depth` for blocks of more than one function.
+    is_diagonal = False
     penalises_constant = False  # whether its roughness has full rank, as a random effect's has
 
     def __init_subclass__(cls, **keywords: object) -> None:
@@ -102,30 +94,9 @@ class Basis(ABC):
         """The knots or vertices in the user's units, or None."""
         return None
 
-    @property
-    def knot_count(self) -> int:
-        return knot_count(self.knots)
-
-    def knots_with_jumps(self, active: Array) -> Knots:
-        """The knots that remain when only these rows of the "jumps" operator are not zero."""
-        return self.knots
-
-    def coarsened(self) -> Basis:
-        """A basis with few knots whose roughness has the same null space, if there is one."""
-        return self
-
     def inequalities(self) -> Rows | None:
         """C, if the fit must have C β ≥ 0. Some β must meet them all strictly."""
         return None
-
-    def labels(self, columns: Sequence[Column]) -> list[str] | None:
-        """For a parametric term, the name of each reported coefficient after the first."""
-        return None
-
-    def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
-        """What centres the functions over these rows, as a function of the rows to be centred."""
-        sums = sum(self.at(x[block]).project(mass[block]) for block in blocks(len(x), self.entries))
-        return lambda at: np.broadcast_to(sums / mass.sum(), (len(at), self.size))
 
     def covers(self, points: Array) -> Array | bool:
         """Which points lie where the functions are defined."""
@@ -143,25 +114,6 @@ class Basis(ABC):
         """For a sum of terms: each one's basis, and where its coefficients are (−1 for zero)."""
         return {}
 
-    def summands(self) -> list[Basis]:
-        """The basis of each of its `terms`, or if it is no sum, itself alone."""
-        return [part for part, _ in self.terms().values()] or [self]
-
-    def term(self, name: str) -> Term:
-        """One of the `terms`, with its multiplier if it has one."""
-        from elm.spaces._core.term import Term
-
-        return Term(name, self.terms()[name][0])
-
-    def effects(
-        self, x: Array, margins: Margins, wanted: Columns | None = None
-    ) -> dict[Columns, Rows]:
-        """The functional ANOVA of each function at x: every main effect and pair, or one.
-
-        Those that are zero may be left out.
-        """
-        return margins.effects(self.at, self.frame.columns, x, wanted)
-
     def reported(self, beta: Array) -> Array:
         """Coefficients (a vector, or a matrix of columns) in the basis the user asked for."""
         return beta
@@ -169,13 +121,6 @@ class Basis(ABC):
     def design_matrix(self, x: Array) -> Array:
         """The basis that the user asked for, at x."""
         return self.at(x).dense()
-
-    def gram_at(self, x: Array, weights: Array) -> Array:
-        """Bᵀ diag(weights) B for the functions at x."""
-        parts, form = blocks(len(x), self.entries), self.matrix_form
-        return np.asarray(
-            np.sum([form.gram(self.at(x[block]), weights[block], self.width) for block in parts], 0)
-        )
 
     def at(self, x: Array, derivative: int = 0, column: int = 0) -> Rows:
         """The functions at x, or their derivative in one of its columns."""

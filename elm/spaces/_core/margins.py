@@ -49,7 +49,7 @@ class Margins:
         x: Array,
         wanted: Columns | None,
     ) -> dict[Columns, Rows]:
-        """`Basis.effects` for any functions of a few columns, by averaging them over a grid."""
+        """`hooks.effects` for any functions of a few columns, by averaging them over a grid."""
         terms = [term for term in mains_and_pairs(columns) if wanted in (None, term)]
         most = _MOST_NODES if len(set(columns)) == 1 else _NODES
         effects: dict[Columns, Rows] = {}

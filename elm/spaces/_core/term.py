@@ -47,6 +47,11 @@ class Term:
         return self.basis.size - self.skipped if self.is_alive else 0
 
     @property
+    def depth(self) -> int:
+        """A diagonal basis's functions for each level. They run over the levels so many times."""
+        return getattr(self.basis, "depth", 1)
+
+    @property
     def dimension(self) -> int:
         return len(self.basis.frame.axes) + (self.multiplier is not None)
 

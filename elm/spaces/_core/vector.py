@@ -12,6 +12,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.forms import BAND
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots, require_solvable
 from elm.spaces._core.changes import Additions, Deletions, Move, Places
 from elm.spaces._core.design import AdaptableDesign, Design
@@ -60,10 +61,10 @@ class VectorBasis(Basis):
         return self.part.knots
 
     def knots_with_jumps(self, active: Array) -> Knots:
-        return self.part.knots_with_jumps(active.reshape(-1, self.copies).max(axis=1))
+        return hooks.knots_with_jumps(self.part, active.reshape(-1, self.copies).max(axis=1))
 
     def coarsened(self) -> VectorBasis:
-        return replace(self, part=self.part.coarsened())
+        return replace(self, part=hooks.coarsened(self.part))
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from elm.numerics.arrow import Arrow
 from elm.numerics.forms import BAND, Band
 from elm.numerics.jit import kernel
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.margins import Columns, Margins
@@ -48,13 +49,13 @@ class AdditiveBasis(Basis):
 
     @property
     def matrix_form(self) -> Band:
-        depth = sum(self.parts[j].basis.depth for j in self.order if self.parts[j].is_block)
+        depth = sum(self.parts[j].depth for j in self.order if self.parts[j].is_block)
         return Arrow(depth) if depth else BAND
 
     @property
     def width(self) -> int:
         blocks = [self.parts[j] for j in self.order if self.parts[j].is_block]
-        return self.size - sum(term.size - term.basis.depth for term in blocks)
+        return self.size - sum(term.size - term.depth for term in blocks)
 
     @property
     def entries(self) -> int:
@@ -76,11 +77,13 @@ class AdditiveBasis(Basis):
         ends = list(accumulate(term.basis.roughness("jumps").count for term in self.parts))
         pairs = zip(self.parts, np.split(active, ends[:-1]), strict=True)
         return {
-            t.name: t.basis.knots_with_jumps(jumps) for t, jumps in pairs if t.name in self.knots
+            t.name: hooks.knots_with_jumps(t.basis, jumps)
+            for t, jumps in pairs
+            if t.name in self.knots
         }
 
     def coarsened(self) -> AdditiveBasis:
-        terms = (replace(term, basis=term.basis.coarsened()) for term in self.parts)
+        terms = (replace(term, basis=hooks.coarsened(term.basis)) for term in self.parts)
         return AdditiveBasis(self.frame, tuple(terms))
 
     @property

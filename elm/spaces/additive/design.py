@@ -232,4 +232,4 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
 
 def _levels(term: Term) -> tuple[int, float]:
-    return term.basis.frame.columns[-1], term.size / term.basis.depth
+    return term.basis.frame.columns[-1], term.size / term.depth

@@ -8,6 +8,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Knots, UnpenalisedBasis
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.margins import Columns, Margins
@@ -52,7 +53,7 @@ class HingesWithTerms(UnpenalisedBasis):
         self, x: Array, margins: Margins, wanted: Columns | None = None
     ) -> dict[Columns, Rows]:
         hinges, *kept = self.whole.parts
-        parts = [hinges.basis.effects(x, margins, wanted) if hinges.size else {}]
+        parts = [hooks.effects(hinges.basis, x, margins, wanted) if hinges.size else {}]
         parts += [margins.effects(term.at, term.columns, x, wanted) for term in kept]
         effects: dict[Columns, list[Rows]] = {}
         for j, part in enumerate(parts):

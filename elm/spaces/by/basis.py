@@ -10,6 +10,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import PenaltyBlock, Roughness
@@ -82,7 +83,7 @@ class LevelCurves(_Copies):
 
     def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
         """Each level's curve is centred over all the rows, as in mgcv."""
-        part_means = self.part.means(x, mass)
+        part_means = hooks.means(self.part, x, mass)
 
         def means(at: Array) -> Array:
             levels = group_of(self.codes, at[:, self.frame.columns[-1]])
@@ -112,7 +113,7 @@ class SubjectCurves(_Copies):
     is_diagonal = penalises_constant = True
 
     @property
-    def depth(self) -> int:  # type: ignore[override]
+    def depth(self) -> int:
         return self.part.size
 
     @property

@@ -75,10 +75,6 @@ class SplineBasis(Basis):
     def knots(self) -> Array:
         return self.frame.axes[0].inverse(self.breaks)
 
-    @property
-    def knot_count(self) -> int:
-        return len(self.breaks)
-
     def knots_with_jumps(self, active: Array) -> Array:
         kept = np.ones(len(self.breaks), bool)
         kept[_WITH_JUMPS[self.ends]] = active
