@@ -1,4 +1,4 @@
-"""Parallel work and progress bars, set once at the door and used by any search."""
+"""Parallel work and progress bars, set once by an entry function and used by any search."""
 
 from __future__ import annotations
 

@@ -70,7 +70,7 @@ def _options(
     """Declare the options that come before a command."""
 
 
-def _plain_spoken(command: Callable[..., None]) -> Callable[..., None]:
+def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
     """The command, with its warnings, refusals and interruptions as plain lines."""
 
     @wraps(command)
@@ -103,5 +103,5 @@ for _command in (
     comparing.compare,
     comparing.study,
 ):
-    app.command(cls=_Command)(_plain_spoken(with_groups(_command)))
-app.command("compile", cls=_Command)(_plain_spoken(compiling.compile_all))
+    app.command(cls=_Command)(_with_plain_errors(with_groups(_command)))
+app.command("compile", cls=_Command)(_with_plain_errors(compiling.compile_all))

@@ -76,7 +76,7 @@ class Request:
     def _streamed(
         self, first: FrameTable, others: dict[str, tuple[str, Kind]], complete: bool
     ) -> dict[str, Any]:
-        """The same as Dask collections."""
+        """The keyword arguments of `read`, as Dask collections."""
         file, wanted = first.file, self._of_x(first)
         if "upper" in others:
             raise InputError(f"--upper needs the rows in memory, and {file} is too large")
@@ -97,11 +97,9 @@ class Request:
 
 
 def _as_asked(columns: list[pd.Series], wanted: list[tuple[str, Kind]]) -> list[pd.Series]:
-    """The columns of x. Those that were asked for as labels are not to be taken for more."""
+    """The columns of x, categorical where they were asked for as labels."""
     pairs = zip(columns, wanted, strict=False)
-    return [
-        column.astype("category") if kind == Kind.LABEL else column for column, (_, kind) in pairs
-    ]
+    return [cells.astype("category") if kind == Kind.LABEL else cells for cells, (_, kind) in pairs]
 
 
 def _log_exposure(exposure: pd.Series, file: str) -> pd.Series:

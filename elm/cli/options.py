@@ -89,7 +89,7 @@ class Searching:
 
 @dataclass(frozen=True)
 class Fitting(Searching):
-    """And those of a fit to rows."""
+    """The further choices of a fit to rows."""
 
     weights: Weights = None
     counts: Annotated[str | None, option("COLUMN", "How often a row occurs.", "Fitting")] = None
@@ -162,9 +162,8 @@ class Covariates:
 
 
 def _predictors(any_kind: list[str] | None, labels: list[str] | None) -> list[tuple[str, Kind]]:
-    return [(name, Kind.ANY) for name in any_kind or ()] + [
-        (name, Kind.LABEL) for name in labels or ()
-    ]
+    kinds = (any_kind, Kind.ANY), (labels, Kind.LABEL)
+    return [(name, kind) for names, kind in kinds for name in names or ()]
 
 
 @dataclass(frozen=True)
@@ -191,7 +190,7 @@ class Outputs:
 
 
 def shows_progress() -> bool:
-    """Whether someone is watching."""
+    """Whether the standard error is a terminal."""
     return sys.stderr.isatty()
 
 

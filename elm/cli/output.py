@@ -96,16 +96,10 @@ def _check_format(option: str, path: Path) -> None:
     inner = (
         path.with_suffix("") if option == "out" and path.suffix.lower() in _COMPRESSORS else path
     )
-    suffix, allowed = inner.suffix.lower(), _TABLES if option == "out" else (".json",)
-    if suffix not in allowed and suffix in (
-        *_OTHER_FORMATS.split(),
-        *_TABLES,
-        *_PICTURES,
-        *_COMPRESSORS,
-    ):
-        raise InputError(
-            f"--{option}: cannot write {suffix}; end the name in {' or '.join(allowed)}"
-        )
+    suffix, valid = inner.suffix.lower(), _TABLES if option == "out" else (".json",)
+    known = *_OTHER_FORMATS.split(), *_TABLES, *_PICTURES, *_COMPRESSORS
+    if suffix not in valid and suffix in known:
+        raise InputError(f"--{option}: cannot write {suffix}; end the name in {' or '.join(valid)}")
     if suffix in (".parquet", ".feather"):
         with needing("pyarrow", str(path)):
             import_module("pyarrow")
@@ -135,13 +129,8 @@ def _with_clocks(frame: pd.DataFrame) -> pd.DataFrame:
     for k, dtype in enumerate(frame.dtypes):
         if dtype.kind == "m":
             days = numbers("x", frame.iloc[:, k])
-            frame.isetitem(
-                k,
-                [
-                    clock(duration, with_hours=True) if duration == duration else ""
-                    for duration in days
-                ],
-            )
+            clocks = ["" if span != span else clock(span, with_hours=True) for span in days]
+            frame.isetitem(k, clocks)
     return frame
 
 

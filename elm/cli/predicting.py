@@ -17,7 +17,7 @@ from elm.inputs.columns import Column
 from elm.inputs.files.columns import Kind
 from elm.numerics import Array
 
-# Of a column from which a formula computes another.
+# The kind of a column from which a formula computes another.
 _KINDS = {"date": Kind.DATE} | dict.fromkeys(("text", "object", "interval"), Kind.LABEL)
 
 
@@ -79,7 +79,7 @@ def predict(
 
 
 def _values(fit: fits.Fit, position: int) -> Array:
-    """Those of one of the fit's columns. A conditional density keeps its last as y."""
+    """The values of one of the fit's columns. A conditional density keeps its last as y."""
     data = fit._data
     return data.x[:, position] if position < len(data.given_columns) else np.asarray(data.y)
 

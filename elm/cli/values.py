@@ -29,9 +29,7 @@ def grid(x: pd.DataFrame, fit: Fit) -> pd.DataFrame:
         return x.drop_duplicates()
     points = _POINTS[x.shape[1]]
     spaced = {"M": pd.date_range, "m": pd.timedelta_range, "f": np.linspace}
-    axes = [
-        spaced[column.dtype.kind](column.min(), column.max(), points) for _, column in x.items()
-    ]
+    axes = [spaced[cells.dtype.kind](cells.min(), cells.max(), points) for _, cells in x.items()]
     return pd.MultiIndex.from_product(axes, names=list(x)).to_frame(index=False)
 
 

@@ -14,7 +14,7 @@ from elm.model.modes import features
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 
-_MOST_ROWS = 100_000  # on which the goodness is measured
+_MOST_ROWS = 100_000  # on which the goodness of fit is measured
 _MOST_FEATURES = 10  # of each kind
 
 
@@ -45,7 +45,7 @@ def feature_places(data: Data, estimate: Estimate) -> dict[str, str]:
 
 
 def _deviance_explained(family: RowFamily, data: Data, eta: Array) -> float | None:
-    """One less the deviance over that of the best constant; None if the family has no deviance."""
+    """1 − deviance / null deviance; None if the family has no deviance."""
     if not family.has_saturated_model or (y := data.y) is None:
         return None
 
@@ -63,7 +63,5 @@ def _deviance_explained(family: RowFamily, data: Data, eta: Array) -> float | No
         for _ in range(20):
             score, information = family.derivatives(y, offset + level)
             level += (data.mass @ score) / (data.mass @ information)
-        unaided = deviance(offset + level)
-        return (
-            1 - deviance(eta) / unaided if 1e-12 * data.n * np.var(y) < unaided < np.inf else None
-        )
+        null = deviance(offset + level)
+        return 1 - deviance(eta) / null if 1e-12 * data.n * np.var(y) < null < np.inf else None

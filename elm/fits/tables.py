@@ -51,7 +51,7 @@ def coefficient_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
 
 
 def has_tests(estimate: Estimate) -> bool:
-    """Whether there is one model to make them in, and it is more than a draw."""
+    """Whether the terms can be tested: there is one model, and it has a covariance."""
     first, *others = (estimate.reference or estimate).components
     return not others and first.factor is not None
 
@@ -83,7 +83,7 @@ def as_cells(title: str, table: DataFrame) -> Cells:
 
 
 def packed(table: DataFrame) -> Packed:
-    """In a form that can be saved."""
+    """The table in a form that can be saved."""
     return table.to_numpy(float), tuple(table.index), tuple(table.columns), table.attrs["model"]
 
 

@@ -1,4 +1,4 @@
-"""How a fit goes on beyond the data."""
+"""How a fit is extrapolated beyond the data."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.spaces._core.basis import Basis
 
-_FAR = 0.5  # ranges of a column beyond its end
+_FAR = 0.5  # the distance beyond the data, in ranges of the column, that gives a warning
 
 
 def span_of(x: Array, basis: Basis) -> Array:
-    """The least and greatest x in the columns where the basis only continues; else ±∞."""
+    """The least and greatest x in the columns that the basis extrapolates; else ±∞."""
     span = np.array([[-np.inf], [np.inf]]).repeat(x.shape[1], axis=1)
     for column in basis.extrapolated_columns:
         span[:, column] = x[:, column].min(), x[:, column].max()
@@ -23,7 +23,7 @@ def span_of(x: Array, basis: Basis) -> Array:
 
 
 def with_span(estimate: Estimate, x: Array) -> Estimate:
-    """The estimate tamed beyond these rows, in each model that would otherwise go on."""
+    """The estimate with the range of these rows, beyond which its slopes are damped."""
     spans: dict[tuple[int, ...], Array | None] = {(): None}
     components = []
     for component in estimate.components:
@@ -36,7 +36,7 @@ def with_span(estimate: Estimate, x: Array) -> Estimate:
 def extrapolated(
     basis: Basis, beta: Array, span: Array, x: Array, derivative: int = 0, column: int = 0
 ) -> Array:
-    """g or a derivative, going on beyond the span no more steeply than the data support.
+    """g or a derivative, extrapolated beyond the span no more steeply than the data support.
 
     The slope at the very end rests on a row or two. So a step beyond the end rises by the least
     of what that slope gives and what g rose over the same length before the end, and by nothing
@@ -85,6 +85,5 @@ def far_warning(columns: tuple[Column, ...], span: Array, x: Array) -> str | Non
                 f"{column.shown(high)}, in {np.count_nonzero(far):,} of {len(x):,} points "
                 f"(farthest: {column.shown(farthest)})"
             )
-    return (
-        "; ".join([*clauses, "the fit there is a guess, so check the units"]) if clauses else None
-    )
+    advice = "the fit there is a guess, so check the units"
+    return "; ".join([*clauses, advice]) if clauses else None

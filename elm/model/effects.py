@@ -25,7 +25,7 @@ from elm.spaces._core.margins import Columns, Margins
 from elm.spaces._core.term import Term
 from elm.spaces.by.basis import LevelCurves
 
-_PAIR = " (pair)"  # after the name of one, if a column has that name
+_PAIR = " (pair)"  # the suffix of a pair whose name is also a column's
 _ROWS = 1000  # over which a term's variance is taken
 _SHOWN = 0.005  # the share of the variance that a term needs, for a place in a summary or a plot
 _NOTABLE = 0.002  # and that which a pair needs, to be a term at all
@@ -46,19 +46,15 @@ class Effects:
 
     def __init__(self, estimate: Estimate, data: Data) -> None:
         self.estimate, self.data = estimate, data
-        first, *others = (component.basis.terms() for component in estimate.components)
-        is_named = all(terms.keys() == first.keys() for terms in others)
-        self.named = {
-            name: hooks.term(estimate.components[0].basis, name).columns
-            for name in first
-            if is_named
-        }
+        first, *others = (component.basis for component in estimate.components)
+        is_named = all(basis.terms().keys() == first.terms().keys() for basis in others)
+        self.named = {name: hooks.term(first, name).columns for name in first.terms() if is_named}
         rows = np.flatnonzero(data.mass)
         self._margins = Margins(data.x[rows], data.mass[rows])
 
     @cached_property
     def some_rows(self) -> tuple[Array, Array]:
-        """Rows with weights that stand for all. A rare level or a far value is sure of a place."""
+        """A weighted subsample of the rows, which oversamples rare levels and far values."""
         order = np.lexsort(self._margins.x.T)  # so that the order of the rows does not matter
         x, mass = self._margins.x[order], self._margins.mass[order]
         if len(x) <= _ROWS:
@@ -84,14 +80,12 @@ class Effects:
 
     @cached_property
     def sizes(self) -> dict[str, TermSize]:
-        """Of each term. Pairs that are slight or in doubt are left out."""
+        """The size of each term. Pairs that are small, or within their error, are left out."""
         if self.named:
             effects = {name: Curve(self.of_term(name), self._x).mean() for name in self.named}
             return self._shared(self.named, self._named_edf(), effects)
         edf, values = self._anova()
-        mains = sorted(
-            {k for component in self.estimate.components for k in component.basis.frame.columns}
-        )
+        mains = sorted({k for model in self.estimate.components for k in model.basis.frame.columns})
         columns = {self._name(term): term for term in [*combinations(mains, 1), *sorted(edf)]}
         sizes = self._shared(
             columns,
@@ -101,7 +95,7 @@ class Effects:
         return {name: size for name, size in sizes.items() if self._matters(name, size)}
 
     def _most_edf(self, columns: Columns) -> float:
-        """What a term of factors can spend; the products that share in it may have more."""
+        """The degrees of freedom of a term of factors, which bound its edf."""
         levels = [self.data.columns[k].levels for k in columns]
         return float(np.prod([len(labels) - 1 if labels else np.inf for labels in levels]))
 
@@ -165,16 +159,15 @@ class Effects:
         if self.named:
             return list(self.named)
         columns = self.data.columns
-        if len(columns) == 1 or (
-            len(columns) == 2 and not any(column.levels for column in columns)
-        ):
+        is_surface = len(columns) == 2 and not any(column.levels for column in columns)
+        if len(columns) == 1 or is_surface:
             return []
         shares = {name: size.share for name, size in (sizes or self.sizes).items()}
         largest = sorted(shares, key=lambda name: -shares[name])[:most]
         return [name for name in largest if shares[name] >= _SHOWN] or largest[:1]
 
     def _full_name(self, term: str) -> str:
-        """That of a named term, which may be given by a column that no other term has."""
+        """The name of a term, from itself or from a column that no other term has."""
         owners = [
             name
             for name, columns in self.named.items()

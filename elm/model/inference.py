@@ -43,7 +43,8 @@ def _contrasts(basis: Basis, data: Data) -> tuple[list[str], dict[str | None, Ar
     """By term, the parametric coefficients as functions of β, when every smooth term is centred."""
     names, intercept = ["Intercept"], np.eye(1, basis.size)
     blocks: dict[str | None, Array] = {}
-    smooth, factors = [], []
+    smooth: list[str] = []
+    factors: dict[tuple[int, ...], str] = {}
     for name, (part, index) in basis.terms().items():
         term, labels = hooks.term(basis, name), hooks.labels(part, data.columns)
         if labels is None or term.multiplier is not None:
@@ -53,15 +54,14 @@ def _contrasts(basis: Basis, data: Data) -> tuple[list[str], dict[str | None, Ar
         intercept += reported[0] / constant[0]
         blocks[name] = (reported - np.outer(constant / constant[0], reported[0]))[1:]
         names += labels
-        factors += [name] * part.is_diagonal
+        if part.is_diagonal:
+            factors.setdefault(term.columns, name)
     # What centring takes from a smooth goes to the intercept, or by level to the factor's term.
     x, mass = data.x[data.mass > 0], data.mass[data.mass > 0]
     for name in smooth:
         part, index = basis.terms()[name]
         by = part.frame.columns[-1]
-        owner = next(
-            (factor for factor in factors if hooks.term(basis, factor).columns == (by,)), None
-        )
+        owner = factors.get((by,))
         levels = x[np.unique(x[:, by], return_index=True)[1] if owner else [0]]
         means = hooks.means(part, x, mass)(levels) @ _picked(index, basis.size)
         intercept += means[0]
@@ -76,7 +76,7 @@ def _picked(index: Array, size: int) -> Array:
 
 
 def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
-    """For each term of one model, that of the hypothesis that it is zero."""
+    """For each term of one model, the test of the hypothesis that it is zero."""
     from scipy import stats
 
     (component,), effects, by_term = estimate.components, Effects(estimate, data), {}
@@ -97,7 +97,7 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
             squares, mean, variance = _variance_statistic(component, name, positions)
         else:
             squares, mean, variance = _wald_statistic(component, effects, name, positions, edf)
-        # The statistic is a weighted sum of χ²s, and is referred to the one with its two moments.
+        # The statistic is a weighted sum of χ²s: Satterthwaite's approximation matches two moments.
         rank, ratio = 2 * mean**2 / variance, squares / mean
         if dof == np.inf:
             by_term[name] = Test(edf, ratio * rank, float(stats.chi2.sf(ratio * rank, rank)))
@@ -109,7 +109,7 @@ def tests(estimate: Estimate, data: Data, dof: float) -> dict[str, Test]:
 def _wald_statistic(
     component: Component, effects: Effects, name: str, positions: Array, edf: float
 ) -> tuple[float, float, float]:
-    """Wood's (2013), on the leading directions of the term's posterior; and its null moments.
+    """Wood's (2013) Wald statistic on the leading posterior directions, and its null moments.
 
     Their number is the trace of 2F − F², for the matrix F that shrinks the term.
     """
@@ -141,9 +141,7 @@ def _variance_statistic(
     unseen = _picked(positions.reshape(depth, -1)[:, -1], len(component.beta))
     prior = component.covariance_of(unseen, known_lam=True)
     effects = component.beta[positions].reshape(depth, -1)
-    shrinkage = component.edf_shares[
-        positions
-    ]  # which stand for the eigenvalues, among many groups
+    shrinkage = component.edf_shares[positions]  # with many groups, in place of the eigenvalues
     if len(positions) <= _MOST_EXACT:
         root = np.kron(np.linalg.inv(np.linalg.cholesky(prior)), np.eye(effects.shape[1]))
         contrasts = root @ _picked(positions, len(component.beta))
@@ -154,15 +152,13 @@ def _variance_statistic(
 
 
 def variance_components(estimate: Estimate) -> dict[str, float]:
-    """The standard deviation of each random effect: that of the group that no row informs."""
+    """The standard deviation of each random effect, from the posterior of a new group."""
     variances: dict[str, float] = {}
     for weight, component in zip(estimate.weights, estimate.components, strict=True):
         for name, (part, index) in component.basis.terms().items():
             if isinstance(part, RandomBasis):
                 unseen = _picked(index[-1:], len(component.beta))
-                variance = (
-                    component.covariance_of(unseen, known_lam=True).item()
-                    + component.beta[index[-1]] ** 2
-                )
+                variance = component.covariance_of(unseen, known_lam=True).item()
+                variance += component.beta[index[-1]] ** 2
                 variances[name] = variances.get(name, 0.0) + float(weight * variance)
     return {name: variance**0.5 for name, variance in variances.items()}

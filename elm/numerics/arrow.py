@@ -139,9 +139,8 @@ class ArrowCholesky(Cholesky):
         return corner.squared_norm(first) + float(last @ last)
 
     def inverse(self) -> Array:
-        return np.asarray(
-            self._root @ self._root.T + (self._level_root @ self._level_root.T).toarray()
-        )
+        shared, within = self._root, self._level_root
+        return np.asarray(shared @ shared.T + (within @ within.T).toarray())
 
     def row_variances(self, rows: Rows) -> Array:
         shared, within = rows @ self._root, rows.sparse() @ self._level_root
@@ -174,7 +173,7 @@ def _times(blocks: Array, x: Array) -> Array:
 
 
 def _cholesky(blocks: Array) -> tuple[Array, int]:
-    """The factor of each, and how many pivots vanished; as in `banded`, each gets a ridge."""
+    """Each block's Cholesky factor, and how many pivots vanished; each of those gets a ridge."""
     roots, undetermined = np.zeros(blocks.shape), 0
     for j in range(blocks.shape[1]):
         column = blocks[:, j:, j] - np.einsum("lik,lk->li", roots[:, j:], roots[:, j])
@@ -186,7 +185,7 @@ def _cholesky(blocks: Array) -> tuple[Array, int]:
 
 
 def _inverse(roots: Array) -> Array:
-    """Of each lower triangle."""
+    """The inverse of each lower triangle."""
     inverse, eye = np.zeros(roots.shape), np.eye(roots.shape[1])
     for j in range(len(eye)):
         row = eye[j] - np.einsum("lk,lki->li", roots[:, j], inverse)

@@ -1,4 +1,4 @@
-"""Many rows as few, by the moments of those in each small cell. Moments of two parts merge."""
+"""Rows condensed to their moments in each small cell. The moments of two parts merge."""
 
 from __future__ import annotations
 
@@ -84,7 +84,7 @@ def add_rows(
 
 
 def merged(first: Array, second: Array) -> Array:
-    """By the formulas of Chan, Golub and LeVeque."""
+    """The moments of two tables together, by the formulas of Chan, Golub and LeVeque."""
     table = first + second
     both = (first[:, WEIGHT] > 0) & (second[:, WEIGHT] > 0)
     a, b, total = first[both].T, second[both].T, table[both].T
@@ -113,10 +113,10 @@ def two_points(table: Array) -> tuple[Array, Array]:
     They lie within the range of the cell's own values, and are those if it has only two.
     """
     variance = table[:, SECOND] / table[:, WEIGHT]
-    lean = table[:, THIRD] / np.maximum(2 * table[:, SECOND], 1e-300)
-    reach = np.sqrt(lean**2 + variance)
-    upper = np.where(reach > 0, (1 - lean / np.maximum(reach, 1e-300)) / 2, 0.0)
-    values = (table[:, MEAN] + lean)[:, None] + np.outer(reach, [-1, 1])
+    shift = table[:, THIRD] / np.maximum(2 * table[:, SECOND], 1e-300)
+    reach = np.sqrt(shift**2 + variance)
+    upper = np.where(reach > 0, (1 - shift / np.maximum(reach, 1e-300)) / 2, 0.0)
+    values = (table[:, MEAN] + shift)[:, None] + np.outer(reach, [-1, 1])
     return values, np.column_stack([1 - upper, upper])
 
 

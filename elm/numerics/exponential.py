@@ -14,7 +14,7 @@ from elm.numerics.newton import MAX_HALVINGS, MAX_STEPS, SURE_GAIN, dot, roughne
 from elm.numerics.quadrature import TAIL_STEP
 from elm.numerics.rows import gram, project, row_product, span
 
-_WALL = 1e-4  # the ε of `barrier`
+_BARRIER = 1e-4  # the ε of `barrier`
 _LARGEST_LOG = 300.0  # so that sums of exponentials stay finite
 _EVEN_SHARE = 1e-5  # of the mass, which `resembling` spreads evenly so that every node counts
 
@@ -92,14 +92,14 @@ def barrier(
     """ε / |slope| for each infinite tail, with its derivatives added to the last two arguments.
 
     The tail's own mass already keeps its slope from changing sign, but where the density is tiny
-    that wall is too sharp for Newton's method. This one is felt sooner, and is otherwise slight.
+    that barrier is too sharp for Newton's method. This one acts sooner, and is otherwise slight.
     An empty `score` asks for the value alone.
     """
     total = 0.0
     for t in range(reaches.size):
         i = len(columns) - 2 * (reaches.size - t)
         slope = tail_line(columns, tails, reaches, beta, t)[1]
-        value = _WALL / abs(slope) if math.isinf(reaches[t]) else 0.0
+        value = _BARRIER / abs(slope) if math.isinf(reaches[t]) else 0.0
         total += 2 * value
         if score.size == 0 or value == 0:
             continue

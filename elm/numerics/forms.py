@@ -49,7 +49,7 @@ class Penalty(_PenaltyFields):
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
-        """As a kernel takes it."""
+        """The penalty as a kernel takes it."""
         return self.rows.columns, self.rows.values, self.lam
 
 
@@ -102,7 +102,7 @@ class Band:
 
 
 def wide_cholesky(information: Array, penalty: Array) -> tuple[Array, int]:
-    """By LAPACK, unless a pivot vanishes: only `cholesky` knows what to do about that."""
+    """The factor by LAPACK; or if a pivot vanishes, by `cholesky`, which adds a ridge."""
     from scipy.linalg.lapack import dpbtrf, dpotrf
 
     (size, width), reach = information.shape, penalty.shape[1]

@@ -12,7 +12,7 @@ from elm.numerics.quadrature import legendre
 
 _ORDER = 8
 _RISE = 3.0  # the most that the log may vary within a cell
-_NEGLIGIBLE = 800.0  # below its maximum
+_NEGLIGIBLE = 800.0  # a log this far below the maximum underflows, as exp does from −745
 
 
 class RunningIntegral:
@@ -32,7 +32,7 @@ class RunningIntegral:
 
     @classmethod
     def of(cls, log_function: Callable[[Array], Array], edges: Array) -> RunningIntegral:
-        """Split the cells between `edges` until the function is tame on each."""
+        """Split the cells between `edges` until the log varies by at most `_RISE` on each."""
         for rounds_left in range(5, -1, -1):
             logs = log_function(_nodes(edges).ravel()).reshape(-1, _ORDER)
             rise = np.ptp(logs, axis=1) * (logs.max(axis=1) > logs.max() - _NEGLIGIBLE)

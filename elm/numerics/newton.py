@@ -90,7 +90,7 @@ def least_squares(
 
 @kernel
 def _is_stiff(lower: Array, information: Array) -> bool:
-    """Whether the penalty is some thousand times the information."""
+    """Whether the penalty's diagonal is over about a thousand times the information's."""
     excess = 0.0
     for i in range(len(lower)):
         excess += lower[i, 0] * lower[i, 0] - 1e3 * information[i, 0]

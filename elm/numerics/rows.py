@@ -122,9 +122,7 @@ class Rows(NamedTuple):
         if self.values.shape[1] < self.size:
             return _grams(*self[:2], np.ascontiguousarray(weights), self.size, width)
         matrix = self.dense()
-        return np.stack(
-            [to_band(matrix.T * column @ matrix, width) for column in weights.T], axis=-1
-        )
+        return np.stack([to_band(matrix.T * w @ matrix, width) for w in weights.T], axis=-1)
 
     @property
     def is_wide(self) -> bool:

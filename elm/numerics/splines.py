@@ -2,7 +2,7 @@
 
 For K distinct knots the table has K + 1 rows: the linear tail on the left, the intervals, and
 the linear tail on the right. `table[r, j, k]` is the coefficient of zᵏ in the j-th function that
-is alive on row r, with z measured from the row's left knot (its right one for the first row).
+is nonzero on row r, with z measured from the row's left knot (its right one for the first row).
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The chance of each class, along each column that matters."""
+"""The probability of each class, along each column that matters."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from elm.numerics import Array
 from elm.plots import lettering, marks, slices
 from elm.plots.page import Page
 
-Drawn = Callable[[Array], tuple[Array, tuple[Array, Array]]]  # the chances at rows, with their band
+Drawn = Callable[
+    [Array], tuple[Array, tuple[Array, Array]]
+]  # probabilities at rows, and their band
 
 _MOST_PANELS = 6
 
@@ -36,9 +38,8 @@ def _probabilities(
         if is_discrete:
             places = np.arange(len(grid)) + 0.5 * (k + 0.5) / len(classes) - 0.25
             ax.vlines(places, lower[:, k], upper[:, k], color=colour, alpha=0.5, gid="band")
-            ax.plot(
-                places, probabilities[:, k], "o", color=colour, markersize=4, label=name, gid="fit"
-            )
+            heights = probabilities[:, k]
+            ax.plot(places, heights, "o", color=colour, markersize=4, label=name, gid="fit")
             continue
         ax.fill_between(grid, lower[:, k], upper[:, k], color=colour, alpha=0.13, lw=0, gid="band")
         ax.plot(grid, probabilities[:, k], color=colour, linewidth=1.6, label=name, gid="fit")

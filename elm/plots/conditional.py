@@ -78,9 +78,8 @@ def _slices(data: Data, variable: Column, at: At, column: int, level: float, ax:
     for k, (name, colour) in enumerate(zip(chosen, slices.colours(len(chosen)), strict=True)):
         y = np.unique(np.linspace([ends[0, k], ends.min()], [ends[1, k], ends.max()], 200))
         pdf = np.exp(conditional.logpdf(y, row := np.full(len(y), k)))
-        ax.fill_between(
-            y, *conditional.band(y, row, level), color=colour, alpha=0.13, lw=0, gid="band"
-        )
+        band = conditional.band(y, row, level)
+        ax.fill_between(y, *band, color=colour, alpha=0.13, lw=0, gid="band")
         ax.plot(y, pdf, color=colour, linewidth=1.6, label=name, gid="fit")
         highest = max(highest, pdf.max())
     ax.set_ylim(0, 1.25 * highest or 1.0)

@@ -42,16 +42,13 @@ def _density(
     values, mass = section.values[:, 0], smooth[section.data.mass > 0]
     values, mass = values[mass > 0], mass[mass > 0]
     first, median, last = weighted_quantiles(values, mass, [0.1, 0.5, 0.9])
-    is_log = min([values.min(), *shown.atoms]) > 0 and last - median > _SKEWED * max(
-        median - first, median / 3
-    )
+    is_skewed = last - median > _SKEWED * max(median - first, median / 3)
+    is_log = min([values.min(), *shown.atoms]) > 0 and is_skewed
     if is_log:
         ax.set(xscale="log", yscale="log")
         limits = min([values.min(), *shown.atoms]), max([values.max(), *shown.atoms])
-        edges, grid = (
-            np.exp(_edges(np.log(values), mass, *np.log(limits))),
-            np.geomspace(*limits, 600),
-        )
+        edges = np.exp(_edges(np.log(values), mass, *np.log(limits)))
+        grid = np.geomspace(*limits, 600)
     else:
         low, high = marks.window(values, _SLACK, mass)
         edges = np.unique(np.clip(_edges(values, mass, low, high), *shown.support()))

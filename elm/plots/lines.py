@@ -27,10 +27,10 @@ def finish(ax: Axes, section: Section, limits: tuple[float, float], name: str) -
 
 
 def strips(section: Section, level: float) -> list[Panel]:
-    """Where the fit is flexible, if its search has something to say of that."""
+    """Panels of the local penalty and of the density of knots, if the search has them."""
     panels: list[Panel] = [partial(_penalty, profile, level) for profile in section.profiles]
-    if (knots := section.wandering_knots) is not None:
-        panels.append(partial(_gathering, *knots))
+    if (knots := section.pooled_knots) is not None:
+        panels.append(partial(_knot_density, *knots))
     return panels
 
 
@@ -45,7 +45,7 @@ def _penalty(profile: PenaltyProfile, level: float, ax: Axes) -> None:
     label(ax.yaxis, "log λ")
 
 
-def _gathering(places: Array, weights: Array, ax: Axes) -> None:
+def _knot_density(places: Array, weights: Array, ax: Axes) -> None:
     """The expected number of knots in each of 80 bins."""
     spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
     expected, edges = np.histogram(places, spaced(*ax.get_xlim(), 81), weights=weights)

@@ -91,7 +91,7 @@ def points(ax: Axes, x: Array, y: Array, is_faint: bool = False) -> None:
 
 
 def jitter(count: int) -> Array:
-    """What spreads the points of one level sideways."""
+    """Sideways offsets for the points of one level."""
     return 0.4 * (evenly(count) - 0.5)
 
 

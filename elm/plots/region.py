@@ -43,7 +43,7 @@ class Region:
 
     @cached_property
     def corners(self) -> Array:
-        """The lower left one and the upper right one."""
+        """The lower left and upper right corners of the bounding box."""
         return np.reshape(self.shape.bounds, (2, 2))
 
     def patch(self, **style: Any) -> PathPatch:

@@ -18,7 +18,7 @@ from elm.plots.surfaces import contours, surface_page
 from elm.spaces.random import RandomBasis
 
 MAX_PANELS = 24  # terms beyond these, those of least variance, are not drawn
-_FOUND_PANELS = 9  # the same, of terms that a search found
+_ANOVA_PANELS = 9  # the same limit for the terms of a functional ANOVA
 _MOST_PARTIAL = 1000  # residuals in a panel
 _MOST_LINES = 6  # levels of a factor, in its interaction with another column
 _SLACK = 8.0  # skewed data are drawn whole; only what would flatten the picture is cut off
@@ -29,17 +29,10 @@ def regression_page(whole: Section, level: float) -> Page:
     if len(columns) == 1:
         first, *strips = pile_of(whole, level)
         further = () if _levels(whole).size else whole.further
-        return Page(
-            [
-                [
-                    first,
-                    *(partial(_further, whole, predictor, level) for predictor in further),
-                    *strips,
-                ]
-            ]
-        )
+        panels = (partial(_further, whole, predictor, level) for predictor in further)
+        return Page([[first, *panels, *strips]])
     assert whole.effects is not None
-    terms = whole.effects.leading(_FOUND_PANELS)
+    terms = whole.effects.leading(_ANOVA_PANELS)
     if len(terms) > MAX_PANELS:
         sizes = whole.effects.sizes
         terms = sorted(terms, key=lambda term: -sizes[term].share)[:MAX_PANELS]
@@ -102,7 +95,7 @@ def _observed(section: Section) -> tuple[Array, Array]:
 
 
 def _inner(residuals: Array) -> Array:
-    """As much of the partial residuals as gets room, so that they do not flatten the effect."""
+    """The central 70% of the partial residuals: all of them would flatten the effect."""
     return np.quantile(residuals, [0.15, 0.85]) if len(residuals) else residuals
 
 
@@ -143,12 +136,8 @@ def _factor(section: Section, level: float, ax: Axes) -> None:
     codes, column = _levels(section), section.columns[0]
     mean, band = _estimated(section, codes, level)
     x, y = _observed(section)
-    marks.points(
-        ax,
-        np.searchsorted(codes, x) + marks.jitter(len(x)),
-        y,
-        is_faint=len(section.data.columns) > 1,
-    )
+    places = np.searchsorted(codes, x) + marks.jitter(len(x))
+    marks.points(ax, places, y, is_faint=len(section.data.columns) > 1)
     ax.vlines(np.arange(len(codes)), *band, color=marks.BLUE, linewidth=2, gid="band")
     ax.plot(mean, "o", color=marks.BLUE, markeredgecolor="white", markersize=7, gid="fit")
     needed = _inner(y) if len(section.data.columns) > 1 or not len(y) else marks.window(y, _SLACK)

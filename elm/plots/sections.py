@@ -128,7 +128,7 @@ class Section:
         return knots if isinstance(knots, np.ndarray) else None
 
     @property
-    def wandering_knots(self) -> tuple[Array, Array] | None:
+    def pooled_knots(self) -> tuple[Array, Array] | None:
         """The knots of all models of an averaged knot search, each with its model's weight."""
         estimate = self.estimate
         knots = [placed for basis in self.bases if isinstance(placed := basis.knots, np.ndarray)]
@@ -151,8 +151,4 @@ class Section:
         if any(name.split()[0] == "lam" for name in estimate.trace):
             return []
         profiles = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
-        return (
-            profiles
-            if len(self.data.columns) == 1
-            else [p for p in profiles if np.ptp(p.log_lam) > 1e-6]
-        )
+        return [p for p in profiles if len(self.data.columns) == 1 or np.ptp(p.log_lam) > 1e-6]

@@ -36,8 +36,8 @@ def surface_page(section: Section) -> Page:
     """The contours, and beside them the noise, the local penalties and where vertices gather."""
     beside: list[Panel] = [partial(_further, section, predictor) for predictor in section.further]
     beside += [partial(_penalty, section, profile) for profile in section.profiles]
-    if (vertices := section.wandering_knots) is not None:
-        beside.append(partial(_gathering, section, *vertices))
+    if (vertices := section.pooled_knots) is not None:
+        beside.append(partial(_knot_density, section, *vertices))
     size = (4.9, 4.0) if beside else (6.4, 5.0)
     return Page([[partial(contours, section)]], [[panel] for panel in beside], size=size)
 
@@ -119,7 +119,7 @@ def _frame(ax: Axes, section: Section, region: Region) -> Patch:
 
 
 def _supported(section: Section, heights: Array) -> Array:
-    """The heights that get colours of their own: not those of a swing far from any data."""
+    """The heights that set the colour scale: clipped to about their range at the data."""
     sites = section.data.x[marks.some_rows(section.data, 1500)][:, section.used]
     seen = section.at(sites).mean()
     low, high = marks.padded(np.nanmin(seen), np.nanmax(seen), 0.5)
@@ -159,13 +159,8 @@ def _further(section: Section, predictor: Further, ax: Axes) -> None:
     region = Region.of(section)
     grid = region.triangulated(60)
     _frame(ax, section, region)
-    _fill(
-        ax,
-        grid,
-        predictor.transform(Curve(predictor.estimate, _nodes(grid)).mean()),
-        predictor.name,
-        "Oranges",
-    )
+    heights = predictor.transform(Curve(predictor.estimate, _nodes(grid)).mean())
+    _fill(ax, grid, heights, predictor.name, "Oranges")
 
 
 def _penalty(section: Section, profile: PenaltyProfile, ax: Axes) -> None:
@@ -182,7 +177,7 @@ def _penalty(section: Section, profile: PenaltyProfile, ax: Axes) -> None:
     _fill(ax, grid, log_lam, f"log λ {profile.name}".strip(), "Greens")
 
 
-def _gathering(section: Section, places: Array, weights: Array, ax: Axes) -> None:
+def _knot_density(section: Section, places: Array, weights: Array, ax: Axes) -> None:
     """The expected number of vertices in each cell of a grid."""
     region = Region.of(section)
     outline = _frame(ax, section, region)

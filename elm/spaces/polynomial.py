@@ -36,9 +36,8 @@ class Polynomial:
         weighted = np.sqrt(counts / counts.sum())[:, None] * polyvander(axis(values), self.degree)
         triangle = np.asarray(np.linalg.qr(weighted, "r"))
         coefficients = (np.linalg.inv(triangle) * np.sign(np.diag(triangle))).T[1:]
-        return axis, Polynomials(
-            self.name, coefficients, np.full(self.degree, counts.sum() ** -0.5)
-        )
+        scales = np.full(self.degree, counts.sum() ** -0.5)
+        return axis, Polynomials(self.name, coefficients, scales)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,5 +49,5 @@ class Polynomials:
     scales: Array
 
     def values(self, points: Array, derivative: int = 0) -> Array:
-        """Of shape (points, functions)."""
+        """The functions or a derivative, of shape (points, functions)."""
         return np.asarray(polyval(points, polyder(self.coefficients.T, derivative)).T)

@@ -86,6 +86,6 @@ class RandomBasis(Basis):
     def roughness(self, kind: str | None = None) -> Roughness:
         columns = np.arange(self.size, dtype=np.int32)[:, None]
         places = np.r_[self.codes, -1][:, None]
-        group = PenaltyBlock(slice(0, self.size), places, self.frame, is_ordered=False)
+        block = PenaltyBlock(slice(0, self.size), places, self.frame, is_ordered=False)
         rows = Rows(columns, np.ones(columns.shape), self.size)
-        return Roughness(rows, (group,), np.zeros(0, int))
+        return Roughness(rows, (block,), np.zeros(0, int))

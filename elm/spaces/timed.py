@@ -128,7 +128,7 @@ class FreeBaseline(Space):
 
 
 class _FreeDesign(OneBasisDesign):
-    """That of a `FreeBaseline`."""
+    """The design of a `FreeBaseline`."""
 
 
 def has_free_baseline(design: Design) -> bool:
@@ -152,7 +152,7 @@ def _each(space: Space, sites: Sites, covariates: tuple[int, ...]) -> Terms:
 
 
 def _drifting(sites: Sites, time: int, covariates: tuple[int, ...]) -> Terms:
-    """The slope in each covariate is a curve in time, beside a bend that is the same at all."""
+    """Each covariate gets a time-varying slope, and a smooth effect that is constant in time."""
     terms: Terms = []
     for k in covariates:
         if sites.columns[k].levels is None:

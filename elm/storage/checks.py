@@ -132,11 +132,8 @@ def _additive(basis: SimpleNamespace) -> bool:
 
 
 def _ranking(ranking: SimpleNamespace) -> bool:
-    return (
-        _rises(ranking.breaks)
-        and _rises(ranking.heights)
-        and len(ranking.breaks) == len(ranking.heights)
-    )
+    breaks, heights = ranking.breaks, ranking.heights
+    return _rises(breaks) and _rises(heights) and len(breaks) == len(heights)
 
 
 def _rises(array: Array) -> bool:
@@ -144,12 +141,8 @@ def _rises(array: Array) -> bool:
 
 
 def _hinges(hinges: SimpleNamespace) -> bool:
-    kinds = hinges.has_levels
-    return (
-        kinds.dtype == bool
-        and kinds.shape == (len(hinges.knots),)
-        and all(map(_rises, hinges.knots))
-    )
+    kinds, knots = hinges.has_levels, hinges.knots
+    return kinds.dtype == bool and kinds.shape == (len(knots),) and all(map(_rises, knots))
 
 
 def _products(basis: SimpleNamespace) -> bool:
@@ -212,15 +205,13 @@ def _profile(profile: SimpleNamespace) -> bool:
 
 
 def _data(data: SimpleNamespace) -> bool:
-    rows = len(data.x)
+    rows, vectors = len(data.x), (data.offset, data.counts, data.weights, data.times)
     return (
         rows > 0
         and _finite(data.x, rows, len(data.columns))
         and 2 * sum(column.is_marked for column in data.columns) <= len(data.columns)
         and (data.y is None or len(data.y) == rows)
-        and all(
-            _finite(array, rows) for array in (data.offset, data.counts, data.weights, data.times)
-        )
+        and all(_finite(array, rows) for array in vectors)
     )
 
 

@@ -73,7 +73,7 @@ class Encoder:
 
 
 class Decoder:
-    """The reverse. It builds only the library's tagged classes and those that it is given."""
+    """Turns JSON back into objects, of the library's tagged classes and those passed in."""
 
     def __init__(self, classes: Iterable[type]) -> None:
         self.classes = {kind.__name__: kind for kind in classes}

@@ -130,12 +130,12 @@ def _check_roughness(basis: Basis, roughness: Roughness) -> None:
         "the roughness of a constant must be zero",
     )
     owners = np.zeros(roughness.count, int)
-    for group in roughness.groups:
-        owners[group.rows] += 1
-        shape = (len(owners[group.rows]), len(group.frame.axes))
+    for block in roughness.groups:
+        owners[block.rows] += 1
+        shape = (len(owners[block.rows]), len(block.frame.axes))
         require(
-            group.places.shape == shape,
-            f"a roughness group needs places of shape {shape}, not {group.places.shape}",
+            block.places.shape == shape,
+            f"a roughness group needs places of shape {shape}, not {block.places.shape}",
         )
     require((owners == 1).all(), "each row of the roughness operator must be in exactly one group")
     nullity = basis.size - _rank(matrix)
@@ -168,9 +168,8 @@ def _check_moves(design: AdaptableDesign, rng: np.random.Generator) -> None:
         new = _dense(
             "additions.rows", additions.rows(points), len(points), additions.functions, False
         )
-        owners = np.arange(additions.count).repeat(
-            1 if additions.sizes is None else additions.sizes
-        )
+        repeats = 1 if additions.sizes is None else additions.sizes
+        owners = np.arange(additions.count).repeat(repeats)
         both = np.column_stack([basis.rows(points).dense(), new[:, owners == chosen]])
         basis = additions.apply(chosen)
         require(

@@ -18,17 +18,8 @@ _HINT = re.compile(r"\b(sub)?(totals?|sum|mean|average|avg)\b")
 _COMMENT = re.compile(
     r"#(?!n/a|div/0|value!|ref!|name\?|num!|null!|#|[\da-f]{6}$)|//", re.IGNORECASE
 )
-MARKS = (
-    "#",
-    "//",
-    "tota",
-    "sum",
-    "gesamt",
-    "mean",
-    "av",
-    "mittel",
-    "moyenne",
-)  # one is in any aside
+# Every aside holds one of these.
+MARKS = ("#", "//", "tota", "sum", "gesamt", "mean", "av", "mittel", "moyenne")
 
 
 def report_skipped(row: Row, name: str, report: Report) -> None:
@@ -78,14 +69,12 @@ def _is_footer(row: tuple[str, ...], body: list[Row], patterns: list[re.Pattern[
         return False  # a label like any other
     if len(filled) == 1 and position == 0 and is_text(first) and len(body[0][1]) > 1:
         return True
-    names = [
-        cell for _, cell in filled if any(pattern.fullmatch(cell.lower()) for pattern in patterns)
-    ]
+    names = [cell for _, cell in filled if any(word.fullmatch(cell.lower()) for word in patterns)]
     return any(all(cell not in cells for _, cells in body) for cell in names)
 
 
 def _summaries(rows: list[Row], known: set[int]) -> set[int]:
-    """A rare label that says total is believed. One such as Average must be borne out."""
+    """The rows of totals and means: by a rare label such as Total, or by their arithmetic."""
     words = Counter(cell for _, cells in rows for cell in cells if cell[:1].isalpha())
     totals = {
         word
@@ -138,11 +127,8 @@ def _adds_up(row: tuple[str, ...], above: list[Row], may_be_mean: bool = True) -
     sums, means = [], []
     for k, cell in enumerate(row):
         if value := number(cell):
-            values = [
-                addend
-                for _, cells in above
-                if (addend := number("".join(cells[k : k + 1]))) is not None
-            ]
+            column = (number("".join(cells[k : k + 1])) for _, cells in above)
+            values = [addend for addend in column if addend is not None]
             places = len(decimals[1]) if (decimals := re.search(r"[.,](\d+)", cell)) else 0
             close = max(0.51 * 10.0**-places, 1e-9 * abs(value))
             sums.append(abs(math.fsum(values) - value) <= close)

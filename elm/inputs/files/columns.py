@@ -151,9 +151,7 @@ class Cells:
         readings = {order: self._dates_until_bad(order) for order in dates.ORDERS}
         if asked:
             readings = {asked: readings[asked]}
-        whole = {
-            order: moments for order, moments in readings.items() if len(moments) == len(lines)
-        }
+        whole = {order: times for order, times in readings.items() if len(times) == len(lines)}
         if not whole:
             raise self._refusal(
                 lines[max(map(len, readings.values()))],
@@ -184,7 +182,7 @@ class Cells:
 
 
 def _is_season(cell: str) -> bool:
-    """Such as 2001-02, which is not February."""
+    """Whether the cell is a season such as 2001-02, and not that February."""
     match = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
     return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 

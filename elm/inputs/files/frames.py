@@ -32,7 +32,7 @@ _PACKAGES = {"parquet": "pyarrow", "feather": "pyarrow", "spss": "pyreadstat"}
 
 
 def read_frame(stream: IO[bytes], name: str) -> pd.DataFrame | None:
-    """None if the stream is in none of these formats."""
+    """The frame in the stream, or None if it is in none of these formats."""
     import pandas as pd
 
     head = opening(stream)
@@ -63,7 +63,7 @@ class FrameTable(Table):
 
     @classmethod
     def of(cls, frame: pd.DataFrame, file: str, dialect: Dialect, report: Report) -> FrameTable:
-        """With its rows numbered from 1."""
+        """The frame as a table, with its rows numbered from 1."""
         numbered = frame.set_axis(range(1, len(frame) + 1))
         return cls(file, tuple(map(str, frame)), Rows([], None), dialect, report, numbered)
 

@@ -107,7 +107,7 @@ class LargeTable(Table):
     def _by_pandas(
         self, line: int, text: str, kinds: Mapping[int, Kind], plain: list[int]
     ) -> dict[int, pd.Series] | None:
-        """None unless the block is regular, and its numbers need no care."""
+        """The columns of a block, or None unless it is regular and its numbers are plain."""
         import pandas as pd
 
         separator, data = str(self.body.separator), text.encode()
@@ -158,7 +158,7 @@ class LargeTable(Table):
 
 
 def _joined(parts: list[pd.Series]) -> pd.Series:
-    """Lines that follow each other need no index in memory."""
+    """The parts as one column. Consecutive lines need no index in memory."""
     import pandas as pd
 
     parts = [part for part in parts if len(part)]

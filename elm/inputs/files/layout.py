@@ -78,9 +78,7 @@ def _names_are_numbers(sample: list[tuple[str, ...]], wanted: Sequence[str], nam
     if not all(map(is_value, first)):
         return False
     is_asked = bool(wanted) and set(wanted) <= set(first)
-    if is_asked and not all(
-        asked.isdecimal() and 0 < int(asked) <= len(sample[0]) for asked in wanted
-    ):
+    if is_asked and not all(key.isdecimal() and 0 < int(key) <= len(sample[0]) for key in wanted):
         return True
     if len(first) < 2 or not all(map(str.isdecimal, first)):
         return False

@@ -26,7 +26,7 @@ _MOST_BYTES = 2 << 30
 
 
 def dataset(name: str) -> Dataset | None:
-    """None unless it is a folder or a plain Parquet file."""
+    """The data set in a folder or a plain Parquet file, or else None."""
     if not Path(name).is_dir():
         if not Path(name).is_file() or not os.access(name, os.R_OK):
             return None
@@ -54,7 +54,7 @@ def is_too_large(stored: Dataset, columns: int) -> bool:
 
 
 def first_rows(stored: Dataset, name: str, dialect: Dialect, report: Report) -> FrameTable:
-    """They show how the rest are to be read."""
+    """The first rows, which show how the rest are to be read."""
     return FrameTable.of(stored.head(SAMPLE).to_pandas(ignore_metadata=True), name, dialect, report)
 
 

@@ -58,7 +58,7 @@ class Table:
         return self.columns([(name, kind)])[0]
 
     def columns(self, wanted: Sequence[tuple[str, Kind]]) -> list[pd.Series]:
-        """Several, in one pass over a long file."""
+        """Several columns, in one pass over a long file."""
         asked = [(self.find(name), kind) for name, kind in wanted]
         first = dict(reversed(asked))
         read = self.at(first)
@@ -80,10 +80,8 @@ class Table:
         """Cells of text by their lines."""
         import pandas as pd
 
-        title, marks = (
-            self.names[position],
-            {m.strip().casefold() for m in self.dialect.missing or ()},
-        )
+        title = self.names[position]
+        marks = {mark.strip().casefold() for mark in self.dialect.missing or ()}
         distinct = set(cells.values())
         missing = {
             cell for cell in distinct if cell.casefold() in MISSING or cell.casefold() in marks
@@ -114,13 +112,9 @@ class Table:
 
 
 def _labels_like_missing(others: set[str]) -> set[str]:
-    """Sodium and Nan are labels. Among codes such as EU, so is NA."""
-    are_codes = all(re.fullmatch("[A-Z]{2,5}", label) for label in others) and not others <= {
-        "TRUE",
-        "FALSE",
-        "YES",
-        "NO",
-    }
+    """Missing marks that are labels here: Na and Nan, and among codes such as EU, NA."""
+    truths = {"TRUE", "FALSE", "YES", "NO"}
+    are_codes = all(re.fullmatch("[A-Z]{2,5}", label) for label in others) and not others <= truths
     return {"Na", "Nan", "Nat", *["NA", "NAN", "NAT"] * are_codes}
 
 

@@ -1,4 +1,4 @@
-"""A set of functions that knows nothing of the data: what a fit keeps and a file stores.
+"""A set of functions, apart from any data: what a fit keeps and a file stores.
 
 Bases and designs compute in the coordinates of their `Frame`. Arrays called `points` are in
 those coordinates, C-contiguous and of shape (m, axes); arrays called `x` are in the user's units.
@@ -63,7 +63,7 @@ class Basis(ABC):
 
     @abstractmethod
     def roughness(self, kind: str | None = None) -> Roughness:
-        """The operator of this kind, or the basis's own.
+        """The operator of this kind, or the basis's default one.
 
         Kinds are "differences", "jumps" (which an L1 penalty sets to zero) and "derivative". A
         basis with only one operator returns it for every kind.
@@ -81,7 +81,7 @@ class Basis(ABC):
 
     @property
     def entries(self) -> int:
-        """How many functions are alive at one point."""
+        """How many functions are nonzero at one point."""
         return self.width
 
     @property
@@ -104,7 +104,7 @@ class Basis(ABC):
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        """The columns of x in which, beyond the data, the functions just go on as they ended."""
+        """The columns of x in which the functions are extrapolated beyond the data."""
         return ()
 
     def describe(self) -> str:

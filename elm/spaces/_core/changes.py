@@ -13,10 +13,7 @@ from elm.numerics import Array
 from elm.numerics.rows import Rows, checked_rows
 from elm.numerics.shapes import checked_floats
 from elm.spaces._core.basis import Basis
-from elm.spaces._core.guards import (
-    is_users,
-    require_sizes,
-)
+from elm.spaces._core.guards import is_users, require_sizes
 
 
 @dataclass(slots=True)
@@ -26,7 +23,7 @@ class Additions:
     count: int
     rows: Callable[[Array], Rows]  # at points, a column for each new function
     apply: Callable[[int], Basis]
-    entries: int = 1  # about how many of the new functions are alive at one point
+    entries: int = 1  # about how many of the new functions are nonzero at one point
     cuts: Array | None = None  # on a line, all breaks of the old and the new functions
     refined_near: Callable[[int], Additions | None] = lambda _: None  # finer ones around one
     sizes: Array | None = None  # how many of the functions make up each, if not always one
@@ -70,7 +67,7 @@ class Deletions(NamedTuple):
 
 
 def group_means(values: Array, sizes: Array | None) -> Array:
-    """What ranks additions or deletions, from a statistic for each function or constraint."""
+    """The mean of a statistic over the functions or constraints of each choice."""
     return values if sizes is None else np.add.reduceat(values, sizes.cumsum() - sizes) / sizes
 
 
@@ -92,7 +89,7 @@ class Places(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Places], whole: Callable[[list[Basis]], Basis]) -> Places:
-        """Those of a basis that is made of several."""
+        """The places of a basis that is made of several."""
         ends = np.cumsum([len(part.coordinates) for part in parts])
 
         def apply(coordinates: Array) -> tuple[Basis | None, float]:

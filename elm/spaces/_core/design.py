@@ -22,11 +22,7 @@ from elm.parallel import added, thread_map
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.guards import (
-    DESIGN_CHECKS,
-    SUMS_CHECKS,
-    guard,
-)
+from elm.spaces._core.guards import DESIGN_CHECKS, SUMS_CHECKS, guard
 from elm.spaces._core.sites import Sites
 
 CACHED = 1 << 23  # entries of a basis that a design keeps between passes
@@ -34,7 +30,7 @@ Result = TypeVar("Result")
 
 
 def unpenalised_richness(n: float) -> float:
-    """The richness of a basis that n observations can fit with nothing to smooth it."""
+    """The richness of a basis that n observations can fit with no penalty."""
     return min(n**0.2 / 18, 0.5)
 
 
@@ -85,7 +81,7 @@ class Design(ABC):
         """The basis that a penalty or a plain fit uses: the user's, if they fixed one.
 
         Otherwise a richness of 1 suits one λ for an ordinary curve or surface, and the size grows
-        with the richness until the data can bear no more.
+        with the richness up to the most that the data can determine.
         """
 
     def recounted(self, counts: Array) -> Self:
@@ -104,7 +100,7 @@ class Design(ABC):
         )
 
     def log_integral(self, basis: Basis, beta: Array) -> float | None:
-        """Of exp g, more exactly than by `quadrature`; None if no g could outwit that rule."""
+        """log ∫ exp g, more exactly than by `quadrature`; None if the quadrature is accurate."""
         return None
 
     def rows(self, basis: Basis) -> Rows:
@@ -125,7 +121,7 @@ class Design(ABC):
         )
 
     def remembered(self, basis: Basis) -> Rows:
-        """As `rows`, but those of the last basis are not worked out again."""
+        """As `rows`, but cached for the last basis."""
         return Rows.stacked([*self.over_rows(basis, lambda _, block: block)])
 
     def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
@@ -232,7 +228,7 @@ class SweepingDesign(AdaptableDesign[BasisType]):
     @property
     @abstractmethod
     def most_swept_knots(self) -> int:
-        """The most knots in a sweep. They are penalised, so they may pass `largest_size`."""
+        """The most knots in a sweep. They are penalised, so may exceed `largest_size`."""
 
     @abstractmethod
     def moves_in_step(self, basis: Basis, points: int, births: float) -> float:

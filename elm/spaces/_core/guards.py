@@ -81,23 +81,20 @@ def _roughness(name: str, roughness: Roughness, basis: Basis) -> Roughness:
         raise ContractError(
             f"{name} has the pivots {pivots}; give a vector of indices from 0 to {basis.size - 1}"
         )
-    memberships, groups = np.zeros(len(rows.values), int), []
-    for group in roughness.groups:
-        memberships[group.rows] += 1
+    memberships, blocks = np.zeros(len(rows.values), int), []
+    for block in roughness.groups:
+        memberships[block.rows] += 1
     if (memberships != 1).any():
         raise ContractError(
             f"{name} has {len(memberships)} rows, and row {np.argmax(memberships != 1)} is not in "
             "exactly one group; give groups whose slices cover each row once"
         )
-    for group in roughness.groups:
-        shape = len(memberships[group.rows]), len(group.frame.axes)
-        places = checked_floats(f"{name}: places", group.places, shape, "row of the group and axis")
-        groups.append(group._replace(places=places))
-    roughness.rows, roughness.groups, roughness.pivots = (
-        rows,
-        tuple(groups),
-        pivots.astype(np.int64),
-    )
+    for block in roughness.groups:
+        shape = len(memberships[block.rows]), len(block.frame.axes)
+        places = checked_floats(f"{name}: places", block.places, shape, "row of the group and axis")
+        blocks.append(block._replace(places=places))
+    roughness.rows, roughness.groups = rows, tuple(blocks)
+    roughness.pivots = pivots.astype(np.int64)
     return roughness
 
 

@@ -14,8 +14,8 @@ from elm.numerics.rows import Rows, blocks
 
 Columns = tuple[int, ...]  # ascending
 
-_MOST_NODES = 5000  # of one column, where a function has no other
-_NODES, _MOST_GRID = 24, 600  # of each of several columns, and of all together
+_MOST_NODES = 5000  # quadrature nodes for a function of one column
+_NODES, _MOST_GRID = 24, 600  # for each of several columns, and for their grid
 
 
 def mains_and_pairs(columns: Collection[int]) -> list[Columns]:
@@ -29,10 +29,10 @@ class Margins:
     def __init__(self, x: Array, mass: Array) -> None:
         self.x, self.mass = x, mass
         self._nodes: dict[tuple[int, int], tuple[Array, Array]] = {}
-        self.kept: dict[object, Array] = {}  # whatever the bases of one fit can share
+        self.kept: dict[object, Array] = {}  # a cache that the bases of one fit share
 
     def nodes(self, column: int, most: int = _MOST_NODES) -> tuple[Array, Array]:
-        """The distinct values and their chances, or if there are too many, even quantiles."""
+        """The distinct values and their probabilities, or if too many, even quantiles."""
         if (column, most) not in self._nodes:
             values, index = np.unique(self.x[:, column], return_inverse=True)
             mass: Array = np.bincount(index, self.mass)
@@ -64,9 +64,8 @@ class Margins:
             if len(term) == 1:
                 effects[term] = Rows.from_dense(mains[term[0]])
             else:
-                effects[term] = Rows.from_dense(
-                    averaged(term) - mains[term[0]] - mains[term[1]] - mean
-                )
+                pair = averaged(term) - mains[term[0]] - mains[term[1]] - mean
+                effects[term] = Rows.from_dense(pair)
         return effects
 
     def _averaged(
@@ -81,9 +80,8 @@ class Margins:
             columns, values, size = at(points)
             owners = np.arange(len(points))[:, None] // len(grid)
             values = values * np.tile(probabilities, len(x[part]))[:, None]
-            sums = np.bincount(
-                (owners * size + columns).ravel(), values.ravel(), len(x[part]) * size
-            )
+            cells = (owners * size + columns).ravel()
+            sums = np.bincount(cells, values.ravel(), len(x[part]) * size)
             parts.append(sums.reshape(-1, size))
         return np.vstack(parts)
 

@@ -10,14 +10,14 @@ from elm.inputs.data import weighted_quantiles
 from elm.numerics import Array
 
 _SHARES = np.r_[0.01, 0.04, np.arange(1, 10) / 10, 0.96, 0.99]
-_PROBABILITY = 1.6  # over √n, the most by which the ranks of an even sample stray, 99 times in 100
+_KOLMOGOROV = 1.6  # about the 99% point of √n times the Kolmogorov–Smirnov statistic
 
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
     """A broken line that rises from 0 to 1 over the data, and is level beyond them.
 
-    It draws in far values and spreads out crowded ones, while keeping half of their distances.
+    It is the mean of the empirical distribution function and of x scaled to [0, 1].
     """
 
     breaks: Array
@@ -25,12 +25,12 @@ class Ranking:
 
     @classmethod
     def of(cls, values: Array, counts: Array) -> Ranking:
-        """Straight between a few quantiles; or all the way, if chance explains their bends."""
+        """Linear between a few quantiles; or one line, if the values pass as uniform."""
         inner = weighted_quantiles(values, counts, _SHARES)
         breaks = np.union1d(inner, [values.min(), values.max()])
         ranks = np.array([counts @ np.sign(place - values) for place in breaks])
         ranks, even = (ranks - ranks[0]) / np.ptp(ranks), (breaks - breaks[0]) / np.ptp(breaks)
-        if np.abs(ranks - even).max() < min(_PROBABILITY / np.sqrt(counts.sum()), 0.1):
+        if np.abs(ranks - even).max() < min(_KOLMOGOROV / np.sqrt(counts.sum()), 0.1):
             return cls(breaks[[0, -1]], np.array([0.0, 1.0]))
         return cls(breaks, (ranks + even) / 2)
 

@@ -32,7 +32,7 @@ class Sites:
     """The places of the data, and what the space will be used for."""
 
     x: Array  # (n, columns), sorted by its first column
-    counts: Array  # how much evidence each row holds; zero if it holds none
+    counts: Array  # the effective count of each row; zero if it is uninformative
     columns: tuple[Column, ...]
     used: tuple[int, ...]  # the columns that this space is to take
     support: Support | None = None

@@ -27,7 +27,7 @@ class Multiplier:
 class Term:
     """A basis within a sum, perhaps times a multiplier, whose axis then follows the basis's own.
 
-    A dead term has no functions, and keeps its basis for when it is born again. The coefficients
+    A dropped term has no functions, but keeps its basis for a later birth move. The coefficients
     of a block come last, and are eliminated first; see `Arrow`.
     """
 
@@ -78,9 +78,8 @@ class Term:
         """The functions or a derivative, along an axis that need not be one of the term's."""
         inner = self.basis_points(points)
         if not derivative or 0 <= along < inner.shape[1]:
-            return self.multiplied(
-                self.basis.rows(inner, derivative, along * (derivative > 0)), points
-            )
+            rows = self.basis.rows(inner, derivative, along * (derivative > 0))
+            return self.multiplied(rows, points)
         is_linear = self.multiplier is not None and self.multiplier.level is None
         slope = float(is_linear and along == inner.shape[1] and derivative == 1)
         return self.basis.rows(inner).scaled(np.full(len(inner), slope))

@@ -83,7 +83,7 @@ class VectorBasis(Basis):
         return self.part.covers(np.ascontiguousarray(points[:, :-1]))
 
     def _spread(self, positions: Array) -> Array:
-        """Those of each copy of some of the part's functions, on a further axis."""
+        """The columns of each copy of some of the part's functions, on a further axis."""
         each = np.arange(self.copies, dtype=positions.dtype)
         return np.asarray(positions[..., None] * self.copies + each)
 
@@ -105,15 +105,15 @@ class VectorBasis(Basis):
 
     def roughness(self, kind: str | None = None) -> Roughness:
         roughness, copies = self.part.roughness(kind), self.copies
-        groups = tuple(
-            group._replace(
-                rows=slice(group.rows.start * copies, group.rows.stop * copies),
-                places=np.repeat(group.places, copies, axis=0),
+        blocks = tuple(
+            block._replace(
+                rows=slice(block.rows.start * copies, block.rows.stop * copies),
+                places=np.repeat(block.places, copies, axis=0),
             )
-            for group in roughness.groups
+            for block in roughness.groups
         )
         pivots = self._spread(np.asarray(roughness.pivots)).ravel()
-        return Roughness(self.each(roughness.rows), groups, pivots, roughness.log_volume * copies)
+        return Roughness(self.each(roughness.rows), blocks, pivots, roughness.log_volume * copies)
 
 
 class VectorDesign(Design):
@@ -166,9 +166,7 @@ class _AdaptableVectorDesign(VectorDesign, AdaptableDesign[VectorBasis]):
         return replace(
             offer,
             apply=lambda index: self._whole(offer.apply(index)),
-            refined_near=lambda index: (
-                (finer := offer.refined_near(index)) and self._offered(finer)
-            ),
+            refined_near=lambda k: (finer := offer.refined_near(k)) and self._offered(finer),
         )
 
     def deletions(self, basis: VectorBasis) -> Deletions:

@@ -108,7 +108,7 @@ def normalising_warp(x: Array, counts: Array, least_scale: float) -> Warp | None
     """The asinh warp under which sorted values look most normal: Johnson's S_U, on a coarse grid.
 
     Anchored at an end it is a logarithm, and in the middle it draws in both tails. It is None
-    unless it gains more than BIC charges for those two numbers.
+    unless its gain in log-likelihood exceeds BIC's penalty for those two parameters.
     """
     step = 1 + len(x) // 1000
     some, shares = x[::step], counts[::step] / counts[::step].sum()

@@ -76,11 +76,8 @@ class AdditiveBasis(Basis):
     def knots_with_jumps(self, active: Array) -> dict[str, Knots]:
         ends = list(accumulate(term.basis.roughness("jumps").count for term in self.parts))
         pairs = zip(self.parts, np.split(active, ends[:-1]), strict=True)
-        return {
-            t.name: hooks.knots_with_jumps(t.basis, jumps)
-            for t, jumps in pairs
-            if t.name in self.knots
-        }
+        kept = {term.name: hooks.knots_with_jumps(term.basis, jumps) for term, jumps in pairs}
+        return {name: knots for name, knots in kept.items() if name in self.knots}
 
     def coarsened(self) -> AdditiveBasis:
         terms = (replace(term, basis=hooks.coarsened(term.basis)) for term in self.parts)
@@ -88,7 +85,7 @@ class AdditiveBasis(Basis):
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        """Not a column that any term takes as it is, such as a periodic one or a multiplier."""
+        """The columns that every term extrapolates: so no periodic one, and no multiplier."""
         every = Counter(self.frame.columns)
         every.subtract(k for term in self.parts for k in term.basis.extrapolated_columns)
         return tuple(sorted(k for k, others in every.items() if not others))
@@ -144,10 +141,8 @@ class AdditiveBasis(Basis):
         return Rows(columns, values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        coordinates, first = (
-            self.split(points),
-            [0, *accumulate(term.dimension for term in self.parts)],
-        )
+        coordinates = self.split(points)
+        first = [0, *accumulate(term.dimension for term in self.parts)]
         intercept = np.full(len(points), 0.0 if derivative else 1.0)
         return self.joined(
             lambda j: self.parts[j].rows(coordinates[j], derivative, along - first[j]), intercept
@@ -160,38 +155,33 @@ class AdditiveBasis(Basis):
         return inside
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        rows, groups, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
+        rows, blocks, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
         log_volume, start = 0.0, 0
         for j, term in enumerate(self.parts):
             roughness, kept = term.basis.roughness(kind), j in self.starts
-            for group in roughness.groups:
-                span = slice(group.rows.start * kept + start, group.rows.stop * kept + start)
-                name, places = (
-                    f"{term.name} {group.name}".strip(),
-                    group.places[: span.stop - span.start],
-                )
-                groups.append(group._replace(rows=span, places=places, name=name))
+            for block in roughness.groups:
+                span = slice(block.rows.start * kept + start, block.rows.stop * kept + start)
+                name = f"{term.name} {block.name}".strip()
+                places = block.places[: span.stop - span.start]
+                blocks.append(block._replace(rows=span, places=places, name=name))
             if kept:
                 rows.append(self.placed(j, roughness.rows))
-                # A function left out is a pin already, and stands in for the term's own first.
-                pivots.append(
-                    np.sort(roughness.pivots)[term.skipped :] + self.starts[j] - term.skipped
-                )
+                # The function that is left out takes the place of the term's first pivot.
+                shift = self.starts[j] - term.skipped
+                pivots.append(np.sort(roughness.pivots)[term.skipped :] + shift)
                 start, log_volume = start + roughness.count, log_volume + roughness.log_volume
-        return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pivots), log_volume)
+        return Roughness(Rows.stacked(rows), tuple(blocks), np.concatenate(pivots), log_volume)
 
     def reported(self, beta: Array) -> Array:
         """The intercept, then each term's reported coefficients less its constant."""
         intercept, pieces = beta[:1].copy(), []
         for term, (basis, index) in zip(self.parts, self.terms().values(), strict=True):
-            coefficients = basis.reported((beta[index].T * (index >= 0)).T)
+            coef = basis.reported((beta[index].T * (index >= 0)).T)
             if term.skipped:
                 constant = basis.reported(basis.constant)
-                intercept += coefficients[:1] / constant[0]
-                coefficients = coefficients - np.multiply.outer(
-                    constant / constant[0], coefficients[0]
-                )
-            pieces.append(coefficients[len(coefficients) - term.size :])
+                intercept += coef[:1] / constant[0]
+                coef = coef - np.multiply.outer(constant / constant[0], coef[0])
+            pieces.append(coef[len(coef) - term.size :])
         return np.concatenate([intercept, *pieces])
 
     def design_matrix(self, x: Array) -> Array:

@@ -15,7 +15,7 @@ from elm.numerics import Array
 from elm.spaces._core.term import Term
 from elm.spaces.additive.basis import AdditiveBasis
 
-_ROWS, _LARGEST = 5000, 300  # that are examined at a time, and the size of a term that is
+_ROWS, _LARGEST = 5000, 300  # rows examined at a time; functions in the largest term examined
 
 
 def redundant_terms(basis: AdditiveBasis, x: Array) -> tuple[list[str], list[str]]:
@@ -52,9 +52,7 @@ def _unpenalised(terms: list[Term], x: Array) -> dict[str, Array]:
     ends = np.cumsum([1, *map(len, free)])
     short = np.zeros((0, ends[-1]))
     for rows in np.array_split(x, 1 + len(x) // _ROWS):
-        values = [
-            term.at(rows) @ null_space.T for term, null_space in zip(terms, free, strict=True)
-        ]
+        values = [term.at(rows) @ null.T for term, null in zip(terms, free, strict=True)]
         block = np.hstack([np.ones((len(rows), 1)), *values])
         short = np.asarray(np.linalg.qr(np.vstack([short, block]), "r"))
     names = ["", *(term.name for term in terms)]
@@ -62,7 +60,7 @@ def _unpenalised(terms: list[Term], x: Array) -> dict[str, Array]:
 
 
 def _overlaps(terms: list[Term], unpenalised: dict[str, Array]) -> Iterator[tuple[Term, bool]]:
-    """Those whose unpenalised functions depend on the earlier ones', and whether all of them do."""
+    """Terms with unpenalised functions in the span of earlier ones, and whether all are."""
     spanned = unpenalised[""] / np.linalg.norm(unpenalised[""])
     for term in terms:
         functions = unpenalised[term.name]

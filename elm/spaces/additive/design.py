@@ -19,12 +19,12 @@ from elm.spaces._core.term import Multiplier, Term
 from elm.spaces.additive.basis import AdditiveBasis
 
 _FEWEST_IN_BLOCK = 50  # levels of a factor, from which it pays to eliminate them first
-_LIFE_MOVES = 0.25  # the share of proposals that are the birth or the death of a term
-_MOST_REMEMBERED = 50_000  # rows for which each term keeps its own basis at the data
+_TERM_MOVES = 0.25  # the share of proposals that are the birth or the death of a term
+_MOST_CACHED = 50_000  # rows for which each term caches its basis at the data
 
 
 class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
-    """Knots move in one term at a time. With `select`, a term that has none left may die."""
+    """Knots move in one term at a time. With `select`, a term without knots may be dropped."""
 
     def __init__(
         self,
@@ -49,8 +49,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         self.is_fixed = any(part.is_fixed for part in parts)
 
     @cached_property
-    def _rigid(self) -> dict[int, Basis]:
-        """The terms without moves, as a knot search has them: small, since nothing smooths them."""
+    def _fixed_terms(self) -> dict[int, Basis]:
+        """The terms without moves. A knot search has no penalty, so they are small."""
         richness = unpenalised_richness(float(self.counts.sum()))
         return {
             j: part.basis(richness) for j, part in enumerate(self.parts) if j not in self.movable
@@ -59,10 +59,10 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     @cached_property
     def _sizes(self) -> tuple[int, int]:
         """The usual size and the largest."""
-        rigid = 1 + sum(basis.size - 1 for basis in self._rigid.values())
-        largest = rigid + sum(part.largest_size - 1 for part in self.movable.values())
+        fixed = 1 + sum(basis.size - 1 for basis in self._fixed_terms.values())
+        largest = fixed + sum(part.largest_size - 1 for part in self.movable.values())
         largest = min(largest, int(self.counts.sum() / 2))
-        usual = rigid + sum(2 * part.usual_size // 3 for part in self.movable.values())
+        usual = fixed + sum(2 * part.usual_size // 3 for part in self.movable.values())
         return min(usual, largest), largest
 
     @property
@@ -83,10 +83,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         pairs = zip(self.multipliers.items(), parts, strict=True)
         terms = tuple(Term(name, part, by) for (name, by), part in pairs)
         diagonal = [term for term in terms if term.basis.is_diagonal]
-        if (
-            diagonal
-            and (widest := max(diagonal, key=lambda term: term.size)).size >= _FEWEST_IN_BLOCK
-        ):
+        widest = max(diagonal, key=lambda term: term.size, default=None)
+        if widest and widest.size >= _FEWEST_IN_BLOCK:
             for term in diagonal:  # slopes and curves join the intercepts of their groups
                 term.is_block = _levels(term) == _levels(widest)
         basis = AdditiveBasis(self.frame, terms)
@@ -101,7 +99,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         return self._sum([part.basis(share) for part in self.parts])
 
     def start(self, rng: np.random.Generator | None = None) -> AdditiveBasis:
-        starts = self._rigid | {j: part.start(rng) for j, part in self.movable.items()}
+        starts = self._fixed_terms | {j: part.start(rng) for j, part in self.movable.items()}
         basis = self._sum([starts[j] for j in range(len(self.parts))])
         while basis.size > self.largest_size // 2:  # too many terms for the rows: thin them
             if not (options := self._knot_deletions(basis)):
@@ -112,7 +110,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
     def rows(self, basis: Basis) -> Rows:
         assert isinstance(basis, AdditiveBasis)
-        if len(self.counts) > _MOST_REMEMBERED or any(self.multipliers.values()):
+        if len(self.counts) > _MOST_CACHED or any(self.multipliers.values()):
             return basis.rows(self.points)
 
         # Each term's design remembers its last rows, and a move changes only one term.
@@ -121,15 +119,14 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
 
         return basis.joined(remembered, np.ones(len(self.counts)))
 
-    def _living(self, basis: AdditiveBasis) -> Iterator[tuple[int, AdaptableDesign, Basis]]:
+    def _active(self, basis: AdditiveBasis) -> Iterator[tuple[int, AdaptableDesign, Basis]]:
         for j, part in self.movable.items():
             if basis.parts[j].is_alive:
                 yield j, part, basis.parts[j].basis
 
     def additions(self, basis: AdditiveBasis) -> Additions:
-        return self._pooled(
-            basis, {j: part.additions(current) for j, part, current in self._living(basis)}
-        )
+        offers = {j: part.additions(current) for j, part, current in self._active(basis)}
+        return self._pooled(basis, offers)
 
     def _pooled(self, basis: AdditiveBasis, offers: dict[int, Additions]) -> Additions:
         offers = {j: offer for j, offer in offers.items() if offer.count}
@@ -138,9 +135,8 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         def rows(points: Array) -> Rows:
             coordinates, columns, values, start = basis.split(points), [], [], 0
             for j, offer in offers.items():
-                part = basis.parts[j].multiplied(
-                    offer.rows(basis.parts[j].basis_points(coordinates[j])), coordinates[j]
-                )
+                term, inner = basis.parts[j], coordinates[j]
+                part = term.multiplied(offer.rows(term.basis_points(inner)), inner)
                 columns.append(part.columns + start)
                 values.append(part.values)
                 start += offer.functions
@@ -160,7 +156,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         return Additions(len(owners), rows, apply, entries, refined_near=closer, sizes=sizes)
 
     def _knot_deletions(self, basis: AdditiveBasis) -> dict[int, Deletions]:
-        offers = {j: part.deletions(current) for j, part, current in self._living(basis)}
+        offers = {j: part.deletions(current) for j, part, current in self._active(basis)}
         return {j: offer for j, offer in offers.items() if offer.choices}
 
     def deletions(self, basis: AdditiveBasis) -> Deletions:
@@ -187,7 +183,7 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
     def propose(
         self, basis: AdditiveBasis, rng: np.random.Generator, at_data: bool = False
     ) -> Move:
-        if self.selects_terms and rng.random() < _LIFE_MOVES:
+        if self.selects_terms and rng.random() < _TERM_MOVES:
             return self._birth_or_death(basis, int(rng.random() * len(self.parts)))
         if not self.movable:
             return Move("none", None)
@@ -200,34 +196,33 @@ class AdditiveDesign(AdaptableDesign[AdditiveBasis]):
         return Move(kind, basis.with_term(j, part), log_ratio)
 
     def _birth_or_death(self, basis: AdditiveBasis, j: int) -> Move:
-        """Each undoes the other, since a dead term's knots stay where they were."""
+        """The two moves are inverse, since a dropped term keeps its knots."""
         term = basis.parts[j]
         has_knots = j in self.movable and self.movable[j].deletions(term.basis).choices
         changed = None if has_knots else basis.with_term(j, term.basis, not term.is_alive)
         return Move("term death" if term.is_alive else "term birth", changed)
 
     def places(self, basis: AdditiveBasis) -> Places:
-        if not (living := {j: part.places(current) for j, part, current in self._living(basis)}):
+        if not (active := {j: part.places(current) for j, part, current in self._active(basis)}):
             return super().places(basis)
 
         def whole(parts: list[Basis]) -> Basis:
             moved = basis
-            for j, part in zip(living, parts, strict=True):
+            for j, part in zip(active, parts, strict=True):
                 moved = moved.with_term(j, part)
             return moved
 
-        return Places.joined(list(living.values()), whole)
+        return Places.joined(list(active.values()), whole)
 
     def knot_counts(self, basis: AdditiveBasis) -> tuple[int, ...]:
         counts = (part.knot_counts(basis.parts[j].basis) for j, part in self.movable.items())
         return tuple(count for per_term in counts for count in per_term)
 
     def log_prior(self, basis: AdditiveBasis, log_size_prior: Callable[[int], float]) -> float:
-        """A living term costs what a first knot does, if that costs anything."""
+        """Each term in the model lowers the log prior by `first_knot_cost`."""
         cost = first_knot_cost(log_size_prior) * self.selects_terms
-        log_priors = (
-            part.log_prior(basis.parts[j].basis, log_size_prior) for j, part in self.movable.items()
-        )
+        bases = ((part, basis.parts[j].basis) for j, part in self.movable.items())
+        log_priors = (part.log_prior(current, log_size_prior) for part, current in bases)
         return sum(log_priors) - cost * len(basis.order)
 
 

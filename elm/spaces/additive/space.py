@@ -82,19 +82,17 @@ class Additive(Space):
         multipliers: dict[str, Multiplier] = {}
         if len(terms) > MAX_TERMS:
             raise InputError(f"x has {len(terms):,} terms and Additive takes at most {MAX_TERMS}")
-        for name, term_sites, space, is_named in terms:
-            if all(np.ptp(sites.x[:, position]) == 0 for position in term_sites.used):
+        for name, subset, space, is_named in terms:
+            if all(np.ptp(sites.x[:, position]) == 0 for position in subset.used):
                 warnings.append(f"column {name!r} is constant and was dropped")
                 continue
             with _naming(name if is_named or isinstance(space, By) else None):
                 if isinstance(space, By):
-                    has_common = any(
-                        t.sites.used == term_sites.used and _is_smooth(t) for t in terms
-                    )
-                    designs[name], multiplier = space.bind_term(term_sites, has_common)
+                    has_common = any(t.sites.used == subset.used and _is_smooth(t) for t in terms)
+                    designs[name], multiplier = space.bind_term(subset, has_common)
                     multipliers |= {name: multiplier} if multiplier else {}
                 else:
-                    designs[name] = (space or default_term(term_sites)).bind(term_sites)
+                    designs[name] = (space or default_term(subset)).bind(subset)
         if not designs:
             raise InputError("x: every column is constant, so there is nothing to fit")
         if any(term.is_named for term in terms):
@@ -117,27 +115,20 @@ class Additive(Space):
         kinds = set()
         entries: Any = self.terms or [(position, None) for position in sites.used]
         for key, space, *named in entries:
-            term_sites = sites.select(*sites.positions("terms", key))
-            name = ", ".join(sites.columns[position].name for position in term_sites.used)
+            subset = sites.select(*sites.positions("terms", key))
+            name = ", ".join(sites.columns[position].name for position in subset.used)
             if isinstance(space, By):
                 name += f" by {sites.columns[space.position(sites)].name}"
             if isinstance(space, Random) and any(term.name == name for term in terms):
                 name += " (random)"
-            kind = (
-                named[0]
-                if named
-                else (
-                    frozenset(term_sites.used),
-                    name.partition(" by ")[2],
-                    isinstance(space, Random),
-                )
-            )
+            signature = frozenset(subset.used), name.partition(" by ")[2], isinstance(space, Random)
+            kind = named[0] if named else signature
             if kind in kinds:
                 raise InputError(
                     f"terms: {(*named, name)[0]!r} is given twice; give each term once"
                 )
             kinds.add(kind)
-            terms.append(_Term((*named, name)[0], term_sites, space, bool(named)))
+            terms.append(_Term((*named, name)[0], subset, space, bool(named)))
         for _, _, space, _ in tuple(terms):
             if isinstance(space, By) and space.is_by_level(sites) and not space.shared:
                 by = sites.select(space.position(sites))

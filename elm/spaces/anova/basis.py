@@ -47,7 +47,7 @@ class ProductBasis(Basis):
         }
 
     def columns_of_products(self) -> list[Columns]:
-        """Those of x that each uses, after the constant."""
+        """The columns of x in each product, after the constant."""
         columns = np.array(self.frame.columns)[self.hinges.axes]
         return [tuple(columns[list(product)].tolist()) for product in unpadded(self.products[1:])]
 
@@ -92,12 +92,11 @@ class ProductBasis(Basis):
         for k in np.unique(self.hinges.axes[hinges[hinges >= 0]]).tolist():
             columns[k] = self.frame.axes[k](x[:, self.frame.axes[k].column])
         means = margins.kept[self.hinges][hinges]
-        return means, self.hinges.values(np.ascontiguousarray(hinges[:, None]), columns) - means[
-            :, None
-        ]
+        values = self.hinges.values(np.ascontiguousarray(hinges[:, None]), columns)
+        return means, values - means[:, None]
 
     def _means(self, margins: Margins) -> Array:
-        """Of every hinge, and lastly of the constant."""
+        """The mean of every hinge, and lastly of the constant."""
         means = []
         for axis, (start, end) in zip(self.frame.axes, pairwise(self.hinges.starts), strict=True):
             nodes, probabilities = margins.nodes(axis.column)
@@ -110,5 +109,5 @@ class ProductBasis(Basis):
         count = self.size - 1
         columns = np.arange(1, self.size, dtype=np.int32)[:, None]
         # The functions have no order along any axis, so all are said to lie at one place.
-        group = PenaltyBlock(slice(0, count), np.zeros((count, 1)), Frame(self.frame.axes[:1]))
-        return Roughness(Rows(columns, np.ones((count, 1)), self.size), (group,), np.zeros(1, int))
+        block = PenaltyBlock(slice(0, count), np.zeros((count, 1)), Frame(self.frame.axes[:1]))
+        return Roughness(Rows(columns, np.ones((count, 1)), self.size), (block,), np.zeros(1, int))

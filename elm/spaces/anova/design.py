@@ -57,24 +57,21 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         """For each point and axis, the position among the rising hinges of the last to reach it."""
         hinges, bins = self.hinges, np.empty(self.columns.shape, np.int32)
         for k, (start, end) in enumerate(pairwise(hinges.rising_starts)):
-            bins[k] = start + np.searchsorted(
-                hinges.knots[k][1 : end - start], self.columns[k], "right"
-            )
+            knots = hinges.knots[k][1 : end - start]
+            bins[k] = start + np.searchsorted(knots, self.columns[k], "right")
         return bins
 
     def at_rows(self, products: Array) -> Array:
-        """Of shape (products, rows)."""
+        """The products at the data, of shape (products, rows)."""
         return self.hinges.values(products, self.columns)
 
     def in_blocks(
         self, products: Array, task: Callable[[slice, Array], Result]
     ) -> Iterable[Result]:
-        """`task` for the same, a few rows at a time."""
+        """`task` for the products at each block of rows."""
         length, columns = max(_BLOCK // len(products), 512), self.columns
         parts = (slice(start, start + length) for start in range(0, len(self.counts), length))
-        return thread_map(
-            lambda part: task(part, self.hinges.values(products, columns[:, part])), parts
-        )
+        return thread_map(lambda k: task(k, self.hinges.values(products, columns[:, k])), parts)
 
     def values(self, basis: Basis, beta: Array) -> Array:
         products = cast(ProductBasis, basis).products
@@ -133,7 +130,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         return self._supports[product] >= self.fewest
 
     def additions(self, basis: ProductBasis) -> Additions:
-        """A first knot brings its line with it, since a valley may have no slope to show."""
+        """A first knot comes with its linear term, whose own score is zero in a V shape."""
         products, rising = unpadded(basis.products), self.hinges.rising
         is_out = ~np.isin(rising, basis.products[(basis.products[:, 1:] < 0).all(axis=1)])
         lines = np.searchsorted(rising, self.hinges.lines[rising])
@@ -142,12 +139,9 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         chosen = np.r_[np.column_stack([lines[pairs], pairs]).ravel(), alone]
         interactions = list(filter(self._has_support, self.hierarchy.interactions(products)))
         openings = self.hierarchy.openings(products, interactions)
-        openings = [
-            product for k, product in enumerate(openings) if self._has_support(openings[k | 1])
-        ]
-        sizes = np.repeat(
-            [2, 1, 2], [len(pairs), len(alone) + len(interactions), len(openings) // 2]
-        )
+        openings = [term for k, term in enumerate(openings) if self._has_support(openings[k | 1])]
+        singles = len(alone) + len(interactions)
+        sizes = np.repeat([2, 1, 2], [len(pairs), singles, len(openings) // 2])
         interactions += openings
         new = np.full((len(chosen), self.order), -1)
         new[:, 0] = rising[chosen]

@@ -27,22 +27,20 @@ class Hierarchy:
         return self._known[product]
 
     def removable(self, products: list[Product]) -> list[int]:
-        """The positions of those that no other needs."""
+        """The positions of the products that no other needs."""
         needed = set().union(*map(self.needs, products))
         return [k for k, product in enumerate(products) if product and product not in needed]
 
     def interactions(self, products: list[Product]) -> list[Product]:
         """The products of two hinges or more that may come next."""
         present = set(products)
-        unions = self._unions(products)
-        return sorted(
-            union for union in unions if union not in present and self.needs(union) <= present
-        )
+        absent = (union for union in self._unions(products) if union not in present)
+        return sorted(union for union in absent if self.needs(union) <= present)
 
     def openings(self, products: list[Product], interactions: list[Product]) -> list[Product]:
         """Products of two lines that may come next, each followed by itself with a knot.
 
-        Two columns may interact with no twist to show for it, so the two are offered together. The
+        An interaction may have no bilinear part, so the two products are offered together. The
         knot is the first that its column got.
         """
         singles = [product[0] for product in products if len(product) == 1]

@@ -35,7 +35,7 @@ class Hinges:
 
     @cached_property
     def _listed(self) -> tuple[Array, ...]:
-        """The axis, place, slope and shape of each."""
+        """The axis, place, slope and shape of each hinge."""
         pairs = zip(self.knots, self.has_levels, strict=True)
         parts = [(_indicators if has_levels else _slopes)(knots) for knots, has_levels in pairs]
         axes = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
@@ -61,13 +61,13 @@ class Hinges:
 
     @cached_property
     def rising(self) -> Array:
-        """The numbers of those that rise over the rest of their axis, or indicate one level."""
+        """The hinges that rise over the rest of their axis, or indicate one level."""
         counts = [len(knots) - 1 for knots in self.knots] + self.has_levels
         return np.flatnonzero(np.arange(len(self.axes)) < (self.starts[:-1] + counts)[self.axes])
 
     @cached_property
     def rising_starts(self) -> Array:
-        """As `starts`, among those."""
+        """As `starts`, among the `rising` hinges."""
         return np.searchsorted(self.rising, self.starts)
 
     @cached_property
@@ -105,9 +105,7 @@ def padded(products: Sequence[Sequence[int]], order: int) -> Array:
 
 def unpadded(products: Array) -> list[tuple[int, ...]]:
     counts = (products >= 0).sum(axis=1).tolist()
-    return [
-        tuple(product[:count]) for product, count in zip(products.tolist(), counts, strict=True)
-    ]
+    return [tuple(row[:count]) for row, count in zip(products.tolist(), counts, strict=True)]
 
 
 @subkernel
@@ -136,9 +134,8 @@ def values_of(table: Table, products: Array, columns: Array, along: int) -> Arra
         for hinge in products[k]:
             if hinge >= 0 and axes[hinge] == along and not is_level[hinge]:
                 for i in range(columns.shape[1]):  # at a knot, the slope on its right
-                    height = (min(columns[along, i], 1 - 2e-12) + 1e-12 - places[hinge]) * slopes[
-                        hinge
-                    ]
+                    x = min(columns[along, i], 1 - 2e-12) + 1e-12
+                    height = (x - places[hinge]) * slopes[hinge]
                     values[k, i] = slopes[hinge] * (0 < height < 1)
         multiply(table, products[k], columns, along, values[k])
     return values

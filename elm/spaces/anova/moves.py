@@ -1,7 +1,7 @@
 """The prior on sets of products, and the random changes of a reversible-jump sampler.
 
 Given their number, the products are drawn one after another from three Pólya urns: for the number
-of hinges, for the axis of each, and for its shape. So what the model already uses is cheap. Idle
+of hinges, for the axis of each, and for its shape. So what the model uses is likelier. Unused
 columns drop out, as do interactions if the truth is additive, and steps if it is smooth. Sets that
 break a rule have no prior, and the rest is not normalised again.
 """
@@ -16,15 +16,15 @@ from elm.spaces.anova.hinges import LEVEL, SHAPES, Hinges
 
 KINDS = ("birth", "death", "shift", "exchange")
 BIRTH, DEATH, SHIFT, EXCHANGE = range(4)
-_KIND_LIMITS = (0.3, 0.6, 0.8)  # cumulative chances; those of a birth and a death are equal
-_FRESH, _CHILD, _SIBLING = 0.4, 0.4, 0.2  # the chances of the three ways to be born
-_EMPTIED = 0.3  # the chance that an exchange puts nothing in the place of what it takes
-_EXPLORED = 0.3  # the chance that an axis is proposed with no regard to its use
+_KIND_LIMITS = (0.3, 0.6, 0.8)  # cumulative probabilities; a birth's and a death's are equal
+_FRESH, _CHILD, _SIBLING = 0.4, 0.4, 0.2  # probabilities of the three kinds of birth
+_EMPTIED = 0.3  # the probability that an exchange removes a hinge and adds none
+_EXPLORED = 0.3  # the probability that an axis is proposed uniformly, not by its use
 _ENDS = 0.15  # and that its hinge is the first or the last, which are its straight lines
-_AXIS_URN = 30.0  # what that urn holds at first; the others hold one of each kind
+_AXIS_URN = 30.0  # the concentration of the axes' urn; the others start with one of each kind
 
 # For each hinge its axis; the first hinge of each axis; which axes may meet; and for each hinge its
-# shape, and its chance among those of that shape on its axis.
+# shape, and its probability among those of that shape on its axis.
 Prior = tuple[Array, Array, Array, Array, Array]
 
 
@@ -63,15 +63,14 @@ def _order(product: Array) -> int:
 
 @subkernel
 def _prior_probability(prior: Prior, counts: tuple[Array, Array, Array], product: Array) -> float:
-    """That the next product drawn is this one."""
+    """The prior probability that the next product is this one."""
     (axes, _, _, shape_of, probabilities), (uses, orders, shapes) = prior, counts
     order, shaped = _order(product), 0
     probability = (orders[order - 1] + 1) / (orders[-1] + len(product))
     for k in range(order):  # its hinges may be drawn in any sequence
         hinge, alike = product[k], 1
-        probability *= (
-            (k + 1) * probabilities[hinge] * (uses[axes[hinge]] + _AXIS_URN / (len(uses) - 1))
-        )
+        in_urn = uses[axes[hinge]] + _AXIS_URN / (len(uses) - 1)
+        probability *= (k + 1) * probabilities[hinge] * in_urn
         probability /= uses[-1] + k + _AXIS_URN
         if shape_of[hinge] != LEVEL:
             for earlier in product[:k]:
@@ -83,14 +82,14 @@ def _prior_probability(prior: Prior, counts: tuple[Array, Array, Array], product
 
 @subkernel
 def _probability_on(prior: Prior, hinge: int) -> float:
-    """That `_draw_on` its axis gives this one."""
+    """The probability that `_draw_on` its axis gives this hinge."""
     start, end = prior[1][prior[0][hinge]], prior[1][prior[0][hinge] + 1]
     return float((1 - _ENDS) / (end - start) + _ENDS / 2 * (hinge == start or hinge == end - 1))
 
 
 @subkernel
 def _hinge_probability(prior: Prior, uses: Array, hinge: int) -> float:
-    """That `_draw_hinge` gives this one."""
+    """The probability that `_draw_hinge` gives this hinge."""
     count, explored = len(uses) - 1, _EXPLORED if uses[-1] else 1.0
     probability = explored / count + (1 - explored) * uses[prior[0][hinge]] / max(uses[-1], 1.0)
     return float(probability * _probability_on(prior, hinge))
@@ -119,7 +118,7 @@ def _draw_hinge(prior: Prior, uses: Array, rng: np.random.Generator) -> int:
 def _birth_probability(
     prior: Prior, uses: Array, products: Array, skipped: int, new: Array
 ) -> float:
-    """That a birth among the products, less the skipped one, proposes this one."""
+    """The probability that a birth among the products, less the skipped one, proposes `new`."""
     order, others = _order(new), len(products) - 1 - (skipped > 0)
     probability = _FRESH / len(new)
     for k in range(order):
@@ -199,20 +198,19 @@ def random_change(
         start, end = prior[1][prior[0][old]], prior[1][prior[0][old] + 1]
         step = int(max((end - start) / 12, 1.0) ** rng.random() + 0.5) * (1 if draw < 0.5 else -1)
         new[slot] = start + (old - start + step) % (end - start)
-    elif kind == EXCHANGE:  # the chances of filling a slot and of emptying one
+    elif kind == EXCHANGE:  # the proposal probabilities of filling and emptying a slot
         new[slot] = -1 if draw < _EMPTIED else _draw_hinge(prior, uses, rng)
         for hinge, had, power in ((old, _order(new), 1.0), (new[slot], order, -1.0)):
             probability = (
                 _EMPTIED if hinge < 0 else (1 - _EMPTIED) * _hinge_probability(prior, uses, hinge)
             )
-            ratio *= (
-                probability * (len(new) - had if min(old, new[slot]) < 0 <= hinge else 1)
-            ) ** power
+            slots = len(new) - had if min(old, new[slot]) < 0 <= hinge else 1
+            ratio *= (probability * slots) ** power
 
     if kind != DEATH and not _settle(prior, products, new):
         return kind, 0, -np.inf
     ratio *= _prior_probability(prior, counts, new)
-    if kind in (BIRTH, DEATH):  # the K! of the prior cancels the chance that a death picks this one
+    if kind in (BIRTH, DEATH):  # the prior's K! cancels the 1/K of the choice of a death
         ratio /= _birth_probability(prior, uses, products, gone, new)
     else:
         ratio /= _prior_probability(prior, counts, products[gone])

@@ -89,9 +89,8 @@ class ANOVA(Space):
         hinges = Hinges(knots, np.array([axis.warp is None for axis in axes]))
         names = tuple(sites.columns[k].name for k in varying)
         constant = padded([()], min(self.max_order, len(varying)))
-        may_meet = ~_pairs("forbid", self.forbid or (), sites) & ~np.eye(
-            len(sites.columns), dtype=bool
-        )
+        is_same = np.eye(len(sites.columns), dtype=bool)
+        may_meet = ~_pairs("forbid", self.forbid or (), sites) & ~is_same
         if self.allow is not None:
             may_meet &= _pairs("allow", self.allow, sites)
         design = ProductDesign(
@@ -133,14 +132,13 @@ class StraightANOVA(ANOVA):
             return Axis(column), values
         line = Ranking(values[[0, -1]], np.array([0.0, 1.0]))
         ranked = np.quantile(values, np.linspace(0, 1, _KNOTS), method="nearest")
-        evenly = values[
-            np.searchsorted(values, np.linspace(values[0], values[-1], _KNOTS // 4)[1:-1])
-        ]
+        grid = np.linspace(values[0], values[-1], _KNOTS // 4)[1:-1]
+        evenly = values[np.searchsorted(values, grid)]
         return Axis(column, warp=line), np.unique(line(np.r_[ranked, evenly]))
 
 
 def _pairs(name: str, keys: Sequence[Key], sites: Sites) -> Array:
-    """Which pairs of columns are named. The mark of a column's gaps goes with that column."""
+    """Which pairs of columns are named. A missing-value indicator goes with its column."""
     named = np.zeros((len(sites.columns),) * 2, bool)
     marked = [k for k, column in enumerate(sites.columns) if column.is_marked]
     owners = [*range(len(named) - len(marked)), *marked]

@@ -63,7 +63,7 @@ class ProductSums(Sums):
         return gram[: len(products), later], projection[later], gram.diagonal()[later]
 
     def _once(self, products: list[Product], others: list[Product]) -> tuple[Array, ...]:
-        """The same for sums that serve no basis, whose weights the next step will change."""
+        """As `_remembered` with no cache, for weights that the next step will change."""
 
         def sums(part: slice, values: Array) -> tuple[Array, ...]:
             old, new, weights = *np.split(values, [len(products)]), self.weights[part]
@@ -97,7 +97,7 @@ class ProductSums(Sums):
 
     @cached_property
     def _crosses(self) -> dict[Product, Array]:
-        """Of each product that has been in a basis, with every rising hinge."""
+        """The inner products of each product met so far with every rising hinge."""
         return {}
 
     @cached_property
@@ -108,12 +108,10 @@ class ProductSums(Sums):
 
     def _moments(self, vectors: Array, part: slice, powers: int) -> Array:
         """Between each two knots, the sum of each vector times each power of the coordinate."""
-        design = self.design
-        columns, bins = (
-            np.ascontiguousarray(array[:, part]) for array in (design.columns, design.bins)
-        )
+        design, contiguous = self.design, np.ascontiguousarray
+        columns, bins = contiguous(design.columns[:, part]), contiguous(design.bins[:, part])
         moments = np.zeros((len(design.hinges.rising), powers, len(vectors)))
-        _add_moments(np.ascontiguousarray(vectors.T), columns, bins, moments)
+        _add_moments(contiguous(vectors.T), columns, bins, moments)
         return moments
 
     def _with_hinges(self, moments: Array) -> Array:

@@ -92,20 +92,19 @@ class LevelCurves(_Copies):
         return means
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        roughness, groups, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
+        roughness, blocks, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
         for k, name in enumerate(self.names):
             pivots.append(np.sort(roughness.pivots)[1:] + k * (self.part.size - 1))
-            for group in roughness.groups:
-                rows = slice(
-                    group.rows.start + k * roughness.count, group.rows.stop + k * roughness.count
-                )
-                groups.append(group._replace(rows=rows, name=f"{name} {group.name}".strip()))
+            for block in roughness.groups:
+                start = k * roughness.count
+                rows = slice(block.rows.start + start, block.rows.stop + start)
+                blocks.append(block._replace(rows=rows, name=f"{name} {block.name}".strip()))
         operator = self._of_each_level(roughness.rows, len(self.codes))
-        return Roughness(operator, tuple(groups), np.concatenate(pivots))
+        return Roughness(operator, tuple(blocks), np.concatenate(pivots))
 
 
 class SubjectCurves(_Copies):
-    """Random curves. One λ shrinks all their roughness, and a second their lines.
+    """Random curves. One λ penalises their roughness, and a second its null space.
 
     As in `RandomBasis`, one further copy serves any new level.
     """
@@ -129,9 +128,8 @@ class SubjectCurves(_Copies):
         return np.repeat(self.part.constant, len(self.codes) + 1)
 
     def _placed(self, rows: Rows, levels: Array) -> Rows:
-        return Rows(
-            rows.columns * np.int32(len(self.codes) + 1) + levels[:, None], rows.values, self.size
-        )
+        columns = rows.columns * np.int32(len(self.codes) + 1) + levels[:, None]
+        return Rows(columns, rows.values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         return self._placed(*self._part_at(points, derivative, along))
@@ -144,12 +142,11 @@ class SubjectCurves(_Copies):
             "": directions[: roughness.rank] * sizes[: roughness.rank, None],
             "lines": directions[roughness.rank :],
         }
-        blocks, groups, start = [], [], 0
+        stack, blocks, start = [], [], 0
         for name, matrix in parts.items():
-            blocks.append(self._of_each_level(Rows.from_dense(matrix), count))
+            stack.append(self._of_each_level(Rows.from_dense(matrix), count))
             rows = slice(start, start := start + len(matrix) * count)
             places = np.repeat(np.r_[self.codes, -1], len(matrix))[:, None]
-            groups.append(
-                PenaltyBlock(rows, places, Frame(self.frame.axes[-1:]), name, is_ordered=False)
-            )
-        return Roughness(Rows.stacked(blocks), tuple(groups), np.zeros(0, int))
+            frame = Frame(self.frame.axes[-1:])
+            blocks.append(PenaltyBlock(rows, places, frame, name, is_ordered=False))
+        return Roughness(Rows.stacked(stack), tuple(blocks), np.zeros(0, int))

@@ -47,15 +47,8 @@ class SplineBasis(Basis):
         self.table = splines.pieces(self.breaks, self.degree, self.ends)
 
     def with_breaks(self, breaks: Array) -> SplineBasis:
-        return SplineBasis(
-            self.frame,
-            breaks,
-            self.degree,
-            self.ends,
-            self.penalty_order,
-            self.as_powers,
-            self.shape,
-        )
+        settings = self.degree, self.ends, self.penalty_order, self.as_powers, self.shape
+        return SplineBasis(self.frame, breaks, *settings)
 
     @property
     def size(self) -> int:
@@ -88,7 +81,7 @@ class SplineBasis(Basis):
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        is_curved = self.shape in ("convex", "concave")  # a tamer slope would break that
+        is_curved = self.shape in ("convex", "concave")  # a damped slope would break that
         return () if self.ends == PERIODIC or is_curved else self.frame.columns
 
     def inequalities(self) -> Rows | None:
@@ -104,9 +97,8 @@ class SplineBasis(Basis):
     def wrapped(self, points: Array) -> Array:
         if self.ends != PERIODIC:
             return points
-        return np.asarray(
-            self.breaks[0] + (points - self.breaks[0]) % (self.breaks[-1] - self.breaks[0])
-        )
+        start, period = self.breaks[0], self.breaks[-1] - self.breaks[0]
+        return np.asarray(start + (points - start) % period)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         table = splines.differentiated(self.table, derivative) if derivative else self.table
@@ -151,13 +143,12 @@ class SplineBasis(Basis):
             power = 0.0
         nullity = 1 if self.ends == PERIODIC else min(order, rows.size)
         pivots = _evenly(nullity, rows.size)
-        group = PenaltyBlock(
-            slice(0, len(places)), places[:, None], self.frame, "", scale**-power, power
-        )
-        return Roughness(rows, (group,), pivots, self._log_run() if nullity == 2 else 0.0)
+        unit = scale**-power
+        block = PenaltyBlock(slice(0, len(places)), places[:, None], self.frame, "", unit, power)
+        return Roughness(rows, (block,), pivots, self._log_run() if nullity == 2 else 0.0)
 
     def _log_run(self) -> float:
-        """The log of the last coefficient of the function x less its first."""
+        """`log_volume` for the null space 1, x: the log of the range of x's coefficients."""
         first, second, penultimate, last = map(self.breaks.item, (0, 1, -2, -1))
         outward = -1 / 3 if self.ends == NATURAL else (self.degree - 1) / 2
         return math.log(last - first + outward * (second - first + last - penultimate))
@@ -185,9 +176,9 @@ class SplineBasis(Basis):
         inside = np.clip(values, knots[0], knots[-1])
         powers = np.r_[: self.degree + 1, np.full(len(knots) - 2, self.degree)]
         z = inside - np.r_[np.zeros(self.degree + 1), knots[1:-1]]
-        alive = (z >= 0) | (np.arange(self.size) <= self.degree)
+        is_nonzero = (z >= 0) | (np.arange(self.size) <= self.degree)
         slopes = powers * z ** np.maximum(powers - 1, 0)
-        return np.asarray(alive * (z**powers + slopes * (values - inside)))
+        return np.asarray(is_nonzero * (z**powers + slopes * (values - inside)))
 
     def to_scipy(self, function: Callable[[Array], Array]) -> BSpline:
         """A `scipy.interpolate.BSpline` in the user's units through a function of this space.

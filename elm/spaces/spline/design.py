@@ -52,7 +52,7 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
 
     @cached_property
     def sites(self) -> Array:
-        """The distinct places, within any fixed ends, that hold evidence."""
+        """The distinct places with a positive count, within any fixed ends."""
         template = self.template
         x = template.wrapped(self.points if self.is_sorted else self.frame(self._x))[:, 0]
         if not self.counts.all():
@@ -66,14 +66,13 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
     @cached_property
     def _limits(self) -> _Limits:
         count, total = len(self.sites), float(self.counts.sum())
-        # Where each site is seen several times, one of them is evidence enough for a function.
+        # With three rows a site on average, one site under a function determines it.
         under = 1 if total >= 3 * count else 2
         separation = under if self.support is None else self.support.separation
         most = max(min(count // separation + 1, count, int(total / 3), _MOST_FREE_KNOTS), 3)
         usual = min(int(3 * total**0.2) + 2, most)
-        rules = partial(
-            moves.pack_rules, self._fixed_ends, self.template.degree, self._fewest, most
-        )
+        degree = self.template.degree
+        rules = partial(moves.pack_rules, self._fixed_ends, degree, self._fewest, most)
         apart = 0 if self.support is None else separation
         anywhere = rules(separation=apart, under=under)
         on_sites = rules(separation=separation, under=0)
@@ -203,8 +202,8 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
         return Move(moves.NAMES[kind], proposal, log_ratio)
 
     @cached_property
-    def _ladder(self) -> tuple[Array, Array]:
-        """Shares of the sites, and the places that they reach: a smooth stand-in for ranks."""
+    def _quantiles(self) -> tuple[Array, Array]:
+        """Probabilities and the sites' quantiles at them: a smooth approximation to ranks."""
         shares = np.linspace(0, 1, min(len(self.sites), 33))
         places = np.quantile(self.sites, shares)
         places[0] = min(places[0], self.template.breaks[0])
@@ -213,7 +212,7 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
 
     def places(self, basis: SplineBasis) -> Places:
         """The logs of the gaps between knots, in shares of the sites (Jupp, 1978)."""
-        (shares, places), ends = self._ladder, basis.breaks[[0, -1]]
+        (shares, places), ends = self._quantiles, basis.breaks[[0, -1]]
         start = np.interp(basis.breaks, places, shares)
         if len(start) < 3 or not np.diff(start).all():
             return super().places(basis)
@@ -224,9 +223,8 @@ class SplineDesign(AdaptableDesign[SplineBasis]):
             gaps = np.exp(logs - logs.max())
             gaps /= gaps.sum()
             breaks = np.empty(len(start))
-            breaks[1:] = np.interp(
-                start[0] + (start[-1] - start[0]) * gaps.cumsum(), shares, places
-            )
+            ranks = start[0] + (start[-1] - start[0]) * gaps.cumsum()
+            breaks[1:] = np.interp(ranks, shares, places)
             breaks[[0, -1]] = ends
             if moves.count_faults(breaks, self.sites, rules) > faults:
                 return None, math.inf

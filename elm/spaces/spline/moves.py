@@ -70,7 +70,7 @@ def _faults(ranks: Array, last: int, rules: Array) -> int:
     for k in range(-degree + 1 - fixed, ranks.size - 2 + fixed):
         low = math.floor(ranks[k]) if k >= fixed else -1
         high = math.ceil(ranks[k + degree + 1]) if k + degree + 1 < ranks.size - fixed else last + 1
-        covered = high - low - 1 if degree > 0 else high - low  # only a step is alive at its knot
+        covered = high - low - 1 if degree > 0 else high - low  # a step includes its knot
         if covered < under:
             faults += 1
     return faults

@@ -23,7 +23,7 @@ def coarsely(sites: Array) -> Array:
 
 
 def has_long_gap(sites: Array) -> bool:
-    """Whether a penalty of an order above 2 would bridge some gap with a wild parabola."""
+    """Whether a gap is so long that a penalty of order above 2 would overshoot in it."""
     return bool(np.diff(sites).max(initial=0) > 0.2 * (sites[-1] - sites[0]))
 
 

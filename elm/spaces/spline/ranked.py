@@ -1,4 +1,4 @@
-"""Splines that keep the default stack tame where x is skewed, clumped or has gaps."""
+"""The default stack's splines for x that is skewed, clumped or has gaps."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class _RankedDesign(SplineDesign):
         halfway = grid / np.ptp(grid) + ranks / np.ptp(ranks)
         evenly = np.linspace(halfway[0], halfway[-1], len(even))
         breaks = np.interp(evenly, halfway, grid)
-        if self.template.degree == 1:  # a corner where no row holds it could overshoot them all
+        if self.template.degree == 1:  # a corner between sites could overshoot the data
             breaks = np.union1d(even[[0, -1]], _nearest(self.sites, breaks[1:-1]))
         return self.template.with_breaks(breaks)
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # Which derivative must keep its sign, and that sign.
 SHAPES = {"increasing": (1, 1), "decreasing": (1, -1), "convex": (2, 1), "concave": (2, -1)}
-_PIECES = 12  # at least, since the condition is the sharper the shorter they are
+_PIECES = 12  # at least: the Bernstein condition is less conservative on shorter intervals
 
 
 def inequalities(basis: SplineBasis, shape: str) -> Rows | None:
@@ -29,13 +29,10 @@ def inequalities(basis: SplineBasis, shape: str) -> Rows | None:
         matrix = np.diff(basis.rows(middles, order - 1).dense(), axis=0)
     else:
         parts = math.ceil(_PIECES / (len(breaks) - 1)) if degree > 1 else 1
-        ends = np.interp(
-            np.arange(parts * (len(breaks) - 1) + 1) / parts, range(len(breaks)), breaks
-        )
-        shares, powers = (
-            (np.arange(degree + 1)[:, None] + 0.5) / (degree + 1),
-            np.arange(degree + 1),
-        )
+        steps = np.arange(parts * (len(breaks) - 1) + 1) / parts
+        ends = np.interp(steps, range(len(breaks)), breaks)
+        powers = np.arange(degree + 1)
+        shares = (powers[:, None] + 0.5) / (degree + 1)
         bernstein = shares**powers * (1 - shares) ** (degree - powers)
         bernstein *= [math.comb(degree, k) for k in powers]
         points = (ends[:-1] + shares * np.diff(ends)).T.reshape(-1, 1)

@@ -123,9 +123,8 @@ class BSpline(Space):
                 )
             breaks = np.linspace(low, high, degree + 3)
         ends = PERIODIC if self.periodic else FREE
-        template = SplineBasis(
-            Frame((axis,)), breaks, degree, ends, int(order), as_powers, self.shape
-        )
+        frame = Frame((axis,))
+        template = SplineBasis(frame, breaks, degree, ends, int(order), as_powers, self.shape)
         return SplineDesign(template, is_fixed, sites)
 
     def _domain(

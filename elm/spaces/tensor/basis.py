@@ -84,26 +84,24 @@ class TensorBasis(Basis):
     def roughness(self, kind: str | None = None) -> Roughness:
         """Each margin's operator along every line of coefficients in its direction."""
         operators = [margin.roughness(kind or "differences") for margin in self.margins]
-        blocks, groups = [], []
+        stack, blocks = [], []
         start = 0
         for along, name in enumerate(self.names):
             places = [
                 np.interp(np.linspace(0, 1, m.size), np.linspace(0, 1, len(m.breaks)), m.breaks)
                 for m in self.margins
             ]
-            group = operators[along].groups[0]
-            places[along] = group.places[:, 0]
-            blocks.append(self.on_every_line(along, operators[along].rows))
-            rows = slice(start, start + len(blocks[-1].values))
-            groups.append(
-                PenaltyBlock(rows, grid_of(places), self.frame, f"along {name}", group.unit)
-            )
+            block = operators[along].groups[0]
+            places[along] = block.places[:, 0]
+            stack.append(self.on_every_line(along, operators[along].rows))
+            rows = slice(start, start + len(stack[-1].values))
+            grid = grid_of(places)
+            blocks.append(PenaltyBlock(rows, grid, self.frame, f"along {name}", block.unit))
             start = rows.stop
-        pivots = np.ravel_multi_index(
-            tuple(grid_of([part.pivots for part in operators]).T), self.shape
-        )
+        corners = grid_of([part.pivots for part in operators])
+        pivots = np.ravel_multi_index(tuple(corners.T), self.shape)
         log_volume = sum(part.log_volume * len(pivots) / part.nullity for part in operators)
-        return Roughness(Rows.stacked(blocks), tuple(groups), pivots, log_volume)
+        return Roughness(Rows.stacked(stack), tuple(blocks), pivots, log_volume)
 
     def on_every_line(self, along: int, rows: Rows, together: bool = False) -> Rows:
         """Rows over one margin, for each line of coefficients in its direction.

@@ -30,9 +30,7 @@ _LARGEST_SEARCHED = 400
 
 def _rules(basis: TensorBasis, count: int) -> tuple[list[Array], Array]:
     """Each margin's nodes, so many to a cell, and the weights on their grid."""
-    rules = [
-        panel_rule(cells, np.inf, *legendre(count), cells[0], cells[-1]) for cells in basis.cells()
-    ]
+    rules = [panel_rule(cuts, np.inf, *legendre(count), *cuts[[0, -1]]) for cuts in basis.cells()]
     return [rule[0] for rule in rules], reduce(np.multiply.outer, [rule[1] for rule in rules])
 
 
@@ -44,8 +42,8 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         self.is_fixed = all(part.is_fixed for part in parts)
 
     def basis(self, richness: float = 1.0) -> TensorBasis:
-        bearable = max(1.5 * np.count_nonzero(self.counts), 36)
-        size = min(_USUAL_SIZE * min(richness, richness**0.5), _LARGEST_SIZE, bearable)
+        most = max(1.5 * np.count_nonzero(self.counts), 36)
+        size = min(_USUAL_SIZE * min(richness, richness**0.5), _LARGEST_SIZE, most)
         segments = max(size ** (1 / len(self.parts)) - 3, 1)
         return self._with_segments(segments)
 
@@ -85,7 +83,7 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return int(min(max(n / 3, min(0.7 * n, 60)), _LARGEST_SEARCHED))
 
     def start(self, rng: np.random.Generator | None = None) -> TensorBasis:
-        if self.support is not None:  # where there are no data it runs off, past any quadrature
+        if self.support is not None:  # without a penalty, g diverges where there are no data
             raise InputError(
                 "search: a Tensor's density needs a penalty to hold it where there are no data; "
                 "use 'penalty' or 'adaptive', or search for knots in a Triogram"
@@ -133,9 +131,7 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return Additions(len(owners), rows, apply, entries, sizes=sizes)
 
     def deletions(self, basis: TensorBasis) -> Deletions:
-        offers = [
-            part.deletions(margin) for part, margin in zip(self.parts, basis.margins, strict=True)
-        ]
+        offers = [part.deletions(basis.margins[k]) for k, part in enumerate(self.parts)]
         owners = [(k, index) for k, offer in enumerate(offers) for index in range(offer.choices)]
         lines = [
             basis.on_every_line(k, offer.constraints, together=True)
@@ -157,9 +153,7 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return Move(kind, basis.with_margin(k, margin), log_ratio)
 
     def places(self, basis: TensorBasis) -> Places:
-        parts = [
-            part.places(margin) for part, margin in zip(self.parts, basis.margins, strict=True)
-        ]
+        parts = [part.places(basis.margins[k]) for k, part in enumerate(self.parts)]
         return Places.joined(
             parts, lambda moved: replace(basis, margins=cast(tuple[SplineBasis, ...], tuple(moved)))
         )
@@ -169,7 +163,7 @@ class TensorDesign(AdaptableDesign[TensorBasis]):
         return tuple(part.knot_counts(margin)[0] for part, margin in pairs)
 
     def log_prior(self, basis: TensorBasis, log_size_prior: Callable[[int], float]) -> float:
-        """Each further function that a knot brings costs what a first knot does, if anything."""
+        """Each further function that a knot brings lowers it by `first_knot_cost`."""
         cost = first_knot_cost(log_size_prior)
         further = basis.size - sum(self.knot_counts(basis))
         return super().log_prior(basis, log_size_prior) - cost * further

@@ -61,9 +61,8 @@ class ThinPlateBasis(Basis):
             # beyond · (nearest − centre), for each centre
             outward = (beyond * nearest).sum(axis=1)[:, None] - beyond @ self.centres.T
             radial[outside] += rate[outside] * outward
-        matrix = np.hstack(
-            [plane, radial if self.inverse_root is None else radial @ self.inverse_root]
-        )
+        radial = radial if self.inverse_root is None else radial @ self.inverse_root
+        matrix = np.hstack([plane, radial])
         if derivative and outside.any():  # the continuation's slope also changes along the box
             step = 1e-6 * np.eye(points.shape[1])[along]
             ahead, behind = (self.rows(points[outside] + s).values for s in (step, -step))
@@ -75,8 +74,8 @@ class ThinPlateBasis(Basis):
         plane = self.size - count
         radial = np.arange(plane, self.size, dtype=np.int32)
         rows = Rows(radial[:, None], np.ones((count, 1)), self.size)
-        group = PenaltyBlock(slice(0, count), self.centres, self.frame)
-        return Roughness(rows, (group,), pivots=np.arange(plane))
+        block = PenaltyBlock(slice(0, count), self.centres, self.frame)
+        return Roughness(rows, (block,), pivots=np.arange(plane))
 
 
 def radial_functions(points: Array, centres: Array) -> tuple[Array, Array]:

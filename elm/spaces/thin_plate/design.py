@@ -40,23 +40,21 @@ class ThinPlateDesign(AdaptableDesign[ThinPlateBasis]):
         if isinstance(self.knots, tuple):
             pairs = zip(self.frame.axes, np.array(self.knots).T, strict=True)
             return np.column_stack([axis(x) for axis, x in pairs])
-        return space_filling(
-            self.points, int(self.knots if isinstance(self.knots, Integral) else count)
-        )
+        wanted = self.knots if isinstance(self.knots, Integral) else count
+        return space_filling(self.points, int(wanted))
 
     @cached_property
     def _box(self) -> Array:
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
     def basis(self, richness: float = 1.0) -> ThinPlateBasis:
-        bearable = max(0.6 * len(self.points), 3)
-        centres = self._spread(min(_USUAL_KNOTS * min(richness, richness**0.3), bearable))
+        most = max(0.6 * len(self.points), 3)
+        centres = self._spread(min(_USUAL_KNOTS * min(richness, richness**0.3), most))
         # The radial matrix is indefinite, so its inverse square root goes through |eigenvalues|.
         eigenvalues, vectors = np.linalg.eigh(radial_functions(centres, centres)[0])
         magnitudes = np.maximum(np.abs(eigenvalues), 1e-10 * np.abs(eigenvalues).max())
-        return ThinPlateBasis(
-            self.frame, centres, vectors / np.sqrt(magnitudes) @ vectors.T, self._box
-        )
+        inverse_root = vectors / np.sqrt(magnitudes) @ vectors.T
+        return ThinPlateBasis(self.frame, centres, inverse_root, self._box)
 
     def _at(self, centres: Array) -> ThinPlateBasis:
         return ThinPlateBasis(self.frame, centres, None, self._box)
@@ -140,13 +138,11 @@ class ThinPlateDesign(AdaptableDesign[ThinPlateBasis]):
         return (len(basis.centres),)
 
     def sums(self, values: Array, weights: Array | None = None) -> Sums:
-        return (
-            Sums(self, values, weights) if weights is None else _RadialSums(self, values, weights)
-        )
+        return (Sums if weights is None else _RadialSums)(self, values, weights)
 
 
 class _RadialSums(Sums):
-    """Sums for which only the knots that the last basis lacked pass over the rows."""
+    """Sums that are updated: only the knots new since the last basis pass over the rows."""
 
     weights: Array
     _last: tuple[Array, Array, Array] | None = None  # knots, functions by rows, Gram matrix

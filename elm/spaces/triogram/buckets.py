@@ -57,9 +57,9 @@ def refill(
     members: Array,
     starts: Array,
     points: Array,
-    evidence: Array,
+    is_site: Array,
 ) -> tuple[Array, Array, int]:
-    """The buckets of an edited mesh from its parent's, and the least evidence in a new one."""
+    """The buckets of an edited mesh from its parent's, and the fewest sites in a new one."""
     new_members, new_starts = np.empty_like(members), np.zeros(len(triangles) + 1, np.int64)
     loose = np.empty_like(members)
     same, filled, count = 0, 0, 0
@@ -84,7 +84,7 @@ def refill(
                 deepest, home = depth, t
         homes[j] = home
         sizes[home, 0] += 1
-        sizes[home, 1] += evidence[i]
+        sizes[home, 1] += is_site[i]
     fewest = len(members)
     for t in range(len(maps)):
         fewest = min(fewest, sizes[t, 1])

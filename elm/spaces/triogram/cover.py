@@ -79,10 +79,8 @@ def covers(rings: Sequence[Array], tolerance: float) -> Iterator[tuple[list[Arra
         if corner.after.after is not corner.before:
             cost, apex = _step(corner, outline)
         else:
-            cost, apex = (
-                2 * np.abs(outline - outline.mean()).max() if corner.ring else math.inf,
-                None,
-            )
+            apex = None
+            cost = 2 * np.abs(outline - outline.mean()).max() if corner.ring else math.inf
         if cost < math.inf:  # rounded, so that the units of the data cannot break a tie
             heapq.heappush(queue, (round(cost, 7), corner.offer, corner, apex))
 

@@ -25,7 +25,7 @@ from elm.spaces.triogram.layout import Layout
 from elm.spaces.triogram.mesh import Mesh
 from elm.spaces.triogram.sweep import Rules, sweep
 
-BOUNDARY_SHARE = 0.4  # the prior chance that a free vertex lies on the boundary
+BOUNDARY_SHARE = 0.4  # the prior probability that a free vertex lies on the boundary
 # What a vertex adds to the log prior of a sweep. At about 0.75 all sizes are equally likely; more
 # tips the balance to a fine mesh, unless the data show that a few creases are enough.
 VERTEX_BONUS = 1.1
@@ -65,7 +65,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         self.is_fixed, self.is_penalised = vertices is not None, sites.penalty_order > 0
         count = len(layout.places)
         self.min_points = (4 if count >= 20 else 3) if min_points is None else min_points
-        self._swept_min_points = min_points or 0  # a prior holds up an empty triangle
+        self._swept_min_points = min_points or 0  # the prior determines an empty triangle
         bulk = np.prod(2 * np.ptp(np.quantile(layout.places, [0.25, 0.75], axis=0), axis=0))
         least_area = max(0.05 * self.min_points * bulk / count, 1e-12)
         correlation = np.corrcoef(layout.places.T)[0, 1]
@@ -82,12 +82,12 @@ class TriogramDesign(SweepingDesign[TentBasis]):
             )
 
     def _count_sites(self) -> None:
-        """Mark one row with evidence at each site: repeats cannot hold up a plane."""
+        """Mark one counted row at each site: repeats do not help to determine a plane."""
         rows = np.flatnonzero(self.counts > 0)
         chosen = np.full(len(self.layout.places), -1)
         chosen[self.layout.site_of_row[rows]] = rows
-        self.evidence = np.zeros(len(self.points), np.uint8)
-        self.evidence[chosen[chosen >= 0]] = 1
+        self.is_site = np.zeros(len(self.points), np.uint8)
+        self.is_site[chosen[chosen >= 0]] = 1
         self._recent: deque[Buckets] = deque(maxlen=8)
 
     def recounted(self, counts: Array) -> Self:
@@ -102,14 +102,13 @@ class TriogramDesign(SweepingDesign[TentBasis]):
 
     @cached_property
     def largest_size(self) -> int:
-        return max(
-            self._origin.basis.size, self._origin.corners + min(len(self.layout.places) // 4, 250)
-        )
+        most_free = min(len(self.layout.places) // 4, 250)
+        return max(self._origin.basis.size, self._origin.corners + most_free)
 
     def basis(self, richness: float = 1.0) -> TentBasis:
         count = len(self.layout.places)
         if self.is_fixed:
-            mesh = self._given()
+            mesh = self._users_mesh()
         elif self.is_penalised:
             wanted = min(200 * max(count / 1000, 1) ** 0.2, 0.5 * count) * math.sqrt(richness)
             mesh = self.layout.even(round(wanted))
@@ -119,7 +118,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         mesh, width = meshing.banded(mesh)
         return TentBasis(self.frame, mesh.vertices, mesh.triangles, self.layout.domain, width)
 
-    def _given(self) -> Mesh:
+    def _users_mesh(self) -> Mesh:
         if isinstance(self.vertices, str):
             return self.layout.through(self.layout.places)
         if isinstance(self.vertices, tuple):
@@ -133,7 +132,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         if self.vertices is None:
             mesh, faithful = self.layout.coarse(self.support is not None)
         else:
-            mesh, faithful = self._given(), True
+            mesh, faithful = self._users_mesh(), True
         mesh, corners = meshing.corners_first(mesh)
         area, perimeter = meshing.extent(mesh)
         log_places = np.log([(1 - BOUNDARY_SHARE) / area, BOUNDARY_SHARE / perimeter])
@@ -145,9 +144,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
     def start(self, rng: np.random.Generator | None = None) -> TentBasis:
         basis = self._origin.basis
         if rng is not None:
-            size = rng.integers(
-                basis.size, max((basis.size + self.usual_size) // 2, basis.size) + 1
-            )
+            most = max((basis.size + self.usual_size) // 2, basis.size)
+            size = rng.integers(basis.size, most + 1)
             for _ in range(100 + 60 * (size - basis.size)):
                 proposed = self.propose(basis, rng).basis
                 if isinstance(proposed, TentBasis) and basis.size <= proposed.size <= size:
@@ -159,13 +157,9 @@ class TriogramDesign(SweepingDesign[TentBasis]):
 
     def propose(self, basis: TentBasis, rng: np.random.Generator, at_data: bool = False) -> Move:
         origin, parent = self._origin, self.buckets(basis)
+        mesh = basis.vertices, basis.triangles
         kind, log_ratio, vertices, triangles, kept = moves.propose(
-            basis.vertices,
-            basis.triangles,
-            origin.corners,
-            self.limits,
-            origin.log_places,
-            rng.random(6),
+            *mesh, origin.corners, self.limits, origin.log_places, rng.random(6)
         )
         if log_ratio == -math.inf or (kind == moves.BIRTH and basis.size >= self.largest_size):
             return Move(moves.KINDS[kind], None)
@@ -173,14 +167,14 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         return Move(moves.KINDS[kind], edited if fewest >= self.min_points else None, log_ratio)
 
     @cached_property
-    def _ample(self) -> int:
+    def _soft_limit(self) -> int:
         """The number of free vertices beyond which a sweep's prior falls away."""
         count = len(self.layout.places)
         return min(count, round(90 * max(count / 1000, 1) ** 0.25), 250)
 
     @property
     def most_swept_knots(self) -> int:
-        return self._ample + 30
+        return self._soft_limit + 30
 
     def moves_in_step(self, basis: Basis, points: int, births: float) -> float:
         size = basis.size + 20
@@ -199,31 +193,19 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         table = np.column_stack([*data, np.zeros(len(data[0]))])
         if self._swept_min_points:  # the sites are counted, as points without weight
             blank = np.zeros((len(self.points), 2))
-            table = np.vstack([table, np.column_stack([self.points, blank, self.evidence])])
-        # A wall would refuse every birth next to it, so the prior on size falls away softly.
+            table = np.vstack([table, np.column_stack([self.points, blank, self.is_site])])
+        # A hard limit would reject every birth at it, so the log prior falls quadratically.
         knots, origin = np.arange(len(log_size_priors)), self._origin
-        tilt = VERTEX_BONUS * knots - np.maximum(knots - self._ample, 0) ** 2 / 10
-        rules = Rules(
-            origin.corners,
-            self._swept_min_points,
-            self.limits,
-            origin.log_places,
-            log_size_priors + tilt,
-        )
+        tilt = VERTEX_BONUS * knots - np.maximum(knots - self._soft_limit, 0) ** 2 / 10
+        limits = self._swept_min_points, self.limits
+        rules = Rules(origin.corners, *limits, origin.log_places, log_size_priors + tilt)
         return sweep(basis, draw, table, lam, rules, moves, rng)
 
     def additions(self, basis: TentBasis) -> Additions:
         vertices, triangles, parent = basis.vertices, basis.triangles, self.buckets(basis)
+        sites = parent.members, parent.starts, self.points, self.is_site
         numbers, count = nested.candidates(
-            vertices,
-            triangles,
-            parent.members,
-            parent.starts,
-            self.points,
-            self.evidence,
-            self.greedy_limits,
-            self.min_points,
-            nested.GRID,
+            vertices, triangles, *sites, self.greedy_limits, self.min_points, nested.GRID
         )
         entries = max(int((numbers >= 0).sum(axis=1).max()), 1)
         order = np.ascontiguousarray(np.argsort(numbers, axis=1)[:, -entries:])
@@ -238,9 +220,8 @@ class TriogramDesign(SweepingDesign[TentBasis]):
             t, g = np.argwhere(numbers == candidate)[0]
             return self._edited(parent, nested.insert(vertices, triangles, t, nested.GRID[g]))[0]
 
-        return Additions(
-            count * (basis.size < self.largest_size), rows, apply, entries, nested.GRID
-        )
+        has_room = basis.size < self.largest_size
+        return Additions(count * has_room, rows, apply, entries, nested.GRID)
 
     def deletions(self, basis: TentBasis) -> Deletions:
         columns, values = nested.removable(basis.vertices, basis.triangles, self._origin.corners)
@@ -258,7 +239,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         steps *= 0.5 / math.sqrt(basis.size)
 
         def fewest(mesh: TentBasis) -> int:
-            return int(np.bincount(self.buckets(mesh).homes(), self.evidence, len(triangles)).min())
+            return int(np.bincount(self.buckets(mesh).homes(), self.is_site, len(triangles)).min())
 
         least = min(self.min_points, fewest(basis))
         is_free = (triangles >= self._origin.corners).any(axis=1)
@@ -287,7 +268,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
     def _edited(self, parent: Buckets, edit: nested.Edit) -> tuple[TentBasis, int]:
         """The basis after an edit, and the fewest sites in any of its new triangles."""
         members, starts, fewest = refill(
-            *edit, parent.members, parent.starts, self.points, self.evidence
+            *edit, parent.members, parent.starts, self.points, self.is_site
         )
         basis = TentBasis(self.frame, edit[0], edit[1], self.layout.domain)
         self._recent.append(Buckets(basis, members, starts, edit[2], parent.moments))
@@ -329,7 +310,7 @@ class TriogramDesign(SweepingDesign[TentBasis]):
         return log_integral(corners, (basis.rows(corners.reshape(-1, 2)) @ beta).reshape(-1, 3))
 
     def _tiles(self, basis: TentBasis) -> Array | None:
-        """Of the domain, unless the mesh just fills it."""
+        """The triangles that tile the domain, unless the mesh fills it exactly."""
         if basis.domain is None or (not basis.bandwidth and self._origin.fills_domain):
             return None
         return basis.domain.tiles
@@ -360,17 +341,8 @@ class _TriangleSums(Sums):
             kept, known = np.arange(len(basis.triangles)), cached[1]
         elif inherited is not None and inherited[0] is self:
             kept, known = buckets.kept, inherited[1]
-        band, projection, moments = normal_equations(
-            basis.vertices,
-            basis.triangles,
-            buckets.members,
-            buckets.starts,
-            kept,
-            known,
-            self.design.points,
-            self.values,
-            self._weights,
-            basis.width,
-        )
+        mesh = basis.vertices, basis.triangles, buckets.members, buckets.starts
+        data = self.design.points, self.values, self._weights
+        band, projection, moments = normal_equations(*mesh, kept, known, *data, basis.width)
         buckets.moments = self, moments
         return band, projection

@@ -39,7 +39,7 @@ def cubature(corners: Array, order: int) -> tuple[Array, Array]:
 
 
 def log_integral(corners: Array, heights: Array) -> float:
-    """Of exp g over triangles, exactly, where g is linear between its `heights` at the corners."""
+    """log ∫ exp g over triangles, exactly, for g linear between `heights` at the corners."""
     from scipy.special import exprel
 
     low, middle, high = np.sort(heights, axis=1).T - heights.max()
@@ -74,9 +74,8 @@ def _clip(vertices: Array, triangles: Array, tiles: Array, room: int) -> tuple[A
     for t in range(len(triangles)):
         for tile in tiles:
             for j in range(3):
-                polygon[j, 0], polygon[j, 1], polygon[j, 2] = barycentric(
-                    maps, t, tile[j, 0], tile[j, 1]
-                )
+                x, y = tile[j, 0], tile[j, 1]
+                polygon[j, 0], polygon[j, 1], polygon[j, 2] = barycentric(maps, t, x, y)
             sides = 3
             for k in range(3):
                 filled = 0

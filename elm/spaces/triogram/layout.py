@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _COARSE = 0.08  # how far a knot search's mesh may stray from the outline; the frame is 1 wide
 _FILLED = 0.7  # data whose hull fills this much of their box get the box as their domain
-_SUPPORT = 0.02  # the least eigenvalue of BᵀB at which the data hold up a starting mesh
+_SUPPORT = 0.02  # the least eigenvalue of BᵀB at which the data determine a starting mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Layout:
         return cls(frame, rings, domain, places, site_of_row)
 
     def coarse(self, is_density: bool) -> tuple[Mesh, bool]:
-        """The mesh of a simple cover that the data hold up, and whether it keeps the shape."""
+        """A simple cover's mesh that the data determine, and whether it keeps the shape."""
         ladder = covers(self.rings, _COARSE)
         for rings, strayed in chain(ladder, self._last_resorts(is_density)):
             mesh = meshing.coarsest(rings)

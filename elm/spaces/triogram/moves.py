@@ -22,9 +22,9 @@ from elm.spaces.triogram.mesh import half_edges
 
 KINDS = ("birth", "death", "swap", "move")
 BIRTH, DEATH, SWAP, MOVE = range(4)
-_KIND_LIMITS = (0.25, 0.5, 0.7)  # cumulative chances; those of a birth and a death are equal
+_KIND_LIMITS = (0.25, 0.5, 0.7)  # cumulative probabilities; a birth's and a death's are equal
 _FAN_PROBABILITIES = (0.25, 0.45, 0.2, 0.1)  # of a fan of 1, 2, ... triangles
-_ON_BOUNDARY = 0.7  # the chance that a birth beside the boundary lands on it
+_ON_BOUNDARY = 0.7  # the probability that a birth beside the boundary lands on it
 _SCATTER = 0.6  # the scale of a birth's place about the centre of its rim, over that of the rim
 _STEPS = (0.08, 0.8)  # the range of a vertex's step, as a part of the size of its star
 
@@ -118,9 +118,9 @@ def _spread(vertices: Array, rim: Array) -> tuple[float, float, float, float, fl
 def _log_birth_ratio(
     vertices: Array, rim: Array, x: float, y: float, count: int, beside: bool, log_places: Array
 ) -> float:
-    """Of a birth at (x, y) in a mesh of `count` triangles, `beside` its boundary or not.
+    """The log ratio of a birth at (x, y) among `count` triangles, `beside` the boundary or not.
 
-    The K + 1 of the prior cancels the chance that a death picks the new vertex.
+    The K + 1 of the prior cancels the probability that a death picks the new vertex.
     """
     probability = _FAN_PROBABILITIES[len(rim) - (4 if rim[0] == rim[-1] else 3)] / (3 * count)
     if rim[0] != rim[-1]:  # uniform on the boundary edge that would close the rim
@@ -130,9 +130,8 @@ def _log_birth_ratio(
     across = (x - left) / width
     up = (y - bottom - shear * across) / height
     density = 2 / (np.pi * width * height * (1 + across**2 + up**2) ** 3)  # Student's, on 4 df
-    return float(
-        log_places[0] - np.log(probability * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1))
-    )
+    proposal = probability * (1 - _ON_BOUNDARY * beside) * density * (len(rim) - 1)
+    return float(log_places[0] - np.log(proposal))
 
 
 @subkernel

@@ -49,7 +49,7 @@ def candidates(
     members: Array,
     starts: Array,
     points: Array,
-    evidence: Array,
+    is_site: Array,
     limits: Array,
     min_points: int,
     grid: Array,
@@ -74,7 +74,7 @@ def candidates(
                 # A bucket is sorted along x. Taken from both ends, it fills the children sooner.
                 i = members[starts[t] + (j // 2 if j % 2 else count - 1 - j // 2)]
                 old = barycentric(maps, t, points[i, 0], points[i, 1])
-                wanted[_lost_corner(old, grid, g)] -= evidence[i]
+                wanted[_lost_corner(old, grid, g)] -= is_site[i]
                 if max(wanted[0], wanted[1], wanted[2]) <= 0:
                     break
             allowed[t, g] &= max(wanted[0], wanted[1], wanted[2]) <= 0

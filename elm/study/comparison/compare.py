@@ -242,10 +242,9 @@ def _check_options(
         raise InputError("search is what is being compared; name the searches in methods")
     if options.get("counts") is not None:
         raise InputError("compare takes no counts; give a row for each observation")
+    has_callable = not all(isinstance(entrant, Method) for entrant in entrants.values())
     for name, values in {"offset": offset, "weights": options.get("weights")}.items():
-        if values is not None and not all(
-            isinstance(entrant, Method) for entrant in entrants.values()
-        ):
+        if values is not None and has_callable:
             raise InputError(f"{name} cannot be passed to a callable; leave out one or the other")
 
 

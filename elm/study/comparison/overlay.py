@@ -64,10 +64,8 @@ def _curves(
     if loss.family is None:  # a heavy tail would squeeze the bulk into a line
         first, third = x.quantile([0.25, 0.75])
         if third > first:
-            lower, upper = (
-                max(lower, first - 5 * (third - first)),
-                min(upper, third + 5 * (third - first)),
-            )
+            reach = 5 * (third - first)
+            lower, upper = max(lower, first - reach), min(upper, third + reach)
         shown = x.between(lower, upper)
         _histogram(axes, x[shown], len(x))
     else:
@@ -109,10 +107,8 @@ def _by_row(
     values = {name: _values(fit, dots.x, loss) for name, fit in fits.items()}
     centre = np.mean(list(values.values()), axis=0)
     lines = {}
-    for name, fitted in values.items():
-        [lines[name]] = axes.plot(
-            centre, fitted - centre, ".", color=colours[name], ms=4, alpha=0.7
-        )
+    for name, y in values.items():
+        [lines[name]] = axes.plot(centre, y - centre, ".", color=colours[name], ms=4, alpha=0.7)
     axes.axhline(0, color="0.5", linewidth=0.8, linestyle=":")
     axes.set(xlabel="mean of the fits at each row", ylabel="each fit less that mean")
     return lines

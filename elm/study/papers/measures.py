@@ -63,7 +63,7 @@ def _quantiles(values: pd.Series, weights: dict[float, float]) -> Estimate:
 
 
 def _bic_gain(cell: Cell) -> Estimate:
-    """For a problem whose error is −2 log-likelihood."""
+    """The fall in BIC from the baseline, for a problem whose error is −2 log-likelihood."""
     bic, other = (fits.error + fits.edf * log(fits.n.max()) for fits in (cell.fits, cell.baseline))
     return paired.mean(other - bic)
 

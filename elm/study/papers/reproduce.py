@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _QUICK_REPLICATIONS = 2
-_FALSE_MARKS = 0.0027  # as for three standard errors of a normal estimate
+_SIGNIFICANCE = 0.0027  # two-sided, as for three standard errors of a normal estimate
 
 
 def reproduce(
@@ -116,7 +116,7 @@ def disagree(ours: Estimate, theirs: Published, replications: int) -> bool:
     if replications < FEWEST_TO_JUDGE:
         return False
     se = ours.se * sqrt(1 + replications / theirs.draws)
-    reach = stdtrit(replications - 1, 1 - _FALSE_MARKS / 2) * se
+    reach = stdtrit(replications - 1, 1 - _SIGNIFICANCE / 2) * se
     return bool(abs(ours.value - theirs.value) > reach + theirs.rounding)
 
 

@@ -43,7 +43,7 @@ class Reproduction:
     ----------
     frame : DataFrame
         A row for each figure: table, problem, n, method, measure, ours, se (our Monte Carlo
-        error), published, differs (by more than chance and rounding explain) and failures (fits
+        error), published, differs (beyond Monte Carlo error and rounding) and failures (fits
         that raised, and are left out).
 
     Examples
@@ -120,10 +120,8 @@ def _grid(rows: list[Row]) -> list[list[str]]:
     lines: dict[tuple[str, str, str], list[str]] = {}
     for row in rows:
         labels = row.problem, f"{row.n:,}" if row.n else "", row.method
-        line, place = (
-            lines.setdefault(labels, ["", ""] * len(measures)),
-            measures.index(row.measure),
-        )
+        line = lines.setdefault(labels, ["", ""] * len(measures))
+        place = measures.index(row.measure)
         style = MEASURES[row.measure].style
         ours = tables.figure(row.ours, style, row.se, ".2g" if "g" in style else style)
         theirs = "" if isnan(row.published) else f"{row.published:{style}}"

@@ -157,10 +157,8 @@ class Results:
         parts = []
         for method in self._methods:
             trials = [record for record in records if record.method == method]
-            estimates = pd.DataFrame([record.estimate for record in trials if record.estimate])
-            covered = pd.DataFrame(
-                [map(int, record.covered) for record in trials if record.covered]
-            )
+            estimates = pd.DataFrame([trial.estimate for trial in trials if trial.estimate])
+            covered = pd.DataFrame([map(int, trial.covered) for trial in trials if trial.covered])
             part = pd.DataFrame({"method": method, **dict(zip(names, grid.T, strict=True))})
             part["truth"] = case.truth
             part["bias"] = estimates.mean() - part.truth
