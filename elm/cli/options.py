@@ -89,7 +89,7 @@ class Searching:
 
 @dataclass(frozen=True)
 class Fitting(Searching):
-    """And those of a fit to rows."""
+    """The further choices of a fit to rows."""
 
     weights: Weights = None
     counts: Annotated[str | None, option("COLUMN", "How often a row occurs.", "Fitting")] = None
@@ -156,7 +156,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Given:
+class Covariates:
     """The covariates of a density or a hazard."""
 
     covariate: Annotated[list[str] | None, option("COLUMN", "A covariate; repeat for more.")] = None
@@ -167,7 +167,8 @@ class Given:
 
 
 def _predictors(any_kind: list[str] | None, labels: list[str] | None) -> list[tuple[str, Kind]]:
-    return [(own, Kind.ANY) for own in any_kind or ()] + [(own, Kind.LABEL) for own in labels or ()]
+    kinds = (any_kind, Kind.ANY), (labels, Kind.LABEL)
+    return [(name, kind) for names, kind in kinds for name in names or ()]
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ class Outputs:
 
 
 def shows_progress() -> bool:
-    """Whether someone is watching."""
+    """Whether the standard error is a terminal."""
     return sys.stderr.isatty()
 
 

@@ -29,8 +29,8 @@ def reference_of(estimate: Estimate, wanted: str) -> tuple[Estimate, str]:
             estimate.reference,
             f"the member {estimate.reference.notes['member']!r} alone{errors}",
         )
-    first, *others = (own.basis.terms().keys() for own in estimate.components)
-    if not first or any(own != first for own in others):
+    first, *others = (component.basis.terms().keys() for component in estimate.components)
+    if not first or any(names != first for names in others):
         raise NotOfThisFit(
             f"{wanted} belongs to a sum of named terms; use a formula such as 'y ~ s(x) + z', or "
             "an Additive space"
@@ -51,7 +51,7 @@ def coefficient_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
 
 
 def has_tests(estimate: Estimate) -> bool:
-    """Whether there is one model to make them in, and it is more than a draw."""
+    """Whether the terms can be tested: there is one model, and it has a covariance."""
     first, *others = (estimate.reference or estimate).components
     return not others and first.factor is not None
 
@@ -65,8 +65,8 @@ def anova_table(estimate: Estimate, data: Data, dof: float) -> DataFrame:
             "anova tests the terms of one model, and this fit averages several; use the default "
             "search or 'penalty'"
         )
-    found = inference.tests(estimate, data, dof + whole.edf - estimate.edf)
-    table = DataFrame(list(found.values()), index=list(found), columns=inference.Test._fields)
+    tests = inference.tests(estimate, data, dof + whole.edf - estimate.edf)
+    table = DataFrame(list(tests.values()), index=list(tests), columns=inference.Test._fields)
     is_selected = "knots" in estimate.trace or "temperature" in estimate.trace
     table.attrs["model"] = source + ", as if its knots had been given" * is_selected
     return table
@@ -83,7 +83,7 @@ def as_cells(title: str, table: DataFrame) -> Cells:
 
 
 def packed(table: DataFrame) -> Packed:
-    """In a form that can be saved."""
+    """The table in a form that can be saved."""
     return table.to_numpy(float), tuple(table.index), tuple(table.columns), table.attrs["model"]
 
 

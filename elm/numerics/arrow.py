@@ -110,7 +110,7 @@ class ArrowCholesky(Cholesky):
         return self.colour(np.eye(len(self.lower), len(self._parts[0].lower)))
 
     @cached_property
-    def _own_root(self) -> csr_array:
+    def _level_root(self) -> csr_array:
         """C⁻ᵀ, below zeros for the corner."""
         from scipy.sparse import csr_array
 
@@ -139,17 +139,18 @@ class ArrowCholesky(Cholesky):
         return corner.squared_norm(first) + float(last @ last)
 
     def inverse(self) -> Array:
-        return np.asarray(self._root @ self._root.T + (self._own_root @ self._own_root.T).toarray())
+        shared, within = self._root, self._level_root
+        return np.asarray(shared @ shared.T + (within @ within.T).toarray())
 
     def row_variances(self, rows: Rows) -> Array:
-        shared, own = rows @ self._root, rows.sparse() @ self._own_root
-        return np.asarray(np.einsum("ij,ij->i", shared, shared) + (own * own).sum(axis=1))
+        shared, within = rows @ self._root, rows.sparse() @ self._level_root
+        return np.asarray(np.einsum("ij,ij->i", shared, shared) + (within * within).sum(axis=1))
 
     def diagonal_of_product(self, matrix: Array) -> Array:
         corner, inverse, _ = self._parts
         shared = np.einsum("ij,ij->i", self._root, Arrow(self.depth).product(matrix, self._root))
-        own = (inverse.mT @ inverse * _symmetric(_blocks(matrix, self.depth))).sum(axis=2)
-        return np.asarray(shared + np.r_[np.zeros(len(corner.lower)), own.T.ravel()])
+        within = (inverse.mT @ inverse * _symmetric(_blocks(matrix, self.depth))).sum(axis=2)
+        return np.asarray(shared + np.r_[np.zeros(len(corner.lower)), within.T.ravel()])
 
 
 def _blocks(matrix: Array, depth: int) -> Array:
@@ -172,7 +173,7 @@ def _times(blocks: Array, x: Array) -> Array:
 
 
 def _cholesky(blocks: Array) -> tuple[Array, int]:
-    """The factor of each, and how many pivots vanished; as in `banded`, each gets a ridge."""
+    """Each block's Cholesky factor, and how many pivots vanished; each of those gets a ridge."""
     roots, undetermined = np.zeros(blocks.shape), 0
     for j in range(blocks.shape[1]):
         column = blocks[:, j:, j] - np.einsum("lik,lk->li", roots[:, j:], roots[:, j])
@@ -184,7 +185,7 @@ def _cholesky(blocks: Array) -> tuple[Array, int]:
 
 
 def _inverse(roots: Array) -> Array:
-    """Of each lower triangle."""
+    """The inverse of each lower triangle."""
     inverse, eye = np.zeros(roots.shape), np.eye(roots.shape[1])
     for j in range(len(eye)):
         row = eye[j] - np.einsum("lk,lki->li", roots[:, j], inverse)

@@ -16,6 +16,7 @@ from elm.model.estimate import Estimate, PenaltyProfile
 from elm.numerics import Array
 from elm.numerics.links import LOG, Link
 from elm.plots.marks import some_rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.term import Multiplier, Term
 
@@ -65,7 +66,7 @@ class Section:
     def named_term(self) -> Term | None:
         if self.term is None or self.effects is None or not self.effects.named:
             return None
-        return self.estimate.components[0].basis.term(self.term)
+        return hooks.term(self.estimate.components[0].basis, self.term)
 
     def per_unit(self, multiplier: Multiplier) -> Section:
         column = multiplier.column
@@ -127,13 +128,13 @@ class Section:
         return knots if isinstance(knots, np.ndarray) else None
 
     @property
-    def wandering_knots(self) -> tuple[Array, Array] | None:
+    def pooled_knots(self) -> tuple[Array, Array] | None:
         """The knots of all models of an averaged knot search, each with its model's weight."""
         estimate = self.estimate
-        knots = [own for basis in self.bases if isinstance(own := basis.knots, np.ndarray)]
+        knots = [placed for basis in self.bases if isinstance(placed := basis.knots, np.ndarray)]
         if "member" in estimate.trace or len(knots) < len(estimate.components):
             return None
-        if all(np.array_equal(own, knots[0]) for own in knots):
+        if all(np.array_equal(other, knots[0]) for other in knots):
             return None
         places, owners = np.concatenate(knots), np.repeat(estimate.weights, list(map(len, knots)))
         _, copies, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
@@ -149,5 +150,5 @@ class Section:
         estimate = self.estimate
         if any(name.split()[0] == "lam" for name in estimate.trace):
             return []
-        own = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
-        return own if len(self.data.columns) == 1 else [p for p in own if np.ptp(p.log_lam) > 1e-6]
+        profiles = [p for p in estimate.penalties if p.columns == self.used and len(p.log_lam) > 2]
+        return [p for p in profiles if len(self.data.columns) == 1 or np.ptp(p.log_lam) > 1e-6]

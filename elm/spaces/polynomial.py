@@ -53,7 +53,7 @@ class Polynomials:
     as_powers: bool = False  # whether the user's are rather the plain powers of the column
 
     def values(self, points: Array, derivative: int = 0) -> Array:
-        """Of shape (points, functions)."""
+        """The functions or a derivative, of shape (points, functions)."""
         return np.asarray(polyval(points, polyder(self.coefficients.T, derivative)).T)
 
     def in_powers(self, axis: Axis) -> Array:

@@ -58,16 +58,16 @@ def in_time(space: Space, sites: Sites, time: int, proportional: bool, trend: fl
         select = isinstance(space, Additive) and space.select
         space = Additive(_each(space, sites, covariates), select=select)
     terms, has_baseline = list(cast(Terms, space.terms)), False
-    for key, own, *_ in terms:
+    for key, term, *_ in terms:
         used = sites.positions("terms", key)
-        is_product = isinstance(own, By) or (isinstance(own, Interaction) and len(used) > 1)
+        is_product = isinstance(term, By) or (isinstance(term, Interaction) and len(used) > 1)
         has_baseline |= time in used and not is_product
-        used += [own.position(sites)] if isinstance(own, By) else []
+        used += [term.position(sites)] if isinstance(term, By) else []
         if proportional and time in used and len(used) > 1:
             names = " and ".join(sites.columns[k].name for k in used)
             raise InputError(f"proportional=True forbids a term in {names}; leave out one of them")
     baseline: Space | None = BASELINE if sites.penalty_order else None
-    if trend > TREND or all(_is_parametric(own, sites, key) for key, own, *_ in terms):
+    if trend > TREND or all(_is_parametric(term, sites, key) for key, term, *_ in terms):
         baseline = FreeBaseline()
     return space if has_baseline else replace(space, terms=[(time, baseline), *terms])
 
@@ -129,7 +129,7 @@ class FreeBaseline(Space):
 
 
 class _FreeDesign(OneBasisDesign):
-    """That of a `FreeBaseline`."""
+    """The design of a `FreeBaseline`."""
 
 
 def has_free_baseline(design: Design) -> bool:
@@ -153,7 +153,7 @@ def _each(space: Space, sites: Sites, covariates: tuple[int, ...]) -> Terms:
 
 
 def _drifting(sites: Sites, time: int, covariates: tuple[int, ...]) -> Terms:
-    """The slope in each covariate is a curve in time, beside a bend that is the same at all."""
+    """Each covariate gets a time-varying slope, and a smooth effect that is constant in time."""
     terms: Terms = []
     for k in covariates:
         if sites.columns[k].levels is None:

@@ -22,11 +22,7 @@ from elm.parallel import added, thread_map
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions, Deletions, Move, Places, Sweep
 from elm.spaces._core.frame import Frame
-from elm.spaces._core.guards import (
-    DESIGN_CHECKS,
-    SUMS_CHECKS,
-    guard,
-)
+from elm.spaces._core.guards import DESIGN_CHECKS, SUMS_CHECKS, guard
 from elm.spaces._core.sites import Sites
 
 CACHED = 1 << 23  # entries of a basis that a design keeps between passes
@@ -34,7 +30,7 @@ Result = TypeVar("Result")
 
 
 def unpenalised_richness(n: float) -> float:
-    """The richness of a basis that n observations can fit with nothing to smooth it."""
+    """The richness of a basis that n observations can fit with no penalty."""
     return min(n**0.2 / 18, 0.5)
 
 
@@ -85,7 +81,7 @@ class Design(ABC):
         """The basis that a penalty or a plain fit uses: the user's, if they fixed one.
 
         Otherwise a richness of 1 suits one λ for an ordinary curve or surface, and the size grows
-        with the richness until the data can bear no more.
+        with the richness up to the most that the data can determine.
         """
 
     def recounted(self, counts: Array) -> Self:
@@ -104,7 +100,7 @@ class Design(ABC):
         )
 
     def log_integral(self, basis: Basis, beta: Array) -> float | None:
-        """Of exp g, more exactly than by `quadrature`; None if no g could outwit that rule."""
+        """log ∫ exp g, more exactly than by `quadrature`; None if the quadrature is accurate."""
         return None
 
     def rows(self, basis: Basis) -> Rows:
@@ -125,8 +121,8 @@ class Design(ABC):
         )
 
     def remembered(self, basis: Basis) -> Rows:
-        """As `rows`, but those of the last basis are not worked out again."""
-        return Rows.stacked([*self.over_rows(basis, lambda _, own: own)])
+        """As `rows`, but cached for the last basis."""
+        return Rows.stacked([*self.over_rows(basis, lambda _, block: block)])
 
     def passes(self, basis: Basis) -> Iterator[tuple[slice, Rows]]:
         """The basis at the data, one block of rows after another."""
@@ -176,10 +172,10 @@ class Sums:
         return self.design.points, self.values, weights
 
 
-Own = TypeVar("Own", bound=Basis)
+BasisType = TypeVar("BasisType", bound=Basis)
 
 
-class AdaptableDesign(Design, Generic[Own]):
+class AdaptableDesign(Design, Generic[BasisType]):
     """A design whose knots, vertices or terms a search may add, delete and move."""
 
     @property
@@ -197,26 +193,26 @@ class AdaptableDesign(Design, Generic[Own]):
         """An allowable basis to search from: the user's or a default one, or a random one."""
 
     @abstractmethod
-    def additions(self, basis: Own) -> Additions:
+    def additions(self, basis: BasisType) -> Additions:
         """Candidates that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def deletions(self, basis: Own) -> Deletions:
+    def deletions(self, basis: BasisType) -> Deletions:
         """Constraints that lead to allowable bases; there may be none."""
 
     @abstractmethod
-    def propose(self, basis: Own, rng: np.random.Generator, at_data: bool = False) -> Move:
+    def propose(self, basis: BasisType, rng: np.random.Generator, at_data: bool = False) -> Move:
         """A random birth, death or other move. `at_data` keeps knots at data points, if it can."""
 
-    def places(self, basis: Own) -> Places:
+    def places(self, basis: BasisType) -> Places:
         """What a search by gradients may move. By default, nothing."""
         return Places(np.zeros(0), lambda _: (basis, 0.0))
 
-    def knot_counts(self, basis: Own) -> tuple[int, ...]:
+    def knot_counts(self, basis: BasisType) -> tuple[int, ...]:
         """The number of knots in each term."""
         return (basis.size - 1,)
 
-    def log_prior(self, basis: Own, log_size_prior: Callable[[int], float]) -> float:
+    def log_prior(self, basis: BasisType, log_size_prior: Callable[[int], float]) -> float:
         """A sampler's prior of the basis, given that of the number of knots in one term."""
         return sum(map(log_size_prior, self.knot_counts(basis)))
 
@@ -226,13 +222,13 @@ def first_knot_cost(log_size_prior: Callable[[int], float]) -> float:
     return max(log_size_prior(0) - log_size_prior(1), 0.0)
 
 
-class SweepingDesign(AdaptableDesign[Own]):
+class SweepingDesign(AdaptableDesign[BasisType]):
     """A design that can make a run of moves much faster than a search can refit after each."""
 
     @property
     @abstractmethod
     def most_swept_knots(self) -> int:
-        """The most knots in a sweep. They are penalised, so they may pass `largest_size`."""
+        """The most knots in a sweep. They are penalised, so may exceed `largest_size`."""
 
     @abstractmethod
     def moves_in_step(self, basis: Basis, points: int, births: float) -> float:
@@ -241,7 +237,7 @@ class SweepingDesign(AdaptableDesign[Own]):
     @abstractmethod
     def sweep(
         self,
-        basis: Own,
+        basis: BasisType,
         draw: tuple[Array, float],
         data: tuple[Array, Array, Array],
         lam: float,

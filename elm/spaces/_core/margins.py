@@ -14,8 +14,8 @@ from elm.numerics.rows import Rows, blocks
 
 Columns = tuple[int, ...]  # ascending
 
-_MOST_NODES = 5000  # of one column, where a function has no other
-_NODES, _MOST_GRID = 24, 600  # of each of several columns, and of all together
+_MOST_NODES = 5000  # quadrature nodes for a function of one column
+_NODES, _MOST_GRID = 24, 600  # for each of several columns, and for their grid
 
 
 def mains_and_pairs(columns: Collection[int]) -> list[Columns]:
@@ -29,10 +29,10 @@ class Margins:
     def __init__(self, x: Array, mass: Array) -> None:
         self.x, self.mass = x, mass
         self._nodes: dict[tuple[int, int], tuple[Array, Array]] = {}
-        self.kept: dict[object, Array] = {}  # whatever the bases of one fit can share
+        self.kept: dict[object, Array] = {}  # a cache that the bases of one fit share
 
     def nodes(self, column: int, most: int = _MOST_NODES) -> tuple[Array, Array]:
-        """The distinct values and their chances, or if there are too many, even quantiles."""
+        """The distinct values and their probabilities, or if too many, even quantiles."""
         if (column, most) not in self._nodes:
             values, index = np.unique(self.x[:, column], return_inverse=True)
             mass: Array = np.bincount(index, self.mass)
@@ -49,10 +49,10 @@ class Margins:
         x: Array,
         wanted: Columns | None,
     ) -> dict[Columns, Rows]:
-        """`Basis.effects` for any functions of a few columns, by averaging them over a grid."""
-        terms = [own for own in mains_and_pairs(columns) if wanted in (None, own)]
+        """`hooks.effects` for any functions of a few columns, by averaging them over a grid."""
+        terms = [term for term in mains_and_pairs(columns) if wanted in (None, term)]
         most = _MOST_NODES if len(set(columns)) == 1 else _NODES
-        found: dict[Columns, Rows] = {}
+        effects: dict[Columns, Rows] = {}
 
         def averaged(kept: Columns) -> Array:
             others = sorted(set(columns) - set(kept))
@@ -60,12 +60,13 @@ class Margins:
 
         mean = averaged(()) if terms else 0.0
         mains = {k: averaged((k,)) - mean for k in set().union(*terms)}
-        for own in terms:
-            if len(own) == 1:
-                found[own] = Rows.from_dense(mains[own[0]])
+        for term in terms:
+            if len(term) == 1:
+                effects[term] = Rows.from_dense(mains[term[0]])
             else:
-                found[own] = Rows.from_dense(averaged(own) - mains[own[0]] - mains[own[1]] - mean)
-        return found
+                pair = averaged(term) - mains[term[0]] - mains[term[1]] - mean
+                effects[term] = Rows.from_dense(pair)
+        return effects
 
     def _averaged(
         self, at: Callable[[Array], Rows], x: Array, others: Sequence[int], most: int
@@ -79,9 +80,8 @@ class Margins:
             columns, values, size = at(points)
             owners = np.arange(len(points))[:, None] // len(grid)
             values = values * np.tile(probabilities, len(x[part]))[:, None]
-            sums = np.bincount(
-                (owners * size + columns).ravel(), values.ravel(), len(x[part]) * size
-            )
+            cells = (owners * size + columns).ravel()
+            sums = np.bincount(cells, values.ravel(), len(x[part]) * size)
             parts.append(sums.reshape(-1, size))
         return np.vstack(parts)
 
@@ -91,7 +91,7 @@ class Margins:
         shape = [len(values) for values, _ in nodes]
         if len(columns) > 1 and math.prod(shape) > _MOST_GRID:
             rng, shares = np.random.default_rng(0), (np.arange(_MOST_GRID) + 0.5) / _MOST_GRID
-            drawn = [rng.permutation(weighted_quantiles(*own, shares)) for own in nodes]
+            drawn = [rng.permutation(weighted_quantiles(*margin, shares)) for margin in nodes]
             return np.column_stack(drawn), np.full(_MOST_GRID, 1 / _MOST_GRID)
         grid, probabilities = np.empty((math.prod(shape), len(columns))), np.ones(math.prod(shape))
         for k, index in enumerate(np.indices(shape).reshape(len(columns), len(grid))):

@@ -27,7 +27,7 @@ class Multiplier:
 class Term:
     """A basis within a sum, perhaps times a multiplier, whose axis then follows the basis's own.
 
-    A dead term has no functions, and keeps its basis for when it is born again. The coefficients
+    A dropped term has no functions, but keeps its basis for a later birth move. The coefficients
     of a block come last, and are eliminated first; see `Arrow`.
     """
 
@@ -47,6 +47,11 @@ class Term:
         return self.basis.size - self.skipped if self.is_alive else 0
 
     @property
+    def depth(self) -> int:
+        """A diagonal basis's functions for each level. They run over the levels so many times."""
+        return getattr(self.basis, "depth", 1)
+
+    @property
     def dimension(self) -> int:
         return len(self.basis.frame.axes) + (self.multiplier is not None)
 
@@ -62,7 +67,7 @@ class Term:
     def at(self, x: Array) -> Rows:
         return self.multiplied(self.basis.at(x), x[:, self.columns])
 
-    def own(self, points: Array) -> Array:
+    def basis_points(self, points: Array) -> Array:
         """The basis's coordinates among the term's."""
         return np.ascontiguousarray(points[:, : len(self.basis.frame.axes)])
 
@@ -71,11 +76,10 @@ class Term:
 
     def rows(self, points: Array, derivative: int, along: int) -> Rows:
         """The functions or a derivative, along an axis that need not be one of the term's."""
-        own = self.own(points)
-        if not derivative or 0 <= along < own.shape[1]:
-            return self.multiplied(
-                self.basis.rows(own, derivative, along * (derivative > 0)), points
-            )
+        inner = self.basis_points(points)
+        if not derivative or 0 <= along < inner.shape[1]:
+            rows = self.basis.rows(inner, derivative, along * (derivative > 0))
+            return self.multiplied(rows, points)
         is_linear = self.multiplier is not None and self.multiplier.level is None
-        slope = float(is_linear and along == own.shape[1] and derivative == 1)
-        return self.basis.rows(own).scaled(np.full(len(own), slope))
+        slope = float(is_linear and along == inner.shape[1] and derivative == 1)
+        return self.basis.rows(inner).scaled(np.full(len(inner), slope))

@@ -12,6 +12,7 @@ import numpy as np
 from elm.numerics import Array
 from elm.numerics.forms import BAND
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots, require_solvable
 from elm.spaces._core.changes import Additions, Deletions, Move, Places
 from elm.spaces._core.design import AdaptableDesign, Design
@@ -60,10 +61,10 @@ class VectorBasis(Basis):
         return self.part.knots
 
     def knots_with_jumps(self, active: Array) -> Knots:
-        return self.part.knots_with_jumps(active.reshape(-1, self.copies).max(axis=1))
+        return hooks.knots_with_jumps(self.part, active.reshape(-1, self.copies).max(axis=1))
 
     def coarsened(self) -> VectorBasis:
-        return replace(self, part=self.part.coarsened())
+        return replace(self, part=hooks.coarsened(self.part))
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
@@ -82,7 +83,7 @@ class VectorBasis(Basis):
         return self.part.covers(np.ascontiguousarray(points[:, :-1]))
 
     def _spread(self, positions: Array) -> Array:
-        """Those of each copy of some of the part's functions, on a further axis."""
+        """The columns of each copy of some of the part's functions, on a further axis."""
         each = np.arange(self.copies, dtype=positions.dtype)
         return np.asarray(positions[..., None] * self.copies + each)
 
@@ -103,16 +104,16 @@ class VectorBasis(Basis):
         return self.combined(rows, contrasts(self.copies + 1)[points[:, -1].astype(int)])
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        own, copies = self.part.roughness(kind), self.copies
-        groups = tuple(
-            group._replace(
-                rows=slice(group.rows.start * copies, group.rows.stop * copies),
-                places=np.repeat(group.places, copies, axis=0),
+        roughness, copies = self.part.roughness(kind), self.copies
+        blocks = tuple(
+            block._replace(
+                rows=slice(block.rows.start * copies, block.rows.stop * copies),
+                places=np.repeat(block.places, copies, axis=0),
             )
-            for group in own.groups
+            for block in roughness.groups
         )
-        pivots = self._spread(np.asarray(own.pivots)).ravel()
-        return Roughness(self.each(own.rows), groups, pivots, own.log_volume * copies)
+        pivots = self._spread(np.asarray(roughness.pivots)).ravel()
+        return Roughness(self.each(roughness.rows), blocks, pivots, roughness.log_volume * copies)
 
 
 class VectorDesign(Design):
@@ -165,7 +166,7 @@ class _AdaptableVectorDesign(VectorDesign, AdaptableDesign[VectorBasis]):
         return replace(
             offer,
             apply=lambda index: self._whole(offer.apply(index)),
-            refined_near=lambda index: (own := offer.refined_near(index)) and self._offered(own),
+            refined_near=lambda k: (finer := offer.refined_near(k)) and self._offered(finer),
         )
 
     def deletions(self, basis: VectorBasis) -> Deletions:
@@ -177,7 +178,7 @@ class _AdaptableVectorDesign(VectorDesign, AdaptableDesign[VectorBasis]):
         return move if move.basis is None else move._replace(basis=self._whole(move.basis))
 
     def places(self, basis: VectorBasis) -> Places:
-        return Places.joined([self.part.places(basis.part)], lambda own: self._whole(own[0]))
+        return Places.joined([self.part.places(basis.part)], lambda parts: self._whole(parts[0]))
 
     def knot_counts(self, basis: VectorBasis) -> tuple[int, ...]:
         return self.part.knot_counts(basis.part)

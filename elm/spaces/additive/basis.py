@@ -14,6 +14,7 @@ from elm.numerics.arrow import Arrow
 from elm.numerics.forms import BAND, Band
 from elm.numerics.jit import kernel
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.margins import Columns, Margins
@@ -48,13 +49,13 @@ class AdditiveBasis(Basis):
 
     @property
     def matrix_form(self) -> Band:
-        depth = sum(self.parts[j].basis.depth for j in self.order if self.parts[j].is_block)
+        depth = sum(self.parts[j].depth for j in self.order if self.parts[j].is_block)
         return Arrow(depth) if depth else BAND
 
     @property
     def width(self) -> int:
         blocks = [self.parts[j] for j in self.order if self.parts[j].is_block]
-        return self.size - sum(term.size - term.basis.depth for term in blocks)
+        return self.size - sum(term.size - term.depth for term in blocks)
 
     @property
     def entries(self) -> int:
@@ -67,23 +68,24 @@ class AdditiveBasis(Basis):
     @property
     def knots(self) -> dict[str, Knots]:
         return {
-            term.name: own if term.is_alive else np.zeros(0)
+            term.name: knots if term.is_alive else np.zeros(0)
             for term in self.parts
-            if (own := term.basis.knots) is not None
+            if (knots := term.basis.knots) is not None
         }
 
     def knots_with_jumps(self, active: Array) -> dict[str, Knots]:
         ends = list(accumulate(term.basis.roughness("jumps").count for term in self.parts))
         pairs = zip(self.parts, np.split(active, ends[:-1]), strict=True)
-        return {t.name: t.basis.knots_with_jumps(own) for t, own in pairs if t.name in self.knots}
+        kept = {term.name: hooks.knots_with_jumps(term.basis, jumps) for term, jumps in pairs}
+        return {name: knots for name, knots in kept.items() if name in self.knots}
 
     def coarsened(self) -> AdditiveBasis:
-        terms = (replace(term, basis=term.basis.coarsened()) for term in self.parts)
+        terms = (replace(term, basis=hooks.coarsened(term.basis)) for term in self.parts)
         return AdditiveBasis(self.frame, tuple(terms))
 
     @property
     def extrapolated_columns(self) -> tuple[int, ...]:
-        """Not a column that any term takes as it is, such as a periodic one or a multiplier."""
+        """The columns that every term extrapolates: so no periodic one, and no multiplier."""
         every = Counter(self.frame.columns)
         every.subtract(k for term in self.parts for k in term.basis.extrapolated_columns)
         return tuple(sorted(k for k, others in every.items() if not others))
@@ -92,19 +94,19 @@ class AdditiveBasis(Basis):
         return f"sum of {len(self.parts)} terms"
 
     def terms(self) -> dict[str, tuple[Basis, Array]]:
-        found = {}
+        terms = {}
         for j, term in enumerate(self.parts):
             index = np.full(term.basis.size, -1)
             index[len(index) - term.size :] = self.starts.get(j, 0) + np.arange(term.size)
-            found[term.name] = term.basis, index
-        return found
+            terms[term.name] = term.basis, index
+        return terms
 
     def term(self, name: str) -> Term:
         return next(term for term in self.parts if term.name == name)
 
     def inequalities(self) -> Rows | None:
-        found = [(j, self.parts[j].basis.inequalities()) for j in self.order]
-        placed = [self.placed(j, rows) for j, rows in found if rows is not None]
+        by_term = [(j, self.parts[j].basis.inequalities()) for j in self.order]
+        placed = [self.placed(j, rows) for j, rows in by_term if rows is not None]
         return Rows.stacked(placed) if placed else None
 
     def effects(
@@ -115,7 +117,7 @@ class AdditiveBasis(Basis):
             term = self.parts[j]
             for columns, rows in margins.effects(term.at, term.columns, x, wanted).items():
                 parts.setdefault(columns, []).append(self.placed(j, rows))
-        return {columns: Rows.side_by_side(own) for columns, own in parts.items()}
+        return {columns: Rows.side_by_side(rows) for columns, rows in parts.items()}
 
     def split(self, points: Array) -> list[Array]:
         """Each term's coordinates."""
@@ -130,64 +132,64 @@ class AdditiveBasis(Basis):
     def joined(self, rows_of: Callable[[int], Rows], intercept: Array) -> Rows:
         """The sum's rows, from those of each term by its position."""
         parts = {j: rows_of(j) for j in self.order}
-        shape = len(intercept), 1 + sum(own.values.shape[1] for own in parts.values())
+        shape = len(intercept), 1 + sum(rows.values.shape[1] for rows in parts.values())
         columns, values, slot = np.empty(shape, np.int32), np.empty(shape), 1
         columns[:, 0], values[:, 0] = 0, intercept
-        for j, own in parts.items():
-            _place(*own[:2], self.parts[j].skipped, self.starts[j], columns, values, slot)
-            slot += own.values.shape[1]
+        for j, rows in parts.items():
+            _place(*rows[:2], self.parts[j].skipped, self.starts[j], columns, values, slot)
+            slot += rows.values.shape[1]
         return Rows(columns, values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
-        own, first = self.split(points), [0, *accumulate(term.dimension for term in self.parts)]
+        coordinates = self.split(points)
+        first = [0, *accumulate(term.dimension for term in self.parts)]
         intercept = np.full(len(points), 0.0 if derivative else 1.0)
         return self.joined(
-            lambda j: self.parts[j].rows(own[j], derivative, along - first[j]), intercept
+            lambda j: self.parts[j].rows(coordinates[j], derivative, along - first[j]), intercept
         )
 
     def covers(self, points: Array) -> Array | bool:
         inside: Array | bool = True
-        for term, own in zip(self.parts, self.split(points), strict=True):
-            inside = inside & term.basis.covers(term.own(own))
+        for term, coordinates in zip(self.parts, self.split(points), strict=True):
+            inside = inside & term.basis.covers(term.basis_points(coordinates))
         return inside
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        rows, groups, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
+        rows, blocks, pivots = [Rows.empty(self.size)], [], [np.zeros(1, int)]  # the intercept's
         log_volume, start = 0.0, 0
         for j, term in enumerate(self.parts):
-            own, kept = term.basis.roughness(kind), j in self.starts
-            for group in own.groups:
-                span = slice(group.rows.start * kept + start, group.rows.stop * kept + start)
-                name, places = (
-                    f"{term.name} {group.name}".strip(),
-                    group.places[: span.stop - span.start],
-                )
-                groups.append(group._replace(rows=span, places=places, name=name))
+            roughness, kept = term.basis.roughness(kind), j in self.starts
+            for block in roughness.groups:
+                span = slice(block.rows.start * kept + start, block.rows.stop * kept + start)
+                name = f"{term.name} {block.name}".strip()
+                places = block.places[: span.stop - span.start]
+                blocks.append(block._replace(rows=span, places=places, name=name))
             if kept:
-                rows.append(self.placed(j, own.rows))
-                # A function left out is a pin already, and stands in for the term's own first.
-                pivots.append(np.sort(own.pivots)[term.skipped :] + self.starts[j] - term.skipped)
-                start, log_volume = start + own.count, log_volume + own.log_volume
-        return Roughness(Rows.stacked(rows), tuple(groups), np.concatenate(pivots), log_volume)
+                rows.append(self.placed(j, roughness.rows))
+                # The function that is left out takes the place of the term's first pivot.
+                shift = self.starts[j] - term.skipped
+                pivots.append(np.sort(roughness.pivots)[term.skipped :] + shift)
+                start, log_volume = start + roughness.count, log_volume + roughness.log_volume
+        return Roughness(Rows.stacked(rows), tuple(blocks), np.concatenate(pivots), log_volume)
 
     def reported(self, beta: Array) -> Array:
         """The intercept, then each term's reported coefficients less its constant."""
         intercept, pieces = beta[:1].copy(), []
         for term, (basis, index) in zip(self.parts, self.terms().values(), strict=True):
-            own = basis.reported((beta[index].T * (index >= 0)).T)
+            coef = basis.reported((beta[index].T * (index >= 0)).T)
             if term.skipped:
                 constant = basis.reported(basis.constant)
-                intercept += own[:1] / constant[0]
-                own = own - np.multiply.outer(constant / constant[0], own[0])
-            pieces.append(own[len(own) - term.size :])
+                intercept += coef[:1] / constant[0]
+                coef = coef - np.multiply.outer(constant / constant[0], coef[0])
+            pieces.append(coef[len(coef) - term.size :])
         return np.concatenate([intercept, *pieces])
 
     def design_matrix(self, x: Array) -> Array:
         columns = [np.ones((len(x), 1))]
         for term in self.parts:
-            own = term.basis.design_matrix(x)[:, term.basis.size - term.size :]
+            matrix = term.basis.design_matrix(x)[:, term.basis.size - term.size :]
             by = term.multiplier
-            columns.append(own * by(x[:, [by.column]]) if by else own)
+            columns.append(matrix * by(x[:, [by.column]]) if by else matrix)
         return np.hstack(columns)
 
 

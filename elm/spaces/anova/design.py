@@ -57,24 +57,21 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         """For each point and axis, the position among the rising hinges of the last to reach it."""
         hinges, bins = self.hinges, np.empty(self.columns.shape, np.int32)
         for k, (start, end) in enumerate(pairwise(hinges.rising_starts)):
-            bins[k] = start + np.searchsorted(
-                hinges.knots[k][1 : end - start], self.columns[k], "right"
-            )
+            knots = hinges.knots[k][1 : end - start]
+            bins[k] = start + np.searchsorted(knots, self.columns[k], "right")
         return bins
 
     def at_rows(self, products: Array) -> Array:
-        """Of shape (products, rows)."""
+        """The products at the data, of shape (products, rows)."""
         return self.hinges.values(products, self.columns)
 
     def in_blocks(
         self, products: Array, task: Callable[[slice, Array], Result]
     ) -> Iterable[Result]:
-        """`task` for the same, a few rows at a time."""
+        """`task` for the products at each block of rows."""
         length, columns = max(_BLOCK // len(products), 512), self.columns
         parts = (slice(start, start + length) for start in range(0, len(self.counts), length))
-        return thread_map(
-            lambda own: task(own, self.hinges.values(products, columns[:, own])), parts
-        )
+        return thread_map(lambda k: task(k, self.hinges.values(products, columns[:, k])), parts)
 
     def values(self, basis: Basis, beta: Array) -> Array:
         products = cast(ProductBasis, basis).products
@@ -83,10 +80,10 @@ class ProductDesign(SweepingDesign[ProductBasis]):
     def normal_equations(
         self, basis: Basis, values: Array, weights: Array | None
     ) -> tuple[Array, Array]:
-        def sums(part: slice, own: Array) -> tuple[Array, Array]:
-            projection = own @ values[part]
-            own *= 0.0 if weights is None else np.sqrt(weights[part])
-            return own @ own.T, projection
+        def sums(part: slice, matrix: Array) -> tuple[Array, Array]:
+            projection = matrix @ values[part]
+            matrix *= 0.0 if weights is None else np.sqrt(weights[part])
+            return matrix @ matrix.T, projection
 
         gram, projection = added(self.in_blocks(cast(ProductBasis, basis).products, sums))
         return to_band(gram, basis.size), projection
@@ -119,7 +116,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         if self.starts_with_lines:
             rising, firsts = self.hinges.rising, self.hinges.starts[:-1]
             lines = np.setdiff1d(self.hinges.lines[rising], firsts[self.hinges.has_levels])
-            products = list(filter(self._has_support, ((own,) for own in lines.tolist())))
+            products = list(filter(self._has_support, ((line,) for line in lines.tolist())))
             if len(products) < self.largest_size // 2:
                 basis = basis.with_products(padded([(), *products], self.order))
         while rng and basis.size < self.usual_size // 4 and (offer := self.additions(basis)).count:
@@ -133,7 +130,7 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         return self._supports[product] >= self.fewest
 
     def additions(self, basis: ProductBasis) -> Additions:
-        """A first knot brings its line with it, since a valley may have no slope to show."""
+        """A first knot comes with its linear term, whose own score is zero in a V shape."""
         products, rising = unpadded(basis.products), self.hinges.rising
         is_out = ~np.isin(rising, basis.products[(basis.products[:, 1:] < 0).all(axis=1)])
         lines = np.searchsorted(rising, self.hinges.lines[rising])
@@ -142,18 +139,17 @@ class ProductDesign(SweepingDesign[ProductBasis]):
         chosen = np.r_[np.column_stack([lines[pairs], pairs]).ravel(), alone]
         interactions = list(filter(self._has_support, self.hierarchy.interactions(products)))
         openings = self.hierarchy.openings(products, interactions)
-        openings = [own for k, own in enumerate(openings) if self._has_support(openings[k | 1])]
-        sizes = np.repeat(
-            [2, 1, 2], [len(pairs), len(alone) + len(interactions), len(openings) // 2]
-        )
+        openings = [term for k, term in enumerate(openings) if self._has_support(openings[k | 1])]
+        singles = len(alone) + len(interactions)
+        sizes = np.repeat([2, 1, 2], [len(pairs), singles, len(openings) // 2])
         interactions += openings
         new = np.full((len(chosen), self.order), -1)
         new[:, 0] = rising[chosen]
         new = np.vstack([new, padded(interactions, self.order)])
 
         def apply(k: int) -> ProductBasis:
-            own = new[sizes[:k].sum() :][: sizes[k]]
-            return basis.with_products(np.vstack([basis.products, own]))
+            candidate = new[sizes[:k].sum() :][: sizes[k]]
+            return basis.with_products(np.vstack([basis.products, candidate]))
 
         return Additions(
             len(sizes),

@@ -10,6 +10,7 @@ import numpy as np
 
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 from elm.spaces._core.basis import Basis, Knots
 from elm.spaces._core.frame import Frame
 from elm.spaces._core.roughness import PenaltyBlock, Roughness
@@ -28,10 +29,10 @@ class _Copies(Basis):
 
     def _part_at(self, points: Array, derivative: int, along: int) -> tuple[Rows, Array]:
         """The part's rows, and the position of each point's level."""
-        own, is_own = np.ascontiguousarray(points[:, :-1]), along < points.shape[1] - 1
-        rows = self.part.rows(own, derivative * is_own, along * is_own)
-        if derivative and not is_own:
-            rows = rows.scaled(np.zeros(len(own)))
+        inner, is_inner = np.ascontiguousarray(points[:, :-1]), along < points.shape[1] - 1
+        rows = self.part.rows(inner, derivative * is_inner, along * is_inner)
+        if derivative and not is_inner:
+            rows = rows.scaled(np.zeros(len(inner)))
         return rows, group_of(self.codes, points[:, -1])
 
     def _of_each_level(self, rows: Rows, count: int) -> Rows:
@@ -44,8 +45,8 @@ class _Copies(Basis):
         """Rows of the part, each as one of this basis at its own level."""
 
     def inequalities(self) -> Rows | None:
-        own = self.part.inequalities()
-        return None if own is None else self._of_each_level(own, len(self.codes))
+        rows = self.part.inequalities()
+        return None if rows is None else self._of_each_level(rows, len(self.codes))
 
 
 class LevelCurves(_Copies):
@@ -82,27 +83,28 @@ class LevelCurves(_Copies):
 
     def means(self, x: Array, mass: Array) -> Callable[[Array], Array]:
         """Each level's curve is centred over all the rows, as in mgcv."""
-        own = self.part.means(x, mass)
+        part_means = hooks.means(self.part, x, mass)
 
         def means(at: Array) -> Array:
             levels = group_of(self.codes, at[:, self.frame.columns[-1]])
-            return self._placed(Rows.from_dense(own(at)), levels).dense() + self.constant
+            return self._placed(Rows.from_dense(part_means(at)), levels).dense() + self.constant
 
         return means
 
     def roughness(self, kind: str | None = None) -> Roughness:
-        own, groups, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
+        roughness, blocks, pivots = self.part.roughness(kind), [], [np.zeros(1, int)]
         for k, name in enumerate(self.names):
-            pivots.append(np.sort(own.pivots)[1:] + k * (self.part.size - 1))
-            for group in own.groups:
-                rows = slice(group.rows.start + k * own.count, group.rows.stop + k * own.count)
-                groups.append(group._replace(rows=rows, name=f"{name} {group.name}".strip()))
-        operator = self._of_each_level(own.rows, len(self.codes))
-        return Roughness(operator, tuple(groups), np.concatenate(pivots))
+            pivots.append(np.sort(roughness.pivots)[1:] + k * (self.part.size - 1))
+            for block in roughness.groups:
+                start = k * roughness.count
+                rows = slice(block.rows.start + start, block.rows.stop + start)
+                blocks.append(block._replace(rows=rows, name=f"{name} {block.name}".strip()))
+        operator = self._of_each_level(roughness.rows, len(self.codes))
+        return Roughness(operator, tuple(blocks), np.concatenate(pivots))
 
 
 class SubjectCurves(_Copies):
-    """Random curves. One λ shrinks all their roughness, and a second their lines.
+    """Random curves. One λ penalises their roughness, and a second its null space.
 
     As in `RandomBasis`, one further copy serves any new level.
     """
@@ -110,7 +112,7 @@ class SubjectCurves(_Copies):
     is_diagonal = penalises_constant = True
 
     @property
-    def depth(self) -> int:  # type: ignore[override]
+    def depth(self) -> int:
         return self.part.size
 
     @property
@@ -126,27 +128,25 @@ class SubjectCurves(_Copies):
         return np.repeat(self.part.constant, len(self.codes) + 1)
 
     def _placed(self, rows: Rows, levels: Array) -> Rows:
-        return Rows(
-            rows.columns * np.int32(len(self.codes) + 1) + levels[:, None], rows.values, self.size
-        )
+        columns = rows.columns * np.int32(len(self.codes) + 1) + levels[:, None]
+        return Rows(columns, rows.values, self.size)
 
     def rows(self, points: Array, derivative: int = 0, along: int = 0) -> Rows:
         return self._placed(*self._part_at(points, derivative, along))
 
     def roughness(self, kind: str | None = None) -> Roughness:
         """Its rows are independent, so that its determinant is a plain sum."""
-        own, count = self.part.roughness(kind), len(self.codes) + 1
-        _, sizes, directions = np.linalg.svd(own.rows.dense())
+        roughness, count = self.part.roughness(kind), len(self.codes) + 1
+        _, sizes, directions = np.linalg.svd(roughness.rows.dense())
         parts = {
-            "": directions[: own.rank] * sizes[: own.rank, None],
-            "lines": directions[own.rank :],
+            "": directions[: roughness.rank] * sizes[: roughness.rank, None],
+            "lines": directions[roughness.rank :],
         }
-        blocks, groups, start = [], [], 0
+        stack, blocks, start = [], [], 0
         for name, matrix in parts.items():
-            blocks.append(self._of_each_level(Rows.from_dense(matrix), count))
+            stack.append(self._of_each_level(Rows.from_dense(matrix), count))
             rows = slice(start, start := start + len(matrix) * count)
             places = np.repeat(np.r_[self.codes, -1], len(matrix))[:, None]
-            groups.append(
-                PenaltyBlock(rows, places, Frame(self.frame.axes[-1:]), name, is_ordered=False)
-            )
-        return Roughness(Rows.stacked(blocks), tuple(groups), np.zeros(0, int))
+            frame = Frame(self.frame.axes[-1:])
+            blocks.append(PenaltyBlock(rows, places, frame, name, is_ordered=False))
+        return Roughness(Rows.stacked(stack), tuple(blocks), np.zeros(0, int))

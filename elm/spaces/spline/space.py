@@ -123,9 +123,8 @@ class BSpline(Space):
                 )
             breaks = np.linspace(low, high, degree + 3)
         ends = PERIODIC if self.periodic else FREE
-        template = SplineBasis(
-            Frame((axis,)), breaks, degree, ends, int(order), as_powers, self.shape
-        )
+        frame = Frame((axis,))
+        template = SplineBasis(frame, breaks, degree, ends, int(order), as_powers, self.shape)
         return SplineDesign(template, is_fixed, sites)
 
     def _domain(
@@ -226,13 +225,13 @@ class NaturalSpline(Space):
         return SplineDesign(template, self.knots is not None, sites)
 
 
-def _numbers(name: str, given: object) -> Array:
+def _numbers(name: str, value: object) -> Array:
     try:
-        numbers = np.array(given, dtype=float)
+        numbers = np.array(value, dtype=float)
     except (TypeError, ValueError):
         numbers = np.array(np.nan)
     if numbers.ndim != 1 or not np.isfinite(numbers).all():
-        raise InputError(f"{name} must be a sequence of finite numbers, not {given!r}")
+        raise InputError(f"{name} must be a sequence of finite numbers, not {value!r}")
     return numbers
 
 

@@ -156,9 +156,9 @@ class Results:
         records = [record for record in self._records if (record.problem, record.n) == (problem, n)]
         parts = []
         for method in self._methods:
-            own = [record for record in records if record.method == method]
-            estimates = pd.DataFrame([record.estimate for record in own if record.estimate])
-            covered = pd.DataFrame([map(int, record.covered) for record in own if record.covered])
+            trials = [record for record in records if record.method == method]
+            estimates = pd.DataFrame([trial.estimate for trial in trials if trial.estimate])
+            covered = pd.DataFrame([map(int, trial.covered) for trial in trials if trial.covered])
             part = pd.DataFrame({"method": method, **dict(zip(names, grid.T, strict=True))})
             part["truth"] = case.truth
             part["bias"] = estimates.mean() - part.truth
