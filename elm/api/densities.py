@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families, spaces
-from elm.api.conditional import conditional_density
 from elm.api.fitting import fit
 from elm.api.large import refusal
 from elm.api.run import Run, read, reported, space_of
+from elm.conditional import conditional_density
 from elm.errors import InputError
 from elm.families.log_density import Bounds
 from elm.fits import ConditionalDensityFit
@@ -39,6 +39,9 @@ def density(
     data: Table | None = None,
     bounds: Bounds | None = None,
     atoms: str | ArrayLike = "auto",
+    rounding: bool = True,
+    heaps: bool = True,
+    tempered: bool = True,
     space: Space | str | None = None,
     search: Search | str = "auto",
     counts: ArrayLike | None = None,
@@ -65,6 +68,9 @@ def density(
     atoms : "auto" or sequence of float
         The values of one variable that hold mass of their own, such as a zero or a top code, or
         `()` for none. By default they are found. See `DensityFit.atoms`.
+    rounding, heaps, tempered : bool
+        Whether to allow for rounded values, for heaps at round numbers, and for overdispersion,
+        uneven weights and copies. `Fit.adjustments` says what was done.
     space, search, counts, weights, nan_policy, rng, n_jobs, progress
         As for `fit`.
 
@@ -93,6 +99,9 @@ def density(
             covariates = cast(Table, columns)
     elif data is not None:
         raise InputError("data is for a formula, such as density('y ~ s(x)', data=frame)")
+    family = families.LogDensity(
+        bounds, atoms=atoms, rounding=rounding, heaps=heaps, tempered=tempered
+    )
     if covariates is not None:
         run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
         y, variable = _one_variable(x)
@@ -104,7 +113,6 @@ def density(
         given = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
         require_apart(given, {variable.name: np.asarray(rows.y)})
         variable = replace(variable, name=unused(variable.name, given))
-        family = families.LogDensity(bounds, atoms=atoms)
         return reported(conditional_density(run, family, space, rows, variable, warnings))
     if (
         counts is None
@@ -119,10 +127,10 @@ def density(
     if limits is not None:
         x = {str(getattr(x, "name", None) or "x"): inside(limits)}
         limits = limits if (limits[:, 0] < limits[:, 1]).any() else None
-    is_periodic = isinstance(space, spaces.BSpline) and space.periodic
-    if isinstance(space, spaces.BSpline) and is_periodic and bounds is None:
-        bounds = space.domain
-    family = families.LogDensity(bounds, atoms=atoms, is_periodic=is_periodic)
+    if isinstance(space, spaces.BSpline) and space.periodic:
+        family = replace(
+            family, bounds=space.domain if bounds is None else bounds, is_periodic=True
+        )
     return cast(
         DensityFit,
         fit(

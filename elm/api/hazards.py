@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,7 @@ from elm.api.run import Run, read, reported, space_of
 from elm.errors import InputError
 from elm.families.covariate_hazard import CovariateHazard
 from elm.families.log_hazard import LogHazard
-from elm.fits import (
-    HazardFit,
-    HazardRegressionFit,
-)
-from elm.fits.density import DensityFit
+from elm.fits import DensityFit, HazardFit, HazardRegressionFit
 from elm.formula import Computed, hazard_arguments, per_row_columns
 from elm.inputs import read_columns
 from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_rows
@@ -35,6 +31,12 @@ if TYPE_CHECKING:
     from scipy.stats import CensoredData
 
 
+class _Settings(TypedDict):
+    allows_atom: bool
+    rounding: bool
+    tempered: bool
+
+
 def hazard(
     time: ArrayLike | CensoredData | str,
     event: ArrayLike | None = None,
@@ -43,6 +45,9 @@ def hazard(
     covariates: Table | None = None,
     proportional: bool = False,
     data: Table | None = None,
+    atoms: str | tuple[()] = "auto",
+    rounding: bool = True,
+    tempered: bool = True,
     space: Space | str | None = None,
     search: Search | str = "auto",
     counts: ArrayLike | None = None,
@@ -72,6 +77,11 @@ def hazard(
         Whether to forbid effects of covariates that change with time.
     data : data frame or dict
         The columns that a formula names.
+    atoms : "auto" or ()
+        Whether events at time 0 are an atom, or with `()` are taken to come just after it.
+    rounding, tempered : bool
+        Whether to allow for rounded times, and for uneven weights and copies. `Fit.adjustments`
+        says what was done.
     space, search, counts, weights, nan_policy, rng, n_jobs, progress
         As for `fit`. With covariates, a space describes their effects, and a baseline in the time
         is added unless it has one.
@@ -89,6 +99,9 @@ def hazard(
     """
     if any(map(is_large, (time, covariates, data))):
         raise refusal("a hazard")
+    if not (has_atom := isinstance(atoms, str) and atoms == "auto") and np.size(atoms):
+        raise InputError(f"atoms must be 'auto' for one at time 0, or () for none, not {atoms!r}")
+    settings = _Settings(allows_atom=has_atom, rounding=bool(rounding), tempered=bool(tempered))
     if isinstance(time, str):
         if data is None or any(own is not None for own in (event, entry, covariates, space)):
             raise InputError("a formula takes its columns from data=, and needs no others or space")
@@ -99,7 +112,7 @@ def hazard(
         raise InputError("data is for a formula, such as hazard('Surv(t, died) ~ age', data=frame)")
     if covariates is not None:
         run, per_row = Run.of(search, rng, n_jobs, progress), {"counts": counts, "weights": weights}
-        family, space = CovariateHazard(bool(proportional)), space_of(space)
+        family, space = CovariateHazard(bool(proportional), **settings), space_of(space)
         x, y = _with_time(covariates, time, event, entry, nan_policy)
         with as_covariates():
             _, rows, warnings = read(family, x, y, space, nan_policy, **per_row)
@@ -122,7 +135,7 @@ def hazard(
     return cast(
         HazardFit,
         fit(
-            LogHazard(),
+            LogHazard(**settings),
             x,
             y,
             space=space,

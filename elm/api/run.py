@@ -49,6 +49,7 @@ class Run:
     rng: np.random.Generator
     n_jobs: int | None
     progress: bool | None
+    checks_autocorrelation: bool = True
 
     @classmethod
     def of(cls, search: Search | str, rng: Seed, n_jobs: int | None, progress: bool | None) -> Run:
@@ -61,11 +62,15 @@ class Run:
             ) from None
         return cls(as_search(search), generator, n_jobs, progress)
 
+    def auxiliary(self, search: Search | None = None) -> Run:
+        """For a pilot, or a fit to the residuals of another, which has been checked already."""
+        return replace(self, search=search or self.search, checks_autocorrelation=False)
+
     def solve(
         self, family: Family, space: Space, data: Data, warnings: tuple[str, ...] = ()
     ) -> Fit:
         prepared = family.prepare(data)
-        if isinstance(family, LogDensity) and len(data.columns) == 2:
+        if isinstance(family, LogDensity) and len(data.columns) == 2 and family.rounding:
             members = self.search.members if isinstance(self.search, Stack) else None
             prepared = _untied(prepared, [space, *(own.space or space for own in members or ())])
         return self.solve_prepared(prepared, space, warnings)
@@ -78,7 +83,7 @@ class Run:
             family = with_estimated_correlation(family, space, sample)
             estimate, *others = solve_tempered(search, family, space, sample, self.rng)
         warnings = (*found, *warnings, *family.undetermined_terms(estimate, sample))
-        if search.chooses_flexibility:
+        if search.chooses_flexibility and self.checks_autocorrelation:
             warnings += autocorrelation_warnings(family, sample, estimate)
         if search.purpose.free_knots:
             warnings += between_points_warnings(sample, estimate)
@@ -94,10 +99,7 @@ def _untied(prepared: Prepared, used: list[Space]) -> Prepared:
     def holds(x: Array) -> Array:
         return np.asarray(np.all([space.holds(x) for space in used], axis=0))
 
-    if (spread := untied(sample, limits, holds)) is sample:
-        return prepared
-    note = "tied values are spread over the stretches that were rounded to them"
-    return prepared._replace(sample=spread, notes=prepared.notes | {"rounding": note})
+    return prepared._replace(sample=untied(sample, limits, holds))
 
 
 def read(

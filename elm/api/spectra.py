@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from elm.api.fitting import fit
 from elm.errors import require_between
 from elm.families.whittle import Whittle
-from elm.fits import (
-    SpectrumFit,
-)
+from elm.fits import SpectrumFit
 from elm.inputs import numbers
 from elm.numerics import Seed
 from elm.search import Search

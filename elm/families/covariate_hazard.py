@@ -5,7 +5,7 @@ risk, with its time at risk there and whether it had the event. Those are the ro
 regression, so every space and search takes them as it would any others.
 
 Those rows take the baseline to be level within a bin, so a covariate that trends with the time
-would take the credit for its slope. Then, and where the coefficients are what is wanted, each
+would be confounded with its slope. Then, and where the coefficients are what is wanted, each
 event is compared with those at risk at its own time, by `PartialLikelihood`.
 
 Events at time 0 have a bin of their own, in which everyone who starts then is at risk.
@@ -15,16 +15,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self, cast
 
 import numpy as np
 
-from elm.families._core.family import Prepared, Temperable
+from elm.families._core.family import Prepared
 from elm.families._core.partial_likelihood import PartialLikelihood
 from elm.families._core.risk_sets import RiskSets
 from elm.families._core.rows import RowFamily
-from elm.families.log_hazard import LogHazard
+from elm.families.log_hazard import HazardSettings, LogHazard
 from elm.inputs import Data, Sample
 from elm.inputs.columns import Column
 from elm.likelihoods.base import Likelihood
@@ -47,7 +47,7 @@ _ROWS_FOR_ERROR = 200  # among which one lies near enough to the centre of the c
 
 
 @dataclass(frozen=True, repr=False)
-class CovariateHazard(Temperable, RowFamily):
+class CovariateHazard(HazardSettings, RowFamily):
     """The family behind `elm.hazard` with covariates. The time is the last of the given columns.
 
     In the data, y holds the event flag and the entry time. In the sample it holds the event flag,
@@ -70,7 +70,8 @@ class CovariateHazard(Temperable, RowFamily):
     def prepare(self, data: Data) -> Prepared:
         time = time_column(data.columns)
         timed = replace(data, x=np.c_[data.x[:, time], data.x])
-        prepared = LogHazard(tempered=self.tempered).prepare(timed)
+        settings = {setting.name: getattr(self, setting.name) for setting in fields(HazardSettings)}
+        prepared = LogHazard(**settings).prepare(timed)
         marginal, rows = cast(LogHazard, prepared.family), prepared.sample
         spread, x, (event, entry) = rows.x[:, 0], rows.x[:, 1:], rows.y.T
         stop = np.maximum(spread, x[:, time])  # as recorded, unless it had to be put off
@@ -87,6 +88,7 @@ class CovariateHazard(Temperable, RowFamily):
             exposure_at_zero=exposure,
         )
         sample = replace(pieces.sample(), n=rows.n, overdispersion=rows.overdispersion)
+        sample = replace(sample, adjustments=rows.adjustments)
         warnings = prepared.warnings + _groups_without_events(data, time)
         return Prepared(family, data, sample, prepared.notes, warnings)
 
@@ -125,7 +127,7 @@ class CovariateHazard(Temperable, RowFamily):
         return score, expected
 
     def has_known_variance(self, sample: Sample) -> bool:
-        return False  # like a single trial, an event has no other
+        return False  # as with a single trial, one event cannot show overdispersion
 
     def weights_may_be_precisions(self, sample: Sample) -> bool:
         return False
@@ -142,7 +144,7 @@ class CovariateHazard(Temperable, RowFamily):
         if self.trend > _STRONG_TREND and is_sampled and estimate.reference is None:
             warning = (
                 f"the time explains {self.trend:.0%} of a covariate's variance among those at "
-                "risk, so a sampler of products may credit the baseline's slope to it; use a "
+                "risk, so a sampler of products may attribute the baseline's slope to it; use a "
                 "formula, or search='stepwise'"
             )
             estimate = estimate.annotated(warnings=[warning])

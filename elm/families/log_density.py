@@ -37,10 +37,14 @@ class LogDensity(Temperable, Family):
         The support; for two variables, such a pair for each.
     atoms : "auto" or sequence of float
         The values that hold mass of their own. By default they are found.
+    rounding, heaps : bool
+        Whether to allow for values that were rounded, and for heaps at round numbers.
     """
 
     bounds: Bounds | None = None
     atoms: str | ArrayLike = field(default="auto", kw_only=True)
+    rounding: bool = field(default=True, repr=False, kw_only=True)
+    heaps: bool = field(default=True, repr=False, kw_only=True)
     found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
     is_periodic: bool = field(default=False, repr=False, kw_only=True)  # whether the bounds meet
@@ -181,7 +185,9 @@ def _with_atoms(prepared: Prepared) -> Prepared:
         high = float(values[-1] - min(tally.step, values[-1] - tally.values[-2]) / 2)
     pairs = tuple(zip(values.tolist(), (masses / sample.mass.sum()).tolist(), strict=True))
     family = replace(family, bounds=((low, high),), found=pairs)
-    return prepared._replace(family=family, sample=without(sample, values, shares))
+    shown = ", ".join(prepared.data.columns[0].shown(value, 10) for value in values)
+    rest = without(sample, values, shares).adjusted("atoms", f"the mass at {shown} is fitted apart")
+    return prepared._replace(family=family, sample=rest)
 
 
 def _as_condensed(prepared: Prepared) -> Prepared:
@@ -199,28 +205,32 @@ def _as_recorded(prepared: Prepared) -> Prepared:
     family, data, sample, _, warnings = prepared
     assert isinstance(family, LogDensity)
     (bounds,), tally, notes = family.limits, _tally(sample), {}
-    values, counts, step = tally.values, tally.counts, tally.step
+    values, counts, step = tally.values, tally.counts, tally.step * family.rounding
     rounded = f"x is rounded to multiples of {step:.6g}"
     if step and not family.is_periodic and (cliffs := tally.cliffs()).any():
         edges = np.clip(values[[0, -1]] + step * np.array([-0.5, 0.5]), *bounds)
         bounds = tuple(np.where(cliffs, edges, bounds).tolist())
     if ties.is_coarse(step, values, counts) and not family.is_periodic:
-        notes["rounding"] = f"{rounded}, and is fitted as bins of that width"
+        sample = sample.adjusted("rounding", f"{rounded}, and is fitted as bins of that width")
         cell = step * np.array([-0.5, 0.5])
         data = replace(data, y=np.clip(data.x + cell, *bounds))
         sample = replace(sample, y=np.clip(sample.x + cell, *bounds))
     elif counts.max() > 1:
         if step:
-            notes["rounding"] = f"{rounded}; no knots are closer than that"
-        if len(heaps := tally.heaps()):
-            notes["heaps"] = f"x is heaped at {len(heaps)} values, and is fitted as if it were not"
-            sample = levelled(sample, tally, heaps)
-        else:  # at a lone spike the likelihood would grow without limit
+            sample = sample.adjusted("rounding", f"{rounded}; no knots are closer than that")
+        if len(heaps := tally.heaps()) and family.heaps:
+            action = f"x is heaped at {len(heaps)} values, and is fitted as if it were not"
+            sample = levelled(sample, tally, heaps).adjusted("heaps", action)
+        elif len(spikes := values[tally.exceeds(8.0)]) and family.heaps:
             width = max((values[3 * len(values) // 4] - values[len(values) // 4]) / 200, step)
-            for value in values[tally.exceeds(8.0)]:
-                sample = ties.spread_out(sample, value, width, bounds)
+            sample = ties.without_spikes(sample, spikes, width, np.array(bounds))
         if family.tempered and (ratio := tally.overdispersion(heaps)) > 1:
-            sample = sample.tempered(ratio * sample.overdispersion)
+            action = (
+                f"the likelihood is divided by {ratio:.3g}, for the scatter of the grid's counts"
+            )
+            sample = sample.tempered(ratio * sample.overdispersion).adjusted(
+                "overdispersion", action
+            )
     ends = zip(ties.sharp_edges(values, counts), bounds, values[[0, -1]], strict=True)
     if abrupt := [f"{end:.4g}" for sharp, bound, end in ends if sharp and math.isinf(bound)]:
         notes["suggestion"] = (

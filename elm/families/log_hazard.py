@@ -10,20 +10,27 @@ import numpy as np
 from elm.errors import InputError
 from elm.families._core.family import Family, Prepared, Temperable
 from elm.inputs import Data, Sample, ties
+from elm.inputs.spreading import moved, spread
 from elm.likelihoods.base import Likelihood
 from elm.likelihoods.hazard import CELLS, HazardLikelihood
 from elm.numerics import Array
-from elm.numerics.points import evenly
 from elm.spaces._core.design import Design
 from elm.spaces._core.sites import Support
 
 _COARSE = 1 / 30  # of a typical time: a rounding that would shift survival by a percent or more
 _MOST_VISITS, _CROWDED = 30, 5  # so few times, with so many events each, are a schedule
-_MOST_PARTS = 50  # into which a row of rounded events is split
 
 
 @dataclass(frozen=True, repr=False)
-class LogHazard(Temperable, Family):
+class HazardSettings(Temperable):
+    """Whether to allow for rounded times, and to fit events at time 0 as an atom."""
+
+    rounding: bool = field(default=True, repr=False, kw_only=True)
+    allows_atom: bool = field(default=True, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, repr=False)
+class LogHazard(HazardSettings, Family):
     """The family behind `elm.hazard`. y holds the event flag and the entry time.
 
     The time is the first column of x. Any others are only carried along, for `CovariateHazard`.
@@ -31,7 +38,7 @@ class LogHazard(Temperable, Family):
 
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
     step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
-    at_zero: float = field(default=0.0, repr=False, kw_only=True)  # the chance of an event then
+    at_zero: float = field(default=0.0, repr=False, kw_only=True)  # P(an event at time 0)
 
     is_regression = False
 
@@ -61,7 +68,7 @@ class LogHazard(Temperable, Family):
         prepared = Prepared(self, data, sample, {}).discounted()
         sample, origin, notes, at_zero = prepared.sample, origin_of(data), {}, 0.0
         tied = np.bincount(index, sample.counts[is_event])
-        step = ties.rounding_step(values, tied)
+        step = ties.rounding_step(values, tied) * self.rounding
         if origin:
             notes["start"] = (
                 f"{origin:.6g}, the first entry; survival is conditional on reaching it"
@@ -69,21 +76,27 @@ class LogHazard(Temperable, Family):
         # Events with no time at risk before them would send the hazard there to infinity.
         early = is_event & (sample.x[:, 0] <= origin)
         started = sample.y[:, 1] <= origin
-        if early.any() and not origin and (started & ~early).any():
+        if self.allows_atom and early.any() and not origin and (started & ~early).any():
+            sample = sample.adjusted("atoms", "the events at time 0 are fitted apart")
             at_zero = float(sample.mass[early].sum() / sample.mass[started].sum())
             if sample.x.shape[1] == 1:  # with covariates, they are fitted with the rest
                 sample = sample.rows(~early).tempered(sample.overdispersion)
         elif early.any():
             soon = origin + max(step / 4, (values[distinct // 2] - origin) / 100)
-            sample = _at_times(sample, np.where(early, soon, sample.x[:, 0]))
+            sample = moved(sample, np.where(early, soon, sample.x[:, 0]))
         if step > _COARSE * (values[distinct // 2] - origin):
-            notes["rounding"] = f"each event is taken to lie in the {step:.6g} before its time"
-            sample = _as_a_life_table(_at_risk_on_entry(sample, step, origin), step)
-        elif not step and distinct <= _MOST_VISITS and np.median(tied) >= _CROWDED:
-            notes["rounding"] = "each event is taken to lie between its time and the one before"
+            action = f"each event is taken to lie in the {step:.6g} before its time"
+            sample = _as_a_life_table(_at_risk_on_entry(sample, step, origin), step, action)
+        elif step:
+            action = (
+                f"the time is rounded to multiples of {step:.6g}; no knots are closer than that"
+            )
+            sample = sample.adjusted("rounding", action) if sample.x.shape[1] == 1 else sample
+        elif self.rounding and distinct <= _MOST_VISITS and np.median(tied) >= _CROWDED:
+            action = "each event is taken to lie between its time and the one before"
             gaps = np.diff(np.r_[origin, values])
-            own = gaps[np.minimum(np.searchsorted(values, sample.x[:, 0]), distinct - 1)]
-            sample, step = _as_a_life_table(sample, own), float(np.median(gaps))
+            steps = gaps[np.minimum(np.searchsorted(values, sample.x[:, 0]), distinct - 1)]
+            sample, step = _as_a_life_table(sample, steps, action), float(np.median(gaps))
         family = replace(self, origin=origin, step=step, at_zero=at_zero)
         return Prepared(family, data, sample, notes, prepared.warnings)
 
@@ -110,7 +123,7 @@ def _at_risk_on_entry(sample: Sample, step: float, origin: float) -> Sample:
     return replace(sample, y=np.column_stack([event, np.maximum(entry - step, earliest)]))
 
 
-def _as_a_life_table(sample: Sample, step: Array | float) -> Sample:
+def _as_a_life_table(sample: Sample, step: Array | float, action: str) -> Sample:
     """The sample with each event spread over the step before its time, at that step's own hazard.
 
     Survival is then the life table's at every recorded time.
@@ -121,19 +134,11 @@ def _as_a_life_table(sample: Sample, step: Array | float) -> Sample:
     entered = np.r_[0, sample.mass[order].cumsum()][np.searchsorted(entry[order], times)]
     left = np.r_[0, np.bincount(index, sample.mass).cumsum()[:-1]]
     shares = np.bincount(index, sample.mass * event) / np.maximum(entered - left, 1e-300)
-    parts = np.where(event > 0, np.clip(sample.counts, 1, _MOST_PARTS), 1).astype(int)
-    rows = np.repeat(np.arange(len(time)), parts)
-    share = np.clip(shares, 1e-9, 0.9)[index[rows]]
-    before = (1 - np.log1p(-share * evenly(len(rows))) / np.log1p(-share)) * event[rows]
-    spread = time[rows] - before * np.minimum(step, time - entry)[rows]
-    counts, mass = (sample.counts / parts)[rows], (sample.mass / parts)[rows]
-    split = replace(sample, x=sample.x[rows], y=sample.y[rows], counts=counts, mass=mass)
-    return _at_times(split, spread)
-
-
-def _at_times(sample: Sample, times: Array) -> Sample:
-    moved = replace(sample, x=np.column_stack([times, sample.x[:, 1:]]))
-    return moved.rows(np.argsort(times, kind="stable"))
+    share = np.clip(shares, 1e-9, 0.9)[index]  # of those at risk, who have the event in the step
+    parts, rows, passed = spread(sample, np.zeros(len(time)), share * event)
+    before = (1 - np.log1p(-passed) / np.log1p(-share[rows])) * event[rows]
+    times = time[rows] - before * np.minimum(step, time - entry)[rows]
+    return moved(parts, times).adjusted("rounding", action)
 
 
 def origin_of(data: Data) -> float:

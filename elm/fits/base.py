@@ -27,6 +27,7 @@ from elm.fits.facts import fact, facts_of
 from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
+from elm.inputs.data import KEYWORDS
 from elm.inputs.surrogate import surrogate
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
@@ -144,6 +145,18 @@ class Fit(ABC):
         tempered by it. It is 1 unless the data show otherwise beyond chance.
         """
         return self._estimate.overdispersion
+
+    @property
+    def adjustments(self) -> DataFrame:
+        """What was done to the data: each `cause`, its `action`, and the `keyword` that stops it.
+
+        The causes are rounding, heaps, atoms, copies, overdispersion and uneven noise. In a
+        regression, `tempered` is a keyword of the family. Files of format 1 or 2 have no record.
+        """
+        from pandas import DataFrame
+
+        rows = [(*entry, KEYWORDS.get(entry[0])) for entry in self._estimate.adjustments]
+        return DataFrame(rows, columns=["cause", "action", "keyword"])
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -283,6 +296,7 @@ class Fit(ABC):
         facts = self._data.facts and {
             k: v for k, v in self._data.facts.items() if k in _OF_THE_ROWS
         }
+        estimate = replace(estimate, adjustments=self._estimate.adjustments)
         estimate = estimate.annotated(note, [warning] * (distance > _NEAR))
         return replace(self, _estimate=estimate, _data=replace(self._data, facts=facts))
 
@@ -365,6 +379,9 @@ class Fit(ABC):
         spaces = dict.fromkeys(component.basis.describe() for component in components)
         lines = {"observations": observations, **self._summary_lines()}
         lines |= {"space": "; ".join(spaces), **self._estimate.notes}
+        lines |= dict(
+            entry for entry in self._estimate.adjustments if entry[0] in ("rounding", "heaps")
+        )
         if len(components) > 1:
             lines["models averaged"] = f"{len(components)}, with each draw of a chain counted"
         sizes = [knot_count(component.basis.knots) for component in components]

@@ -11,15 +11,13 @@ from numpy.typing import ArrayLike
 from elm.errors import InputError
 from elm.inputs.columns import Table, numbers, read_columns
 from elm.inputs.data import Data
+from elm.inputs.spreading import spread
 from elm.inputs.values import as_array
 from elm.numerics import Array
 from elm.numerics.links import Function
-from elm.numerics.points import evenly
 
 if TYPE_CHECKING:
     from scipy.stats import CensoredData
-
-_MOST_PARTS = 500  # into which a bin is split
 
 
 def read_limits(given: object, has_rows: bool, may_be_pairs: bool = False) -> Array | None:
@@ -82,16 +80,13 @@ def _of_scipy(data: CensoredData, in_order: bool) -> Array:
 
 def imputed(data: Data, cdf: Function, ppf: Function) -> tuple[Array, Array, Array, Array | None]:
     """Times, events, counts and weights, with each event placed in its interval by a cdf."""
-    assert data.y is not None
-    counts = np.ones(len(data.y)) if data.counts is None else data.counts
-    is_wide = (data.y[:, 0] < data.y[:, 1]) & (data.y[:, 1] < np.inf)
-    parts = np.where(is_wide, np.clip(counts, 1, _MOST_PARTS), 1).astype(int)
-    order = np.lexsort(data.y.T)
-    rows = np.repeat(order, parts[order])
-    (lower, upper), (start, stop) = data.y[rows].T, cdf(data.y[rows]).T
-    within = np.clip(ppf(start + evenly(len(rows)) * (stop - start)), lower, upper)
-    weights = None if data.weights is None else data.weights[rows]
-    return np.where(is_wide[rows], within, lower), upper < np.inf, (counts / parts)[rows], weights
+    sample = data.sample()
+    is_wide = (sample.y[:, :1] < sample.y[:, 1:]) & (sample.y[:, 1:] < np.inf)
+    parts, rows, shares = spread(sample, *(cdf(sample.y) * is_wide).T)
+    lower, upper = parts.y.T
+    times = np.where(is_wide[rows, 0], np.clip(ppf(shares), lower, upper), lower)
+    weights = None if data.weights is None else parts.mass / parts.counts
+    return times, upper < np.inf, parts.counts, weights
 
 
 def by_bin(bins: object, amounts: ArrayLike | None) -> ArrayLike | None:

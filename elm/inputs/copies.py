@@ -25,7 +25,8 @@ def discounted(sample: Sample) -> Sample:
         copies = np.minimum(counts, np.quantile(counts, 0.9))
     elif (counts % 1).any() or (copies := np.gcd.reduce(counts.astype(np.int64))) == 1:
         return sample
-    fewer = replace(sample, counts=counts / copies)
+    action = f"{counts.sum():,.0f} rows count as {np.sum(counts / copies):,.0f} observations"
+    fewer = replace(sample, counts=counts / copies).adjusted("copies", action)
     return fewer.tempered(sample.overdispersion * fewer.design_effect / sample.design_effect)
 
 

@@ -16,6 +16,16 @@ from elm.inputs.values import Type
 from elm.numerics import Array
 from elm.numerics.sorting import sorted_with_order
 
+# The causes for which a sample is adjusted, and the keyword that turns each adjustment off.
+KEYWORDS = {
+    "rounding": "rounding=False",
+    "heaps": "heaps=False",
+    "atoms": "atoms=()",
+    "copies": "counts=1",
+    "overdispersion": "tempered=False",
+    "uneven noise": "tempered=False",
+}
+
 
 class Repeats(NamedTuple):
     """Counts that nobody vouches for: they are discounted as repeated rows would be."""
@@ -225,6 +235,11 @@ class Sample:
     overdispersion: float = 1.0
     times: Array | None = None
     whole: Whole | None = None  # if these rows were drawn from more than memory holds
+    adjustments: tuple[tuple[str, str], ...] = ()  # each a cause, and what was done about it
+
+    def adjusted(self, cause: str, action: str) -> Sample:
+        """The sample with one more entry in its record. The cause is one of `KEYWORDS`."""
+        return replace(self, adjustments=(*self.adjustments, (cause, action)))
 
     @property
     def scale(self) -> float:

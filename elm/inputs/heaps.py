@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from elm.inputs.data import Sample, weighted_quantiles
+from elm.inputs.spreading import moved, spread
 from elm.numerics import Array
 
 _MOST_ATOMS = 10
@@ -21,7 +22,6 @@ _ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the va
 _MOST_HEAPED = 0.1  # the share of a sample that is rounded to any one value
 _DWARFS = 2.5  # times the heaps that an atom is compared with
 _FEWEST_HEAPS = 4  # that make a habit of rounding
-_MOST_POINTS = 400  # that stand for one heap
 _CLIFF = 15  # observations; the next place would have held 7 or more, and has none
 _FINE = 100  # places of a grid
 _REACH = 4  # neighbours on each side
@@ -41,8 +41,8 @@ class Tally:
         if self.step:
             places = np.r_[0, np.cumsum(np.maximum(np.round(np.diff(self.values) / self.step), 1))]
         wanted = places + shift
-        found = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
-        counts = np.where(places[found] == wanted, self.counts[found], 0.0)
+        nearest = np.minimum(np.searchsorted(places, wanted), len(places) - 1)
+        counts = np.where(places[nearest] == wanted, self.counts[nearest], 0.0)
         return np.where((wanted < 0) | (wanted > places[-1]), np.nan, counts)
 
     @cached_property
@@ -72,16 +72,16 @@ class Tally:
 
     def atoms(self) -> Array:
         """The positions of the values that hold mass of their own."""
-        found, rest, total = np.zeros(0, int), self, self.counts.sum()
-        while len(found) <= _MOST_ATOMS and len(more := rest._outstanding(total)):
-            found = np.r_[found, more]
+        atoms, rest, total = np.zeros(0, int), self, self.counts.sum()
+        while len(atoms) <= _MOST_ATOMS and len(more := rest._outstanding(total)):
+            atoms = np.r_[atoms, more]
             counts = rest.counts.copy()
             counts[more] = rest.expected[more]  # they may have hidden their neighbours
             rest = replace(rest, counts=counts)
-        if len(found) > _MOST_ATOMS:  # so many are heaps, unless one is at an end or far larger
-            is_end = np.isin(found, (0, len(self.values) - 1))
-            found = found[is_end | (self.counts[found] > _DWARFS * np.sort(self.counts[found])[-3])]
-        return np.unique(found[: max(len(self.values) - 4, 0)])  # the smooth part needs some too
+        if len(atoms) > _MOST_ATOMS:  # so many are heaps, unless one is at an end or far larger
+            is_end = np.isin(atoms, (0, len(self.values) - 1))
+            atoms = atoms[is_end | (self.counts[atoms] > _DWARFS * np.sort(self.counts[atoms])[-3])]
+        return np.unique(atoms[: max(len(self.values) - 4, 0)])  # the smooth part needs some too
 
     def _outstanding(self, total: float) -> Array:
         """The positions of the counts that look like atoms, the largest first."""
@@ -96,13 +96,13 @@ class Tally:
             around = np.max([padded[k : k + len(heaps)] for k in (0, 1, 3, 4)], axis=0)
             inner = (heaps > 0) & (heaps < len(excess) - 1)
             stands_out[heaps[inner & (excess[heaps] < _DWARFS * around)]] = False
-        found = np.flatnonzero(stands_out & is_large)
-        return found[np.argsort(-excess[found], kind="stable")]
+        atoms = np.flatnonzero(stands_out & is_large)
+        return atoms[np.argsort(-excess[atoms], kind="stable")]
 
     def heaps(self) -> Array:
         """The positions of the heaps, if there are enough of them to show a habit."""
-        found = np.flatnonzero(self.exceeds(1.5))
-        return found if len(found) >= _FEWEST_HEAPS else found[:0]
+        heaps = np.flatnonzero(self.exceeds(1.5))
+        return heaps if len(heaps) >= _FEWEST_HEAPS else heaps[:0]
 
     def cliffs(self) -> Array:
         """Whether the first and the last place of a grid are so full that none can lie beyond."""
@@ -130,17 +130,21 @@ def _are_regular(values: Array) -> bool:
     return bool((gaps[_FEWEST_HEAPS - 1 :] < 1.001 * gaps[: 1 - _FEWEST_HEAPS]).any())
 
 
-def _rows_at(sample: Sample, value: float) -> slice:
-    return slice(*(np.searchsorted(sample.x[:, 0], value, side) for side in ("left", "right")))
+def _portion(sample: Sample, shares: Array) -> Sample:
+    return replace(sample, counts=shares * sample.counts, mass=shares * sample.mass).rows(
+        shares > 0
+    )
+
+
+def _by_row(sample: Sample, values: Array, amounts: Array) -> Array:
+    """The amount for each row's value, or 0 if that is none of these, which are ascending."""
+    index = np.searchsorted(values[:-1], sample.x[:, 0])
+    return np.where(values[index] == sample.x[:, 0], amounts[index], 0.0)
 
 
 def without(sample: Sample, values: Array, shares: Array) -> Sample:
     """The sample less these shares of the rows at these values."""
-    kept = np.ones(len(sample.x))
-    for value, share in zip(values, shares, strict=True):
-        kept[_rows_at(sample, value)] -= share
-    rest = replace(sample, counts=kept * sample.counts, mass=kept * sample.mass).rows(kept > 0)
-    return rest.tempered(sample.overdispersion)
+    return _portion(sample, 1 - _by_row(sample, values, shares)).tempered(sample.overdispersion)
 
 
 def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
@@ -156,26 +160,24 @@ def levelled(sample: Sample, tally: Tally, heaps: Array) -> Sample:
         shares = np.ones(len(heaps))
     values = tally.values[heaps]
     sizes, (low, high) = shares * tally.counts[heaps], tally.values[[0, -1]]
-    spread = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75]))
-    rest = without(sample, values, shares)
-    parts = [(rest.x[:, 0], rest.counts, rest.mass)]
-    for value, share, size in zip(values, shares, sizes, strict=True):
+    iqr = np.ptp(weighted_quantiles(tally.values, tally.counts, [0.25, 0.75]))
+    reaches = []
+    for value, size in zip(values, sizes, strict=True):
         offsets = values[sizes > size / 2] - value
         sides = [side.min() for side in (offsets[offsets > 0], -offsets[offsets < 0]) if len(side)]
         gap = max(sides, default=np.inf)
-        reach = 2 * gap if 2 * gap <= spread else gap if gap <= spread else spread / 2
-        own = _rows_at(sample, value)
-        excess, mass = share * sample.counts[own].sum(), share * sample.mass[own].sum()
-        count = int(np.clip(excess, 1, _MOST_POINTS))
-        evenly = (2 * np.arange(count) + 1) / count - 1
-        offsets = reach * np.sign(evenly) * (1 - np.sqrt(1 - np.abs(evenly)))
-        if tally.step:
-            offsets = tally.step * np.round(offsets / tally.step)
-        places = high - np.abs(high - low - np.abs(value + offsets - low))  # folded in at the ends
-        if tally.step:  # and exactly equal to a value that is already there
-            near = tally.values[np.searchsorted(tally.values[:-1], places - tally.step / 100)]
-            places = np.where(np.abs(near - places) < tally.step / 50, near, places)
-        parts.append((places, np.full(count, excess / count), np.full(count, mass / count)))
-    x, counts, masses = map(np.concatenate, zip(*parts, strict=True))
-    whole = replace(sample, x=x[:, None], counts=counts, mass=masses)
-    return whole.rows(np.argsort(x, kind="stable"))
+        reaches.append(2 * gap if 2 * gap <= iqr else gap if gap <= iqr else iqr / 2)
+    excess = _portion(sample, _by_row(sample, values, shares))
+    parts, _, uniform = spread(excess, *np.outer([-1, 1], np.ones(len(excess.x))))
+    triangular = np.sign(uniform) * (1 - np.sqrt(1 - np.abs(uniform)))
+    offsets = _by_row(parts, values, np.array(reaches)) * triangular
+    if tally.step:
+        offsets = tally.step * np.round(offsets / tally.step)
+    places = high - np.abs(high - low - np.abs(parts.x[:, 0] + offsets - low))  # reflected at ends
+    if tally.step:  # and exactly equal to a value that is already there
+        near = tally.values[np.searchsorted(tally.values[:-1], places - tally.step / 100)]
+        places = np.where(np.abs(near - places) < tally.step / 50, near, places)
+    rest = without(sample, values, shares)
+    counts, mass = np.r_[rest.counts, parts.counts], np.r_[rest.mass, parts.mass]
+    whole = replace(sample, x=np.r_[rest.x, parts.x], counts=counts, mass=mass)
+    return moved(whole, np.r_[rest.x[:, 0], places])

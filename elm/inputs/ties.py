@@ -9,12 +9,11 @@ import numpy as np
 
 from elm.inputs.data import Sample, weighted_quantiles
 from elm.inputs.heaps import Tally
+from elm.inputs.spreading import moved, spread
 from elm.numerics import Array
 
-_MOST_SPREAD = 2000  # points that stand for one atom
+SPREAD = "tied values are spread over the stretches that were rounded to them"
 _FEWEST_TIED = 3  # observations at one value of a column of pairs
-_MOST_PAIRS = 100_000  # that stand for the repeats of others
-_STRIDES = 1.324717957244746 ** np.array([-1, -2])  # whose multiples fill a square most evenly
 
 
 def rounding_step(values: Array, counts: Array) -> float:
@@ -34,24 +33,19 @@ def is_coarse(step: float, values: Array, counts: Array) -> bool:
     return step > 0 and (high - low < 12.5 * step or len(values) < 16)
 
 
-def spread_out(sample: Sample, value: float, width: float, bounds: tuple[float, float]) -> Sample:
-    """The sample with the copies of one value moved to a narrow bell, folded in at the bounds.
+def without_spikes(sample: Sample, values: Array, width: float, bounds: Array) -> Sample:
+    """The sample with the copies of these values spread in narrow bells, truncated at the bounds.
 
-    At an atom the likelihood grows without limit, and no quadrature could follow the fit.
+    At a spike the likelihood grows without limit, and no quadrature could follow the fit.
     """
     from scipy.special import ndtr, ndtri
 
-    own = sample.x[:, 0] == value
-    count = min(int(sample.counts[own].sum()), _MOST_SPREAD)
-    low, high = ndtr((np.array(bounds) - value) / width)
-    places = value + width * ndtri(low + (high - low) * (np.arange(count) + 0.5) / count)
-    x = np.r_[sample.x[~own, 0], places]
-    order = np.argsort(x, kind="stable")
-
-    def shared(amounts: Array) -> Array:
-        return np.asarray(np.r_[amounts[~own], np.full(count, amounts[own].sum() / count)][order])
-
-    return replace(sample, x=x[order, None], counts=shared(sample.counts), mass=shared(sample.mass))
+    is_spike = np.isin(sample.x, values)
+    parts, _, shares = spread(sample, *np.where(is_spike, ndtr((bounds - sample.x) / width), 0.5).T)
+    action = (
+        f"the copies of {len(values)} frequent value{'s' * (len(values) > 1)} are spread a little"
+    )
+    return moved(parts, parts.x[:, 0] + width * ndtri(shares)).adjusted("heaps", action)
 
 
 def untied(sample: Sample, limits: Array, holds: Callable[[Array], Array]) -> Sample:
@@ -62,16 +56,11 @@ def untied(sample: Sample, limits: Array, holds: Callable[[Array], Array]) -> Sa
     """
     ends = [stretches(x, sample.counts) for x in sample.x.T]
     lows, highs = np.clip(np.transpose(ends, (1, 2, 0)), *limits.T)
-    if not (is_tied := (highs > lows).any(axis=1)).any():
+    if not (highs > lows).any():
         return sample
-    each = max(sample.counts.sum() / _MOST_PAIRS, 1.0)
-    copies = np.maximum(np.round(sample.counts / each * is_tied), 1).astype(int)
-    rows = np.repeat(np.arange(len(copies)), copies)
-    shares = (0.5 + np.outer(np.arange(len(rows)), _STRIDES)) % 1
-    x = lows[rows] + shares * (highs - lows)[rows]
-    x = np.where(holds(x)[:, None], x, sample.x[rows])
-    counts, mass = ((own / copies)[rows] for own in (sample.counts, sample.mass))
-    return replace(sample, x=x, counts=counts, mass=mass).rows(np.lexsort(x.T[::-1]))
+    parts, _, x = spread(sample, lows, highs)
+    x = np.where(holds(x)[:, None], x, parts.x)
+    return replace(parts, x=x).rows(np.lexsort(x.T[::-1])).adjusted("rounding", SPREAD)
 
 
 def stretches(x: Array, counts: Array) -> tuple[Array, Array]:
@@ -85,16 +74,16 @@ def stretches(x: Array, counts: Array) -> tuple[Array, Array]:
     counts = np.where(is_tied, counts, np.minimum(counts, rows))
     tally = Tally(values, counts, rounding_step(values, counts))
     centre = np.average(values, weights=counts)
-    spread = np.sqrt(np.average((values - centre) ** 2, weights=counts))
+    deviation = np.sqrt(np.average((values - centre) ** 2, weights=counts))
     gaps = _gaps(values, values)
     is_spike = tally.exceeds(8.0)
-    gaps[:, is_spike] = np.maximum(gaps[:, is_spike], spread / 5)
+    gaps[:, is_spike] = np.maximum(gaps[:, is_spike], deviation / 5)
     heaps = tally.heaps()
     sizes = np.floor(np.log2(counts[heaps]))
     for size in np.unique(sizes):
         if len(peers := heaps[sizes >= size - 1]) > 1:
-            own = heaps[sizes == size]
-            gaps[:, own] = np.minimum(_gaps(values[own], values[peers]), spread)
+            alike = heaps[sizes == size]
+            gaps[:, alike] = np.minimum(_gaps(values[alike], values[peers]), deviation)
     gaps *= is_tied
     return (values - gaps[0] / 2)[index], (values + gaps[1] / 2)[index]
 

@@ -137,6 +137,7 @@ class Estimate:
     overdispersion: float = 1.0  # what the likelihood was tempered by; it is in each dispersion
     replicates: Estimate | None = None  # bootstrap fits, whose scatter widens the variance
     reference: Estimate | None = None  # for a stack, the one sum of terms that tests are made in
+    adjustments: tuple[tuple[str, str], ...] = ()  # each a cause, and what was done about it
 
     @classmethod
     def of(cls, components: Sequence[Component], **details: Any) -> Estimate:

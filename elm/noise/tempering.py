@@ -38,8 +38,12 @@ def solve_tempered(
 
     def solve(overdispersion: float) -> list[Estimate]:
         tempered = sample if overdispersion == 1 else sample.tempered(overdispersion)
+        if overdispersion != sample.overdispersion:
+            action = f"the likelihood is divided by {overdispersion:.3g}"
+            tempered = tempered.adjusted("overdispersion", action)
         if (
             search.reweights_uneven_noise
+            and family.tempered
             and isinstance(family, RowFamily)
             and family.dispersion is None
         ):
@@ -47,6 +51,7 @@ def solve_tempered(
                 family, *(search.pilot or (GlobalPenalty(), space)), tempered
             )
         first, *others = search.solve(family, space, tempered, rng)
+        first = replace(first, adjustments=tempered.adjustments)
         if family.tempered and search.chooses_flexibility and isinstance(family, RowFamily):
             first = with_sandwich(family, tempered, first)
         return [replace(first, overdispersion=overdispersion), *others]

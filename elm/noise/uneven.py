@@ -44,7 +44,8 @@ def weighted_by_inverse_sd(
     deviations = np.sqrt(variances(sample))
     # On this scale the dispersion is still the mean variance of the noise.
     deviations *= np.average(deviations, weights=sample.counts)
-    return replace(sample, mass=sample.mass / deviations)
+    action = "each row is weighted by the inverse of the local standard deviation"
+    return replace(sample, mass=sample.mass / deviations).adjusted("uneven noise", action)
 
 
 def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Estimate:
@@ -78,6 +79,8 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
         (excess,) = sample.whole.total(lambda block: (basis.gram_at(block.x, surplus(block)),))
         return replace(model, excess=unit * excess)
 
+    entry = "uneven noise", "errors and bands use a sandwich covariance"
+    estimate = replace(estimate, adjustments=(*estimate.adjustments, entry))
     return estimate.mapped(widened).annotated(
         {"uneven noise": "found, and allowed for in the bands"}
     )

@@ -164,6 +164,8 @@ class Temperable:
     tempered: bool = field(default=True, repr=False, kw_only=True)
 
     def __repr__(self) -> str:
-        names = [own.name for own in fields(self) if own.repr] + ["tempered"] * (not self.tempered)
+        switches = [setting.name for setting in fields(self) if setting.default is True]
+        names = [setting.name for setting in fields(self) if setting.repr]
+        names += [name for name in switches if name not in names and not getattr(self, name)]
         settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__qualname__}({settings})"
