@@ -110,9 +110,9 @@ def density(
             _, rows, warnings = read(
                 families.Gaussian(), covariates, y, space, nan_policy, **per_row
             )
-        given = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
-        require_apart(given, {variable.name: np.asarray(rows.y)})
-        variable = replace(variable, name=unused(variable.name, given))
+        by_name = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
+        require_apart(by_name, {variable.name: np.asarray(rows.y)})
+        variable = replace(variable, name=unused(variable.name, by_name))
         return reported(conditional_density(run, family, space, rows, variable, warnings))
     if (
         counts is None
@@ -149,13 +149,13 @@ def density(
     )
 
 
-def _one_variable(given: Table | CensoredData) -> tuple[ArrayLike, Column]:
-    is_censored = read_limits(given, has_rows=False, may_be_pairs=True) is not None
-    values, columns = (np.zeros(0), ()) if is_censored else read_columns(given, "y")
+def _one_variable(y: Table | CensoredData) -> tuple[ArrayLike, Column]:
+    is_censored = read_limits(y, has_rows=False, may_be_pairs=True) is not None
+    values, columns = (np.zeros(0), ()) if is_censored else read_columns(y, "y")
     if len(columns) != 1 or columns[0].levels is not None:
         raise InputError(
             "with covariates, a density takes one column of exact numbers; for limits or labels, "
             "use regression with family='censored' or 'multinomial'"
         )
-    is_plain = np.ndim(cast(ArrayLike, given)) == 1 and not columns[0].was_text
-    return cast(ArrayLike, given) if is_plain else values[:, 0], columns[0]
+    is_plain = np.ndim(cast(ArrayLike, y)) == 1 and not columns[0].was_text
+    return cast(ArrayLike, y) if is_plain else values[:, 0], columns[0]

@@ -103,7 +103,9 @@ def hazard(
         raise InputError(f"atoms must be 'auto' for one at time 0, or () for none, not {atoms!r}")
     settings = _Settings(allows_atom=has_atom, rounding=bool(rounding), tempered=bool(tempered))
     if isinstance(time, str):
-        if data is None or any(own is not None for own in (event, entry, covariates, space)):
+        if data is None or any(
+            argument is not None for argument in (event, entry, covariates, space)
+        ):
             raise InputError("a formula takes its columns from data=, and needs no others or space")
         formula, table, amounts = per_row_columns(time, data, counts=counts, weights=weights)
         time, event, entry, covariates, space = hazard_arguments(formula, table)
@@ -123,7 +125,9 @@ def hazard(
     counts, weights = by_bin(time, counts), by_bin(time, weights)
     title = str(getattr(time, "name", None) or "time")
     if (
-        limits := read_limits(time, any(own is not None for own in (counts, weights, entry)))
+        limits := read_limits(
+            time, any(argument is not None for argument in (counts, weights, entry))
+        )
     ) is not None:
         if event is not None:
             raise InputError(
@@ -182,10 +186,10 @@ def _with_time(
     return cast(Table, x), y
 
 
-def _by_name(given: Table, columns: tuple[Column, ...]) -> dict[str, object]:
-    if (array := as_array("covariates", given)).ndim == 1:
-        return {columns[0].name: given}
-    return {column.name: own for column, own in zip(columns, array.T, strict=True)}
+def _by_name(covariates: Table, columns: tuple[Column, ...]) -> dict[str, object]:
+    if (array := as_array("covariates", covariates)).ndim == 1:
+        return {columns[0].name: covariates}
+    return {column.name: values for column, values in zip(columns, array.T, strict=True)}
 
 
 def _events_within(

@@ -259,7 +259,7 @@ def _trends(rows: Sample, time: int) -> Iterator[float]:
 
 def _groups_without_events(data: Data, time: int) -> tuple[str, ...]:
     assert data.y is not None
-    empty, (x, y) = [], (own[data.mass > 0] for own in (data.x, data.y))
+    empty, (x, y) = [], (array[data.mass > 0] for array in (data.x, data.y))
     for column, values in zip(data.columns[:time], x.T, strict=False):
         codes = np.unique(values)
         if not column.is_group and (column.levels or len(codes) <= _FEW_VALUES):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,8 +45,8 @@ class LogDensity(Temperable, Family):
     atoms: str | ArrayLike = field(default="auto", kw_only=True)
     rounding: bool = field(default=True, repr=False, kw_only=True)
     heaps: bool = field(default=True, repr=False, kw_only=True)
-    found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # masses
-    step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
+    found: tuple[tuple[float, float], ...] = field(default=(), repr=False, kw_only=True)  # atoms
+    step: float = field(default=0.0, repr=False, kw_only=True)  # of the rounding, if any
     is_periodic: bool = field(default=False, repr=False, kw_only=True)  # whether the bounds meet
 
     is_regression = False
@@ -67,8 +67,8 @@ class LogDensity(Temperable, Family):
         bounds = _checked_bounds(self.bounds, data)
         family, sample = replace(self, bounds=bounds), data.sample()
         if (distinct := len(_tally(sample).values)) < 3:
-            found = "all values of x are equal" if distinct == 1 else "x has only 2 distinct values"
-            raise InputError(f"{found}, and a density needs at least 3 distinct ones")
+            fault = "all values of x are equal" if distinct == 1 else "x has only 2 distinct values"
+            raise InputError(f"{fault}, and a density needs at least 3 distinct ones")
         is_plain = len(bounds) == 1 and data.y is None
         if not is_plain and self.atoms not in ("auto", ()):
             raise InputError("atoms are for one column of exact values; leave them out")
@@ -105,21 +105,17 @@ def require_numbers(data: Data) -> None:
         )
 
 
-def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
+def _checked_bounds(stated: Bounds | None, data: Data) -> tuple[tuple[float, float], ...]:
     dimension = data.x.shape[1]
     try:
-        if given is None:
-            pairs = [(None, None)] * dimension
-        elif dimension == 1 and np.ndim(given[0]) == 0:
-            pairs = [given]
-        else:
-            pairs = given
+        is_one = stated is not None and dimension == 1 and np.ndim(np.array(stated, object)[0]) == 0
+        pairs = [(None, None)] * dimension if stated is None else [stated] if is_one else stated
         bounds = tuple(
             (
                 -math.inf if low is None else float(numbers("bounds", low)),
                 math.inf if high is None else float(numbers("bounds", high)),
             )
-            for low, high in pairs
+            for low, high in cast(Sequence[Interval], pairs)
         )
     except (TypeError, ValueError, IndexError):
         bounds = ()
@@ -127,7 +123,7 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
         each = ", for each column" if dimension > 1 else ""
         raise InputError(
             "bounds must be (low, high) with low < high and None for an open end"
-            f"{each}, not {given!r}"
+            f"{each}, not {stated!r}"
         )
     for (low, high), values, column in zip(bounds, data.x.T, data.columns, strict=True):
         if outside := np.count_nonzero((values < low) | (values > high)):
@@ -139,13 +135,13 @@ def _checked_bounds(given: Any, data: Data) -> tuple[tuple[float, float], ...]:
     return bounds
 
 
-def _checked_atoms(given: str | ArrayLike) -> tuple[float, ...]:
+def _checked_atoms(atoms: str | ArrayLike) -> tuple[float, ...]:
     try:
-        values = np.array(np.nan if isinstance(given, str | bool) else given, float, ndmin=1)
+        values = np.array(np.nan if isinstance(atoms, str | bool) else atoms, float, ndmin=1)
     except (TypeError, ValueError):
         values = np.array([np.nan])
     if values.ndim != 1 or not np.isfinite(values).all():
-        raise InputError(f"atoms must be 'auto', some values of x, or () for none, not {given!r}")
+        raise InputError(f"atoms must be 'auto', some values of x, or () for none, not {atoms!r}")
     return tuple(np.unique(values).tolist())
 
 
@@ -164,24 +160,24 @@ def _with_atoms(prepared: Prepared) -> Prepared:
     family, sample = cast(LogDensity, prepared.family), prepared.sample
     tally = _tally(sample)
     if family.atoms == "auto":
-        found = tally.atoms() if tally.counts.max() > 1 else np.zeros(0, int)
+        positions = tally.atoms() if tally.counts.max() > 1 else np.zeros(0, int)
     elif absent := np.setdiff1d(family.atoms, tally.values).tolist():
         raise InputError(f"atoms: x never has the value {absent[0]!r}; leave it out")
     else:
-        found = np.searchsorted(tally.values, family.atoms)
-    if not len(found):
+        positions = np.searchsorted(tally.values, family.atoms)
+    if not len(positions):
         return prepared
-    if len(tally.values) - len(found) < 3:
+    if len(tally.values) - len(positions) < 3:
         raise InputError("atoms leave fewer than 3 distinct values for the smooth part; name fewer")
-    values, is_end = tally.values[found], np.isin(found, (0, len(tally.values) - 1))
+    values, is_end = tally.values[positions], np.isin(positions, (0, len(tally.values) - 1))
     # On a grid, some of the smooth part is rounded to the same value.
-    smooth = np.minimum(tally.expected[found] / tally.counts[found], 0.5)
+    smooth = np.minimum(tally.expected[positions] / tally.counts[positions], 0.5)
     shares = 1 - np.where(is_end | (tally.step == 0), 0.0, smooth)
     masses = shares * [sample.mass[sample.x[:, 0] == value].sum() for value in values]
     ((low, high),) = family.limits
-    if found[0] == 0 and not family.is_periodic:
+    if positions[0] == 0 and not family.is_periodic:
         low = float(values[0] + min(tally.step, tally.values[1] - values[0]) / 2)
-    if found[-1] == len(tally.values) - 1 and not family.is_periodic:
+    if positions[-1] == len(tally.values) - 1 and not family.is_periodic:
         high = float(values[-1] - min(tally.step, values[-1] - tally.values[-2]) / 2)
     pairs = tuple(zip(values.tolist(), (masses / sample.mass.sum()).tolist(), strict=True))
     family = replace(family, bounds=((low, high),), found=pairs)

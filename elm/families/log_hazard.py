@@ -18,7 +18,7 @@ from elm.spaces._core.design import Design
 from elm.spaces._core.sites import Support
 
 _COARSE = 1 / 30  # of a typical time: a rounding that would shift survival by a percent or more
-_MOST_VISITS, _CROWDED = 30, 5  # so few times, with so many events each, are a schedule
+_MOST_VISITS, _CROWDED = 30, 5  # times, and events at each, that suggest scheduled visits
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +37,7 @@ class LogHazard(HazardSettings, Family):
     """
 
     origin: float = field(default=0.0, repr=False, kw_only=True)  # where the hazard starts
-    step: float = field(default=0.0, repr=False, kw_only=True)  # the rounding that was noticed
+    step: float = field(default=0.0, repr=False, kw_only=True)  # of the rounding, if any
     at_zero: float = field(default=0.0, repr=False, kw_only=True)  # P(an event at time 0)
 
     is_regression = False
@@ -59,10 +59,10 @@ class LogHazard(HazardSettings, Family):
         is_event = sample.y[:, 0] == 1
         values, index = np.unique(sample.x[is_event, 0], return_inverse=True)
         if (distinct := len(values)) < 3:
-            found = "there are no events"
+            shortage = "there are no events"
             if distinct:
-                found = f"the events are at only {distinct} distinct times"
-            raise InputError(f"event: {found}, and a hazard needs events at 3 times or more")
+                shortage = f"the events are at only {distinct} distinct times"
+            raise InputError(f"event: {shortage}, and a hazard needs events at 3 times or more")
         if not (time > entry).any():
             raise InputError("entry equals time in every row, so nobody is ever at risk")
         prepared = Prepared(self, data, sample, {}).discounted()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from elm.fits.base import Fit, shaped
 from elm.inputs import encode
 from elm.inputs.columns import Table
 from elm.model.curve import Curve
+from elm.model.draws import drawn
 from elm.model.estimate import Component, Estimate
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
+from elm.spaces._core.basis import Basis
 
 _FEWEST_TRIANGLES = 2000
 _HEADROOM = 1.3  # of a triangle's ceiling, over the greatest density that was probed in it
@@ -49,6 +52,27 @@ class BivariateDensityFit(Fit):
         lower, upper = Curve(self._estimate, points, LOG).band(level, kind)
         return shaped(np.minimum(lower, pdf), shape), shaped(upper * (pdf > 0), shape)
 
+    def se(self, x: Table) -> Floats:
+        """The standard error of the `pdf`."""
+        points, shape = encode(x, self.columns)
+        errors = np.sqrt(Curve(self._estimate, points, LOG).moments[1])
+        return shaped(np.where(self.pdf(points) == 0, 0.0, errors), shape)
+
+    def draws(self, x: Table, size: int = 100, *, rng: Seed = None) -> Array:
+        """Surfaces from the posterior of the `pdf`, of shape (size, points). Each has mass 1."""
+        (points, shape), rule = encode(x, self.columns), cache(_rule)
+
+        @lru_cache(1)
+        def log_mass(draw: Estimate) -> float:
+            nodes, weights = rule(draw.components[0].basis)
+            return float(np.log(weights @ Curve(draw, nodes, LOG).mean()))
+
+        surfaces = [
+            replace(self, _estimate=draw).logpdf(points) - log_mass(draw)
+            for draw in drawn(self._estimate, size, np.random.default_rng(rng), log_mass)
+        ]
+        return np.asarray(np.exp(surfaces)).reshape(size, *shape)
+
     def rvs(self, size: int = 1, rng: Seed = None) -> Array:
         """Random draws, of shape (size, 2)."""
         require_integer("size", size, 0)
@@ -63,21 +87,34 @@ class BivariateDensityFit(Fit):
         return float(mass[mass > 0] @ self.logpdf(self._data.x[mass > 0]))
 
 
+def _subdivided(triangles: Array) -> tuple[Array, Array]:
+    """Many small triangles that tile these, and their areas."""
+    while len(triangles) < _FEWEST_TRIANGLES:
+        a, b, c = triangles.transpose(1, 0, 2)
+        ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
+        quarters = (a, ab, ca), (ab, b, bc), (ca, bc, c), (ab, bc, ca)
+        triangles = np.concatenate([np.stack(corners, axis=1) for corners in quarters])
+    return triangles, np.abs(np.linalg.det(triangles[:, 1:] - triangles[:, :1])) / 2
+
+
+def _rule(basis: Basis) -> tuple[Array, Array]:
+    """Nodes and weights that are exact for quadratics on each triangle of the basis's own axes."""
+    corners = basis.frame(basis.region().reshape(-1, 2))  # type: ignore[attr-defined]
+    triangles, areas = _subdivided(corners.reshape(-1, 3, 2))
+    nodes = basis.frame.inverse(((np.eye(3) / 2 + 1 / 6) @ triangles).reshape(-1, 2))
+    return nodes, np.repeat(areas / 3, 3) / np.exp(basis.frame.log_jacobian(nodes))
+
+
 def _draw(component: Component, count: int, rng: np.random.Generator) -> Array:
     """Rejection sampling, under a ceiling that is constant on each of many small triangles."""
 
     def pdf(x: Array) -> Array:
         return Curve(Estimate.of([component]), x, LOG).mean()
 
-    triangles = component.basis.region()  # type: ignore[attr-defined]
-    while len(triangles) < _FEWEST_TRIANGLES:
-        a, b, c = triangles.transpose(1, 0, 2)
-        ab, bc, ca = (a + b) / 2, (b + c) / 2, (c + a) / 2
-        quarters = (a, ab, ca), (ab, b, bc), (ca, bc, c), (ab, bc, ca)
-        triangles = np.concatenate([np.stack(corners, axis=1) for corners in quarters])
+    triangles, areas = _subdivided(component.basis.region())  # type: ignore[attr-defined]
     probes = _PROBES @ triangles
     ceilings = _HEADROOM * pdf(probes.reshape(-1, 2)).reshape(len(triangles), -1).max(axis=1)
-    volumes = ceilings * np.abs(np.linalg.det(triangles[:, 1:] - triangles[:, :1]))
+    volumes = ceilings * areas
     kept = np.zeros((0, 2))
     while len(kept) < count:
         chosen = rng.choice(len(triangles), 2 * count + 10, p=volumes / volumes.sum())

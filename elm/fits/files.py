@@ -64,64 +64,68 @@ def _reads_columns(estimate: Estimate, count: int) -> bool:
     return spans_fit and all(0 <= column < count for column in used)
 
 
-def _fit(own: SimpleNamespace, columns: int, *responses: tuple[int, ...] | None) -> bool:
+def _fit(stored: SimpleNamespace, columns: int, *responses: tuple[int, ...] | None) -> bool:
     """Whether the fit has this many columns, and a y whose rows have one of these shapes."""
-    y = own._data.y
+    y = stored._data.y
     return (
-        len(own._data.columns) == columns
-        and _reads_columns(own._estimate, columns)
+        len(stored._data.columns) == columns
+        and _reads_columns(stored._estimate, columns)
         and (None if y is None else y.shape[1:]) in responses
     )
 
 
-def _density(own: SimpleNamespace) -> bool:
-    values, masses = np.reshape(own._atoms, (-1, 2)).astype(float).T
+def _density(stored: SimpleNamespace) -> bool:
+    values, masses = np.reshape(stored._atoms, (-1, 2)).astype(float).T
     return bool(
-        _fit(own, 1, None, (2,))
-        and own._bounds[0] < own._bounds[1]
+        _fit(stored, 1, None, (2,))
+        and stored._bounds[0] < stored._bounds[1]
         and is_ascending(values, 0)
         and (masses > 0).all()
         and masses.sum() < 1
     )
 
 
-def _regression(own: SimpleNamespace) -> bool:
-    columns = len(own._data.columns)
+def _regression(stored: SimpleNamespace) -> bool:
+    columns = len(stored._data.columns)
     return (
-        isinstance(own.family, RowFamily)
-        and own.family.link in LINKS
-        and _fit(own, columns, own._data.y.shape[1:])
+        isinstance(stored.family, RowFamily)
+        and stored.family.link in LINKS
+        and _fit(stored, columns, stored._data.y.shape[1:])
         and (
-            not isinstance(own.family, VectorFamily)
-            or len(own._further) + 1 == len(own.family.predictors)
+            not isinstance(stored.family, VectorFamily)
+            or len(stored._further) + 1 == len(stored.family.predictors)
         )
-        and all(_reads_columns(further, columns) for further in own._further)
+        and all(_reads_columns(further, columns) for further in stored._further)
     )
 
 
-def _classes(own: SimpleNamespace) -> bool:
-    count, codes = len(own.family.classes), own._data.y
+def _classes(stored: SimpleNamespace) -> bool:
+    count, codes = len(stored.family.classes), stored._data.y
     return bool(
         codes.ndim == 1
         and np.isin(codes, range(count)).all()
-        and _reads_columns(own._estimate, len(own._data.columns) + 1)
-        and all(getattr(part.basis, "copies", 0) == count - 1 for part in own._estimate.components)
+        and _reads_columns(stored._estimate, len(stored._data.columns) + 1)
+        and all(
+            getattr(part.basis, "copies", 0) == count - 1 for part in stored._estimate.components
+        )
     )
 
 
-def _hazard_regression(own: SimpleNamespace) -> bool:
-    at_zero = own.family.exposure_at_zero, own.family.error_at_zero
-    return _fit(own, len(own._data.columns), (2,)) and all(0 <= size < np.inf for size in at_zero)
+def _hazard_regression(stored: SimpleNamespace) -> bool:
+    at_zero = stored.family.exposure_at_zero, stored.family.error_at_zero
+    return _fit(stored, len(stored._data.columns), (2,)) and all(
+        0 <= size < np.inf for size in at_zero
+    )
 
 
-def _conditional(own: SimpleNamespace) -> bool:
-    columns, shaping = len(own._data.columns), len(shaping_columns(own._data.columns))
-    parts = own._location, own._scale, own._shape, own._chances or own._scale
+def _conditional(stored: SimpleNamespace) -> bool:
+    columns, shaping = len(stored._data.columns), len(shaping_columns(stored._data.columns))
+    parts = stored._location, stored._scale, stored._shape, stored._chances or stored._scale
     return (
-        _fit(own, columns, ())
+        _fit(stored, columns, ())
         and [len(part._data.columns) for part in parts] == [columns, shaping, shaping + 1, shaping]
-        and own._bounds[0] < own._bounds[1]
-        and len(own._atoms) == (len(own._chances.classes) - 1 if own._chances else 0)
+        and stored._bounds[0] < stored._bounds[1]
+        and len(stored._atoms) == (len(stored._chances.classes) - 1 if stored._chances else 0)
     )
 
 
@@ -130,8 +134,12 @@ storage.register_own("conditional-density-fit", ConditionalDensityFit, _conditio
 storage.register_own("hazard-regression-fit", HazardRegressionFit, _hazard_regression)
 storage.register_own("regression-fit", RegressionFit, _regression)
 storage.register_own("density-fit", DensityFit, _density)
-storage.register_own("bivariate-density-fit", BivariateDensityFit, lambda own: _fit(own, 2, None))
 storage.register_own(
-    "hazard-fit", HazardFit, lambda own: _fit(own, 1, (2,)) and 0 <= own._at_zero < 1
+    "bivariate-density-fit", BivariateDensityFit, lambda stored: _fit(stored, 2, None)
 )
-storage.register_own("spectrum-fit", SpectrumFit, lambda own: _fit(own, 1, ()) and own.fs > 0)
+storage.register_own(
+    "hazard-fit", HazardFit, lambda stored: _fit(stored, 1, (2,)) and 0 <= stored._at_zero < 1
+)
+storage.register_own(
+    "spectrum-fit", SpectrumFit, lambda stored: _fit(stored, 1, ()) and stored.fs > 0
+)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,11 +14,14 @@ from elm.errors import require_choice
 from elm.families.log_hazard import origin_of
 from elm.fits.base import Fit, shaped
 from elm.fits.facts import fact
-from elm.inputs import encode, numbers
+from elm.inputs import encode
 from elm.inputs.columns import Table
-from elm.model.cumulative import Cumulative
+from elm.inputs.covariates import probabilities
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
-from elm.numerics import Array, Floats
+from elm.model.distribution import Distribution
+from elm.model.draws import drawn
+from elm.model.survival import FUNCTIONS, SplineRate, Survival, band_of, error_of
+from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
 
 if TYPE_CHECKING:
@@ -43,7 +46,7 @@ class HazardFit(Fit):
 
     @property
     def atoms(self) -> dict[float, float]:
-        """The chance of an event at time 0, if any were seen. `hazard` and `pdf` are the rest."""
+        """The probability of an event at time 0, if any. `hazard` and `pdf` are the rest."""
         return {0.0: self._at_zero} if self._at_zero else {}
 
     @property
@@ -60,45 +63,46 @@ class HazardFit(Fit):
         return origin_of(self._data)
 
     @cached_property
-    def _cumulative(self) -> Cumulative:
-        observed = self._origin, self._data.x.max()
-        return Cumulative(self._estimate, observed, (self._origin, np.inf))
+    def _rate(self) -> SplineRate:
+        return SplineRate(self._estimate, self._origin, self._data.x.max(), self._jump)
+
+    @cached_property
+    def _survival(self) -> Survival:
+        return Survival(self._rate, self.columns[0], ())
+
+    def distribution(self) -> Distribution:
+        """That of the time, which has `pmf` for an atom, moments, random values and scores."""
+        return self._survival
+
+    def _times(self, time: Table) -> Array:
+        return np.reshape(*encode(time, self.columns))
 
     def _whole_curve(self, wanted: str) -> Curve:
         return Curve(self._estimate, np.r_[self._origin, self._data.x[:, 0]][:, None], LOG)
 
     def hazard(self, time: ArrayLike) -> Floats:
         """The rate of events among those who have had none yet; zero before the start."""
-        points, shape = encode(time, self.columns)
-        rates = Curve(self._estimate, points, LOG).mean()
-        return shaped(np.where(points[:, 0] < self._origin, 0.0, rates), shape)
+        return self._survival.hazard(self._times(time))
 
     def cumulative_hazard(self, time: ArrayLike) -> Floats:
         """The integral of the hazard from the start: time 0, or a late first entry."""
-        points, shape = encode(time, self.columns)
-        with np.errstate(over="ignore"):
-            smooth = np.exp(self._cumulative(points[:, 0]))
-        return shaped(smooth + self._jump * (points[:, 0] >= 0), shape)
+        return self._survival.cumulative_hazard(self._times(time))
 
     def sf(self, time: ArrayLike) -> Floats:
         """The survival function, P(T > time)."""
-        return np.exp(-self.cumulative_hazard(time))
+        return self._survival.sf(self._times(time))
 
     def cdf(self, time: ArrayLike) -> Floats:
         """P(T ≤ time)."""
-        return -np.expm1(-self.cumulative_hazard(time))
+        return self._survival.cdf(self._times(time))
 
     def pdf(self, time: ArrayLike) -> Floats:
         """The density of the time."""
-        return self.hazard(time) * self.sf(time)
+        return self._survival.pdf(self._times(time))
 
     def ppf(self, q: ArrayLike) -> Floats:
         """The time by which this share has had the event; infinite if that never happens."""
-        shares = numbers("q", q)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            totals = -np.log1p(-shares.ravel())
-            logs = np.log(np.where(totals < 0, np.nan, np.maximum(totals - self._jump, 0)))
-        return shaped(self._cumulative.inverse(logs), shares.shape)
+        return self._survival.ppf(probabilities(q))
 
     def median(self) -> float:
         """The time by which half have had the event."""
@@ -115,23 +119,41 @@ class HazardFit(Fit):
         kind : {"pointwise", "simultaneous"}
         of : {"hazard", "cumulative_hazard", "sf"}
         """
-        require_choice("of", of, ("hazard", "cumulative_hazard", "sf"))
+        require_choice("of", of, FUNCTIONS)
         require_choice("kind", kind, ("pointwise", "simultaneous"))
         points, shape = encode(x, self.columns)
         if of == "hazard":
             lower, upper = Curve(self._estimate, points, LOG).band(level, kind)
             started = points[:, 0] >= self._origin
-            lower, upper = lower * started, upper * started
-        else:
-            lower, upper = self._cumulative_band(points[:, 0], level, kind)
-        if of == "sf":
-            lower, upper = np.exp(-upper), np.exp(-lower)
+            return shaped(lower * started, shape), shaped(upper * started, shape)
+        errors, totals = self._log_errors(points[:, 0])
+        reach = multiplier(level) if kind == "pointwise" else simultaneous_multiplier(totals, level)
+        lower, upper = band_of(of, np.ravel(self.cumulative_hazard(points)), reach * errors)
         return shaped(lower, shape), shaped(upper, shape)
 
-    def _cumulative_band(self, times: Array, level: float, kind: str) -> tuple[Array, Array]:
-        """Symmetric in logs, with the spread of integrals of posterior draws of the hazard."""
+    def se(self, x: Table, *, of: str = "hazard") -> Floats:
+        """The standard error at the times x, of the function that `of` names as for `band`."""
+        require_choice("of", of, FUNCTIONS)
+        points, shape = encode(x, self.columns)
+        if of == "hazard":
+            variances = Curve(self._estimate, points, LOG).moments[1]
+            return shaped(np.sqrt(variances) * (points[:, 0] >= self._origin), shape)
+        totals = np.ravel(self.cumulative_hazard(points))
+        return shaped(error_of(of, totals, self._log_errors(points[:, 0])[0]), shape)
+
+    def draws(self, x: Table, size: int = 100, *, rng: Seed = None, of: str = "hazard") -> Array:
+        """Curves from the posterior of the function that `of` names, of shape (size, points)."""
+        times, generator, curves = self._times(x), np.random.default_rng(rng), []
+        for draw in drawn(self._estimate, size, generator):
+            jump = self._jump and self._jump * generator.lognormal(0, self._jump_error / self._jump)
+            rate = replace(self._rate, estimate=draw, jump=jump)
+            curves.append(replace(self._survival, rates=rate).evaluated(of, times))
+        return np.array(curves)
+
+    def _log_errors(self, times: Array) -> tuple[Array, Array]:
+        """Those of the cumulative hazard, and linearised draws of it over the span of the times."""
         known = times[np.isfinite(times) & (times > self._origin)]
-        edges = self._cumulative.table.edges
+        edges = self._rate.integral.table.edges
         last = known.max(initial=edges[1])
         evenly = np.linspace(self._origin, last, 300)
         edges = np.union1d(evenly, edges[edges < last][:: 1 + len(edges) // 300])
@@ -140,13 +162,8 @@ class HazardFit(Fit):
         totals = np.cumsum(hazards * np.diff(edges), axis=1)
         centres = np.cumsum(curve.mean() * np.diff(edges)) + self._jump
         totals += self._jump_error * np.random.default_rng(1).standard_normal((DRAWS, 1))
-        reach = multiplier(level)
-        if kind == "simultaneous":
-            reach = simultaneous_multiplier(totals[:, edges[1:] >= known.min(initial=last)], level)
-        relative = totals.std(axis=0) / centres
-        factor = LOG.mean(np.minimum(reach * np.interp(times, edges[1:], relative), 50))
-        centre = self.cumulative_hazard(times)
-        return centre / factor, centre * factor
+        errors = np.interp(times, edges[1:], totals.std(axis=0) / centres)
+        return errors, totals[:, edges[1:] >= known.min(initial=last)]
 
     @fact
     def _jump_error(self) -> float:

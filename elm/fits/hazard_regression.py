@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elm.errors import require_choice
+from elm.errors import require_choice, require_integer
 from elm.families.covariate_hazard import CovariateHazard, time_column
 from elm.fits.base import shaped
 from elm.fits.facts import fact
 from elm.fits.terms import FitWithTerms
-from elm.inputs import numbers
 from elm.inputs.columns import Table
-from elm.inputs.covariates import against_rows, covariate_rows, values_as_given
+from elm.inputs.covariates import against_rows, covariate_rows, probabilities, values_as_given
 from elm.inputs.data import weighted_quantiles
 from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
+from elm.model.distribution import Distribution
 from elm.model.hazard_ratios import HazardRatio, hazard_ratios
 from elm.model.rates import Rates
-from elm.numerics import Array, Floats
+from elm.model.survival import FUNCTIONS, Survival, band_of, error_of
+from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
 from elm.numerics.points import distinct_rows
 from elm.numerics.rows import blocks
@@ -90,67 +91,71 @@ class HazardRegressionFit(FitWithTerms):
     def _rates(self, rows: Array) -> Rates:
         bins = len(self._places)
         parts = [self._in_bins(rows[part]).mean() for part in blocks(len(rows), bins)]
-        logs = np.concatenate(parts).reshape(-1, bins)
-        jumps = self.family.exposure_at_zero * LOG.mean(logs[:, 0])
+        return self._rates_from(np.concatenate(parts))
+
+    def _rates_from(self, logs: Array, error_at_zero: float = 0.0) -> Rates:
+        logs = logs.reshape(-1, len(self._places))
+        jumps = self.family.exposure_at_zero * LOG.mean(logs[:, 0] + error_at_zero)
         return Rates(self._edges, logs[:, self._has_atom :], jumps)
 
-    def _points(
-        self, values: Array, covariates: Table | None
-    ) -> tuple[Array, Array, Array, tuple[int, ...]]:
+    def _drawn_rates(self, rows: Array, size: int, rng: np.random.Generator) -> Iterator[Rates]:
+        require_integer("size", size, 1)
+        errors = rng.normal(0, self.family.error_at_zero, size)
+        return map(self._rates_from, self._in_bins(rows).draws(size, rng), errors)
+
+    def _rows(self, covariates: Table | None) -> tuple[Array, Array]:
         rows, numbered = covariate_rows(covariates, self.columns[:-1])
         self._warn_if_far(np.insert(rows, self._time, self._middles[-1], axis=1))
-        return rows, *against_rows(values, numbered)
+        return rows, numbered
 
-    def _at(
-        self,
-        function: Callable[[Rates, Array, Array], Array],
-        time: ArrayLike,
-        covariates: Table | None,
-    ) -> Floats:
-        times = values_as_given(time, self.columns[-1])
-        rows, times, row, shape = self._points(times, covariates)
-        return shaped(function(self._rates(rows), times, row), shape)
+    def _points(
+        self, x: Table, covariates: Table | None
+    ) -> tuple[Array, Array, Array, tuple[int, ...]]:
+        times, (rows, numbered) = values_as_given(x, self.columns[-1]), self._rows(covariates)
+        return rows, *against_rows(times, numbered)
+
+    def _survival(self, covariates: Table | None) -> Survival:
+        rows, numbered = self._rows(covariates)
+        return Survival(self._rates(rows), self.columns[-1], numbered.shape)
+
+    def distribution(self, x: Table) -> Distribution:
+        """That of the time, at each row of the covariates x."""
+        return self._survival(x)
 
     def atoms(self, *, covariates: Table | None = None) -> dict[float, Floats]:
         """For each row, the probability of an event at time 0, if any were seen.
 
         `hazard` and `pdf` are the rest.
         """
-        rows, times, row, shape = self._points(np.zeros(()), covariates)
-        shares = -np.expm1(-self._rates(rows).cumulative(times, row))
-        return {0.0: shaped(shares, shape)} if self._has_atom else {}
+        masses = self._survival(covariates).pmf(0.0)
+        return {0.0: masses} if self._has_atom else {}
 
     def hazard(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The rate of events among those who have had none yet; zero before the start."""
-        return self._at(Rates.hazard, time, covariates)
+        return self._survival(covariates).hazard(time)
 
     def cumulative_hazard(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The integral of the hazard from the start: time 0, or a late first entry."""
-        return self._at(Rates.cumulative, time, covariates)
+        return self._survival(covariates).cumulative_hazard(time)
 
     def sf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The survival function, P(T > time)."""
-        return np.exp(-self.cumulative_hazard(time, covariates=covariates))
+        return self._survival(covariates).sf(time)
 
     def cdf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """P(T ≤ time)."""
-        return -np.expm1(-self.cumulative_hazard(time, covariates=covariates))
+        return self._survival(covariates).cdf(time)
 
     def pdf(self, time: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The density of the time."""
-        return self._at(
-            lambda rates, *at: rates.hazard(*at) * np.exp(-rates.cumulative(*at)), time, covariates
-        )
+        return self._survival(covariates).pdf(time)
 
     def ppf(self, q: ArrayLike, *, covariates: Table | None = None) -> Floats:
         """The time by which this share has had the event.
 
         Beyond the last time in the data, the hazard is taken to stay as it ended.
         """
-        rows, shares, row, shape = self._points(numbers("q", q), covariates)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            totals = np.where(shares < 0, np.nan, -np.log1p(-shares))
-        return shaped(self._rates(rows).inverse(totals, row), shape)
+        return self._survival(covariates).ppf(probabilities(q))
 
     def median(self, *, covariates: Table | None = None) -> Floats:
         """For each row, the time by which half have had the event."""
@@ -174,30 +179,55 @@ class HazardRegressionFit(FitWithTerms):
         of : {"hazard", "cumulative_hazard", "sf"}
         covariates : array_like or data frame
         """
-        require_choice("of", of, ("hazard", "cumulative_hazard", "sf"))
+        require_choice("of", of, FUNCTIONS)
         require_choice("kind", kind, ("pointwise", "simultaneous"))
-        rows, times, row, shape = self._points(
-            values_as_given(cast(ArrayLike, x), self.columns[-1]), covariates
-        )
+        rows, times, row, shape = self._points(x, covariates)
         lower, upper = self._band(rows, times, row, level, kind, of)
         return shaped(lower, shape), shaped(upper, shape)
+
+    def se(self, x: Table, *, of: str = "hazard", covariates: Table | None = None) -> Floats:
+        """The standard error at the times x, of the function that `of` names as for `band`."""
+        require_choice("of", of, FUNCTIONS)
+        rows, times, row, shape = self._points(x, covariates)
+        return shaped(error_of(of, *self._with_log_errors(rows, times, row, of != "hazard")), shape)
+
+    def draws(
+        self,
+        x: Table,
+        size: int = 100,
+        *,
+        rng: Seed = None,
+        of: str = "hazard",
+        covariates: Table | None = None,
+    ) -> Array:
+        """Curves from the posterior of the function that `of` names, of shape (size, points)."""
+        times, (rows, numbered) = values_as_given(x, self.columns[-1]), self._rows(covariates)
+        return np.array(
+            [
+                Survival(rates, self.columns[-1], numbered.shape).evaluated(of, times)
+                for rates in self._drawn_rates(rows, size, np.random.default_rng(rng))
+            ]
+        )
 
     def _band(
         self, rows: Array, times: Array, row: Array, level: float, kind: str, of: str
     ) -> tuple[Array, Array]:
-        """Symmetric in logs."""
-        reach, rates, is_total = multiplier(level), self._rates(rows), of != "hazard"
+        reach, is_total = multiplier(level), of != "hazard"
         if kind == "simultaneous" and np.isfinite(times).any():
             some = np.flatnonzero(np.isfinite(times))[:: 1 + len(times) // _MOST_COMPARED]
             used, index = np.unique(row[some], return_inverse=True)
             bins = np.searchsorted(self._edges[1 - self._has_atom : -1], times[some])
             draws = self._log_draws(rows[used], is_total, DRAWS)
             reach = simultaneous_multiplier(draws[:, index, bins], level)
-        errors = self._log_errors(rows, times, row, is_total)
+        centre, errors = self._with_log_errors(rows, times, row, is_total)
+        return band_of(of, centre, reach * errors)
+
+    def _with_log_errors(
+        self, rows: Array, times: Array, row: Array, is_total: bool
+    ) -> tuple[Array, Array]:
+        rates = self._rates(rows)
         centre = (rates.cumulative if is_total else rates.hazard)(times, row)
-        factor = LOG.mean(np.minimum(reach * errors, 50))
-        lower, upper = centre / factor, centre * factor
-        return (np.exp(-upper), np.exp(-lower)) if of == "sf" else (lower, upper)
+        return centre, self._log_errors(rows, times, row, is_total)
 
     def _log_errors(self, rows: Array, times: Array, row: Array, is_total: bool) -> Array:
         """The standard error of the log of the hazard, or of its integral."""
@@ -215,7 +245,7 @@ class HazardRegressionFit(FitWithTerms):
         return np.asarray(table[row, before] + (position - before) * np.diff(table)[row, before])
 
     def _log_draws(self, rows: Array, is_total: bool, count: int) -> Array:
-        """Of the log, to first order, of shape (count, rows, bins). Each call draws alike."""
+        """Of the log, to first order, of shape (count, rows, bins). The seed is fixed."""
         curve, shape = self._in_bins(rows), (len(rows), len(self._places))
         draws = curve.draws(count, np.random.default_rng(0)).reshape(-1, *shape)
         if not is_total:
@@ -235,8 +265,8 @@ class HazardRegressionFit(FitWithTerms):
         times, events = self._data.x[:, self._time], self._data.mass * self._data.y[:, 0]
         during = weighted_quantiles(times, events, np.linspace(0.1, 0.9, 5))
         during = np.clip(during, *self._places[[0, -1]])
-        found = hazard_ratios(self._estimate, self._data, self._time, during)
-        return {name: (*ratio,) for name, ratio in found.items()}
+        ratios = hazard_ratios(self._estimate, self._data, self._time, during)
+        return {name: (*ratio,) for name, ratio in ratios.items()}
 
     @property
     def hazard_ratios(self) -> DataFrame:
@@ -285,10 +315,10 @@ class HazardRegressionFit(FitWithTerms):
         assert self._data.y is not None
         counts = 1.0 if self._data.counts is None else self._data.counts
         ratios = [
-            f"{name}: {own.ratio:.4g} ({own.lower:.4g} to {own.upper:.4g})"
-            if own.is_constant
-            else f"{name}: not constant; {own.early:.4g} early and {own.late:.4g} late"
-            for name, own in self._ratios.items()
+            f"{name}: {effect.ratio:.4g} ({effect.lower:.4g} to {effect.upper:.4g})"
+            if effect.is_constant
+            else f"{name}: not constant; {effect.early:.4g} early and {effect.late:.4g} late"
+            for name, effect in self._ratios.items()
         ]
         if len(ratios) > _MOST_RATIOS:
             ratios[_MOST_RATIOS:] = [f"and {len(ratios) - _MOST_RATIOS} more in hazard_ratios"]

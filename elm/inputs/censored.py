@@ -20,26 +20,22 @@ if TYPE_CHECKING:
     from scipy.stats import CensoredData
 
 
-def read_limits(given: object, has_rows: bool, may_be_pairs: bool = False) -> Array | None:
+def read_limits(x: object, has_rows: bool, may_be_pairs: bool = False) -> Array | None:
     """The lower and upper limits of each observation, if that is what was given.
 
     `has_rows` says that counts or weights must be matched to them. If two columns `may_be_pairs`
     of variables, they are limits only if some are infinite or they are counted bins.
     """
-    if type(given).__name__ == "CensoredData":
-        return _of_scipy(given, has_rows)
-    if is_binned(given):
+    if type(x).__name__ == "CensoredData":
+        return _of_scipy(x, has_rows)
+    if is_binned(x):
         import pandas as pd
 
-        bins = pd.IntervalIndex(np.asarray(given, object))
+        bins = pd.IntervalIndex(np.asarray(x, object))
         return np.column_stack([numbers("x", bins.left), numbers("x", bins.right)])
-    if (
-        isinstance(given, Mapping)
-        or (shape := as_array("x", given).shape)[1:] != (2,)
-        or not shape[0]
-    ):
+    if isinstance(x, Mapping) or (shape := as_array("x", x).shape)[1:] != (2,) or not shape[0]:
         return None
-    limits = read_columns(cast(Table, given))[0]
+    limits = read_columns(cast(Table, x))[0]
     lower, upper = limits[np.argsort(limits[:, 0])].T
     if may_be_pairs:
         are_bins = (lower < upper).all() and (upper[:-1] <= lower[1:]).all()
@@ -97,16 +93,16 @@ def by_bin(bins: object, amounts: ArrayLike | None) -> ArrayLike | None:
     wanted = np.asarray(bins, object).tolist()
     if len(labelled) < np.size(cast(ArrayLike, amounts)):
         return amounts
-    if absent := [own for own in wanted if own not in labelled]:
+    if absent := [interval for interval in wanted if interval not in labelled]:
         raise InputError(f"counts and weights are labelled by bins, and none is for {absent[0]}")
-    return [labelled[own] for own in wanted]
+    return [labelled[interval] for interval in wanted]
 
 
-def is_binned(given: object) -> bool:
+def is_binned(values: object) -> bool:
     """Whether these are pandas intervals."""
-    if isinstance(given, list | tuple):
-        return bool(given) and type(given[0]).__name__ == "Interval"
-    dtype = getattr(given, "dtype", None)
+    if isinstance(values, list | tuple):
+        return bool(values) and type(values[0]).__name__ == "Interval"
+    dtype = getattr(values, "dtype", None)
     return str(getattr(getattr(dtype, "categories", dtype), "dtype", dtype)).startswith("interval")
 
 
@@ -115,13 +111,13 @@ def survival_rows(
 ) -> tuple[Array, Array]:
     """The times, and two columns: whether each is an event, and its time of entry."""
     times = numbers("time", time)
-    given = {
+    arguments = {
         "time": times,
         "event": 1.0 if event is None else event,
         "entry": 0.0 if entry is None else entry,
     }
     columns = {}
-    for name, values in given.items():
+    for name, values in arguments.items():
         values = numbers(name, values)
         if times.ndim != 1 or values.shape not in ((), times.shape):
             raise InputError(

@@ -78,9 +78,9 @@ class Column:
         return f"{value:.{digits}g}"
 
 
-def numbers(name: str, given: object) -> Array:
+def numbers(name: str, raw: object) -> Array:
     """A new C-contiguous array of floats, with NaN for whatever is missing."""
-    values = values_of(name, given)
+    values = values_of(name, raw)
     if values.kind == "label":
         label = next(value for value in values.array.flat if value is not None)
         raise InputError(
@@ -107,7 +107,7 @@ def read_columns(x: Table, name: str = "x") -> tuple[Array, tuple[Column, ...]]:
             named = {f"{name}{k + 1}": array[:, k] for k in range(array.shape[1])}
     if not named:
         raise InputError(f"{name} has no columns")
-    read = [_read_column(name, title, given) for title, given in named.items()]
+    read = [_read_column(name, title, raw) for title, raw in named.items()]
     return _matrix(name, [values for _, values in read]), tuple(column for column, _ in read)
 
 
@@ -121,18 +121,21 @@ def is_ordered(dtype: object) -> bool:
     return hasattr(dtype, "categories") and bool(getattr(dtype, "ordered", is_enum))
 
 
-def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
-    values, dtype = values_of(name, given), getattr(given, "dtype", None)
+def _read_column(name: str, title: str, raw: object) -> tuple[Column, Array]:
+    values, dtype = values_of(name, raw), getattr(raw, "dtype", None)
     was_text = values.kind == "label" and not is_categorical(dtype)
     is_boolean = "bool" in str(getattr(getattr(dtype, "categories", None), "dtype", dtype)).lower()
     if values.kind == "label" or is_categorical(dtype):
         labels = {label_of(value) for value in values.array.ravel().tolist()}
         levels = sorted(
-            (own for own in labels if own is not None), key=lambda own: (isinstance(own, str), own)
+            (label for label in labels if label is not None),
+            key=lambda label: (isinstance(label, str), label),
         )
         if is_ordered(dtype):
             stated = values_of(name, getattr(dtype, "categories", None)).array.tolist()
-            levels = [own for own in map(label_of, stated) if own is not None and own in labels]
+            levels = [
+                label for label in map(label_of, stated) if label is not None and label in labels
+            ]
         spelled = (
             None
             if is_categorical(dtype) or _are_codes(levels, values.array.size)
@@ -140,9 +143,9 @@ def _read_column(name: str, title: str, given: object) -> tuple[Column, Array]:
         )
         if spelled is None:
             column = Column(title, tuple(levels), was_text=was_text, is_boolean=is_boolean)
-            codes = _coded(column, given)
+            codes = _coded(column, raw)
             if values.kind in ("date", "duration"):
-                column = _with_time_labels(column, codes, given)
+                column = _with_time_labels(column, codes, raw)
             return column, codes
         values = spelled
     is_date = values.kind == "date"
@@ -175,7 +178,7 @@ def _are_codes(levels: list[str | float], rows: int) -> bool:
 
 
 def _spelled(name: str, title: str, levels: list[str | float], values: Values) -> Values | None:
-    """What the text spells; None if it is words. Values in a doubtful spelling are refused."""
+    """What the text spells; None if it is words. An ambiguous spelling is refused."""
     some = [str(level).strip() for level in levels[:: 1 + len(levels) // 200]]
     are_parts = len({text[-1] for text in some if re.search(r"\d[A-Za-z]$", text)}) > 1  # 3a, 3b
     if are_parts or 2 * sum(map(is_value, some)) <= len(some):
@@ -315,9 +318,9 @@ def _level_codes(column: Column) -> dict[object, float]:
     return codes | {None: np.nan}
 
 
-def _coded_levels(column: Column, given: object) -> Array:
+def _coded_levels(column: Column, raw: object) -> Array:
     """−1 for a new group."""
-    values, codes = values_of("x", given), _level_codes(column)
+    values, codes = values_of("x", raw), _level_codes(column)
 
     @cache
     def code_of(value: object) -> float:
@@ -331,7 +334,7 @@ def _coded_levels(column: Column, given: object) -> Array:
     if not takes_new_levels and len(unseen := np.flatnonzero(coded == -1)):
         label = values.as_text().ravel()[unseen[0]]
         if values.kind in ("date", "duration"):
-            (label,) = _time_labels(given, unseen[:1])
+            (label,) = _time_labels(raw, unseen[:1])
         raise InputError(
             f"x: column {column.name!r} has the level {label!r}, which the fit did not see; "
             "leave those rows out, or refit with them"
@@ -339,11 +342,11 @@ def _coded_levels(column: Column, given: object) -> Array:
     return coded.reshape(values.array.shape)
 
 
-def _coded(column: Column, given: object) -> Array:
+def _coded(column: Column, raw: object) -> Array:
     """The values as the column's own were turned into numbers."""
     if column.levels is not None:
-        return _coded_levels(column, given)
-    values = values_of("x", given)
+        return _coded_levels(column, raw)
+    values = values_of("x", raw)
     if values.kind == "label":
         values = from_text(values.array) or Values(numbers(f"x: {column.name!r}", values.array))
     if values.kind != "number" and (values.kind == "date") != column.is_date:

@@ -11,7 +11,7 @@ from elm.numerics import Array
 from elm.numerics.points import distinct_rows
 
 _FEWEST_ROWS = 20  # distinct ones; among fewer, any pattern may be a design
-_WIDESPREAD = 0.25  # of distinct rows that repeat by no chance; in a bootstrap sample 42% do
+_WIDESPREAD = 0.25  # of distinct rows that repeat, beyond chance; in a bootstrap sample 42% do
 _MARGIN = 3  # times the share that chance would make repeat
 
 
@@ -31,7 +31,7 @@ def discounted(sample: Sample) -> Sample:
 
 
 def _probability_of_a_tie(sample: Sample) -> float:
-    """The share of rows that nearly tie. Whatever makes rows tie by chance does that more often."""
+    """An upper estimate: the share of rows that nearly tie, as more do than tie by chance."""
     x = sample.x
     if sample.y is None:
         return _on_a_grid(x[:, -1], _places(x[:, :-1]))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm.errors import InputError
-from elm.inputs.columns import Column, Table, encode
+from elm.inputs.columns import Column, Table, encode, numbers
 from elm.inputs.dask_collections import is_collection, shuffles
 from elm.inputs.values import values_of
 from elm.numerics import Array
@@ -63,22 +63,31 @@ def against_rows(values: Array, rows: Array) -> tuple[Array, Array, tuple[int, .
     return values.ravel(), rows.ravel(), values.shape
 
 
-def values_as_given(values: ArrayLike, column: Column) -> Array:
+def values_as_given(values: Table, column: Column) -> Array:
     """Numbers, dates or durations as the column has them, in their own shape."""
     if is_collection(values) and shuffles(cast("Lazy", values)):
         raise InputError(
             f"{column.name}: after a shuffle or a merge, a Dask collection has its rows in no "
             "fixed order, so cannot be matched with covariates; compute the frame first"
         )
+    values = cast(ArrayLike, values)
     points, _ = encode({column.name: values}, (replace(column, fill=None),))
     return points[:, 0].reshape(np.shape(values))
+
+
+def probabilities(q: ArrayLike) -> Array:
+    """With NaN for any that is not from 0 to 1, as in `scipy.stats`."""
+    levels = numbers("q", q)
+    return np.where((levels < 0) | (levels > 1), np.nan, levels)
 
 
 def require_apart(covariates: Mapping[str, object], outcomes: Mapping[str, Array]) -> None:
     """Refuse a table that still holds what is to be fitted."""
     for name in outcomes.keys() & covariates.keys():
-        own = values_of(name, covariates[name])
-        if own.kind != "label" and np.array_equal(own.array, outcomes[name], equal_nan=True):
+        covariate = values_of(name, covariates[name])
+        if covariate.kind != "label" and np.array_equal(
+            covariate.array, outcomes[name], equal_nan=True
+        ):
             raise InputError(f"covariates must not hold what is fitted; leave out {name!r}")
 
 

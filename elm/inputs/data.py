@@ -28,7 +28,7 @@ KEYWORDS = {
 
 
 class Repeats(NamedTuple):
-    """Counts that nobody vouches for: they are discounted as repeated rows would be."""
+    """Counts of repeated rows, which may be copies and are then discounted."""
 
     counts: Array
 
@@ -67,14 +67,16 @@ class Data:
         """Check lengths, signs and missing values."""
         require_choice("nan_policy", nan_policy, ("raise", "omit", "keep"))
         arrays = {"x": x} if y is None else {"x": x, "y": y}
-        for name, given in per_row.items():
-            if given is not None:
-                if isinstance(given, str):
+        for name, argument in per_row.items():
+            if argument is not None:
+                if isinstance(argument, str):
                     raise InputError(
-                        f"{name}: a column's name, such as {given!r}, needs a formula and data=; "
-                        "pass the column itself"
+                        f"{name}: a column's name, such as {argument!r}, needs a formula and "
+                        "data=; pass the column itself"
                     )
-                values = numbers(name, given.counts if isinstance(given, Repeats) else given)
+                values = numbers(
+                    name, argument.counts if isinstance(argument, Repeats) else argument
+                )
                 arrays[name] = np.full(len(x), values) if values.ndim == 0 else values
                 if arrays[name].ndim != 1:
                     raise InputError(f"{name} must be a vector, not of shape {values.shape}")
@@ -115,7 +117,7 @@ class Data:
     @property
     def given_columns(self) -> tuple[Column, ...]:
         """The user's own, without the marks of their missing values."""
-        return self.columns[: len(self.columns) - sum(own.is_marked for own in self.columns)]
+        return self.columns[: len(self.columns) - sum(column.is_marked for column in self.columns)]
 
     @property
     def sources(self) -> list[str]:
@@ -151,7 +153,7 @@ class Data:
 
     def rows(self, index: Array) -> Data:
         names = ("x", "y", "offset", "counts", "weights", "times")
-        taken = {name: own[index] for name in names if (own := getattr(self, name)) is not None}
+        taken = {name: array[index] for name in names if (array := getattr(self, name)) is not None}
         return replace(self, **taken)
 
     def sample(self) -> Sample:
@@ -296,10 +298,10 @@ class Sample:
 
 def groups_of(columns: tuple[Column, ...], x: Array) -> Array | None:
     """The number of each row's group, in the column with random effects that has the most."""
-    found = [
+    codes = [
         np.unique(x[:, k], return_inverse=True)[1] for k, c in enumerate(columns) if c.is_group
     ]
-    return max(found, key=np.max, default=None)
+    return max(codes, key=np.max, default=None)
 
 
 def weighted_quantiles(values: Array, mass: Array, shares: ArrayLike) -> Array:
@@ -317,9 +319,9 @@ def order_warnings(x: object, **others: object) -> list[str]:
     return [
         f"{name} has the row labels of x in another order, and was matched by position; pass "
         f"{name}.loc[x.index] to match by label, or an array if position is meant"
-        for name, given in others.items()
-        if (own := getattr(given, "index", None)) is not None
-        and hasattr(own, "equals")
-        and not own.equals(index)
-        and own.isin(index).all()
+        for name, argument in others.items()
+        if (labels := getattr(argument, "index", None)) is not None
+        and hasattr(labels, "equals")
+        and not labels.equals(index)
+        and labels.isin(index).all()
     ]

@@ -20,8 +20,8 @@ _LEAST_SHARE, _LEAST_COUNT = 0.01, 5  # of an atom
 _ATOM = 3.0  # times its neighbours; rounding a smooth density gives less
 _ATOM_AMONG_HEAPS = 8.0  # which a heap reaches only if well over half of the values are heaped
 _MOST_HEAPED = 0.1  # the share of a sample that is rounded to any one value
-_DWARFS = 2.5  # times the heaps that an atom is compared with
-_FEWEST_HEAPS = 4  # that make a habit of rounding
+_ATOM_OVER_HEAPS = 2.5  # the least ratio of an atom to the heaps that it is compared with
+_FEWEST_HEAPS = 4  # that show systematic rounding
 _CLIFF = 15  # observations; the next place would have held 7 or more, and has none
 _FINE = 100  # places of a grid
 _REACH = 4  # neighbours on each side
@@ -54,7 +54,7 @@ class Tally:
         if not self.step:  # where most values repeat, as groups' do, a repeat is nothing odd
             return np.asarray(np.maximum(usual, np.median(self.counts)))
         adjacent = np.nanmean(around[:, _REACH - 1 : _REACH + 1], axis=1)
-        if np.ptp(self.values) > _FINE * self.step:  # two alone on such a grid are not a peak
+        if np.ptp(self.values) > _FINE * self.step:  # on a fine grid, two neighbours make no peak
             adjacent[usual < 1] = 0.0
         # A density may climb steeply to a peak or to its end, so the last rise is carried on.
         second = np.nan_to_num(around[:, [_REACH - 2, _REACH + 1]]).mean(axis=1)
@@ -63,7 +63,7 @@ class Tally:
             adjacent[end] *= np.clip(
                 np.nan_to_num(around[end, near] / (around[end, far] + 1)), 1, 3
             )
-        usual[[0, -1]] = np.where(adjacent[[0, -1]] > 0, usual[[0, -1]], 0.5)  # one stands apart
+        usual[[0, -1]] = np.where(adjacent[[0, -1]] > 0, usual[[0, -1]], 0.5)  # if isolated
         return np.asarray(np.maximum(adjacent, usual))
 
     def exceeds(self, times: float) -> Array:
@@ -80,7 +80,9 @@ class Tally:
             rest = replace(rest, counts=counts)
         if len(atoms) > _MOST_ATOMS:  # so many are heaps, unless one is at an end or far larger
             is_end = np.isin(atoms, (0, len(self.values) - 1))
-            atoms = atoms[is_end | (self.counts[atoms] > _DWARFS * np.sort(self.counts[atoms])[-3])]
+            atoms = atoms[
+                is_end | (self.counts[atoms] > _ATOM_OVER_HEAPS * np.sort(self.counts[atoms])[-3])
+            ]
         return np.unique(atoms[: max(len(self.values) - 4, 0)])  # the smooth part needs some too
 
     def _outstanding(self, total: float) -> Array:
@@ -95,12 +97,12 @@ class Tally:
             padded = np.pad(excess[heaps], 2)
             around = np.max([padded[k : k + len(heaps)] for k in (0, 1, 3, 4)], axis=0)
             inner = (heaps > 0) & (heaps < len(excess) - 1)
-            stands_out[heaps[inner & (excess[heaps] < _DWARFS * around)]] = False
+            stands_out[heaps[inner & (excess[heaps] < _ATOM_OVER_HEAPS * around)]] = False
         atoms = np.flatnonzero(stands_out & is_large)
         return atoms[np.argsort(-excess[atoms], kind="stable")]
 
     def heaps(self) -> Array:
-        """The positions of the heaps, if there are enough of them to show a habit."""
+        """The positions of the heaps, if there are enough of them to show systematic rounding."""
         heaps = np.flatnonzero(self.exceeds(1.5))
         return heaps if len(heaps) >= _FEWEST_HEAPS else heaps[:0]
 

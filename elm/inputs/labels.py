@@ -27,9 +27,9 @@ def read_labels(y: ArrayLike | None) -> tuple[tuple[Label, ...], Array]:
     values = pd.Series(y if hasattr(y, "dtype") and not hasattr(y, "to_arrow") else list(y))  # type: ignore[arg-type]
     if not getattr(values.dtype, "ordered", False):
         values = values.astype(object)
-    codes, found = pd.factorize(values, sort=True)
-    labels = (own.item() if isinstance(own, np.generic) else own for own in found)
-    plain = tuple(own if isinstance(own, str | int | float) else str(own) for own in labels)
+    codes, distinct = pd.factorize(values, sort=True)
+    labels = (label.item() if isinstance(label, np.generic) else label for label in distinct)
+    plain = tuple(label if isinstance(label, str | int | float) else str(label) for label in labels)
     return plain, np.where(codes < 0, np.nan, codes)
 
 

@@ -40,6 +40,6 @@ def with_missing_kept(
             kept.append(
                 replace(column, fill=float(np.argmax(np.bincount(seen.astype(int), minlength=1))))
             )
-    if taken := {own.name for own in marks} & {own.name for own in columns}:
+    if taken := {column.name for column in marks} & {column.name for column in columns}:
         raise InputError(f"x: nan_policy='keep' needs the name {min(taken)!r}; rename that column")
     return filled(x, tuple(kept)), (*kept, *marks)

@@ -70,8 +70,8 @@ class Partitions:
         results = [each(part, k) for k, part in enumerate(self.parts)]
         while len(results) > 1:
             results = [several(*results[k : k + _FAN]) for k in range(0, len(results), _FAN)]
-        found: Result = results[0].compute()
-        return found
+        merged: Result = results[0].compute()
+        return merged
 
     def survey(self) -> Survey:
         return self.reduced(_survey, _joined)
@@ -90,7 +90,9 @@ def as_frame(name: str, piece: object) -> pd.DataFrame:
     if isinstance(piece, Mapping):
         if len(set(map(len, piece.values()))) > 1:
             raise InputError(UNALIGNED)
-        frame = pd.DataFrame({key: getattr(own, "array", own) for key, own in piece.items()})
+        frame = pd.DataFrame(
+            {key: getattr(column, "array", column) for key, column in piece.items()}
+        )
     elif isinstance(piece, pd.Series):
         frame = piece.to_frame(name if piece.name is None else piece.name)
     elif isinstance(piece, pd.DataFrame):
@@ -161,12 +163,12 @@ def amounts(part: Part) -> tuple[Array, Array]:
 
 
 def _survey(part: Part, number: int) -> Survey:
-    given, part, rng = len(part["x"]), complete(part), np.random.default_rng([1, number])
+    length, part, rng = len(part["x"]), complete(part), np.random.default_rng([1, number])
     (counts, mass), rows = amounts(part), len(part["x"])
     if (counts < 0).any() or (mass < 0).any():
         raise InputError("counts and weights must not be negative")
     logs = 0.0 if mass is counts else counts[mass > 0] @ np.log(mass[mass > 0] / counts[mass > 0])
-    totals = np.array([given, given - rows, counts @ (mass > 0), mass.sum(), logs])
+    totals = np.array([length, length - rows, counts @ (mass > 0), mass.sum(), logs])
     if not mass.all():
         part, rows = _taken(part, np.flatnonzero(mass)), int(np.count_nonzero(mass))
     count = min(rows, SURVEYED)
@@ -178,19 +180,19 @@ def _survey(part: Part, number: int) -> Survey:
 
 
 def _notable(part: Part) -> Part:
-    found = [np.zeros(0, int)]
+    positions = [np.zeros(0, int)]
     for column in _columns(part):
         is_ordered = column.dtype.kind in "iufMm"
         if is_ordered:
             is_time = column.dtype.kind in "Mm"
-            found += _ends(values_of("x", column).array if is_time else column.to_numpy(float))
+            positions += _ends(values_of("x", column).array if is_time else column.to_numpy(float))
         may_be_codes = (
             column.dtype.kind in "iu" and column[: 4 * _MOST_CODES].nunique() <= _MOST_CODES
         )
         if may_be_codes or not is_ordered:
             firsts = np.flatnonzero(~column.duplicated().to_numpy())
-            found.append(firsts[: _MOST_CODES + 1] if is_ordered else firsts)
-    return _taken(part, np.unique(np.concatenate(found)))
+            positions.append(firsts[: _MOST_CODES + 1] if is_ordered else firsts)
+    return _taken(part, np.unique(np.concatenate(positions)))
 
 
 def _ends(values: Array) -> list[Array]:

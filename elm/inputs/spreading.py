@@ -10,7 +10,7 @@ from elm.inputs.data import Sample
 from elm.numerics import Array
 from elm.numerics.points import evenly
 
-_MOST_ADDED = 20_000  # rows; it bounds the cost, and leaves hundreds for each step of a coarse grid
+_MOST_ADDED = 20_000  # rows, or at worst twice that: hundreds for each step of a coarse grid
 _STRIDES = 1.324717957244746 ** np.array([-1, -2])  # whose multiples fill a square most evenly
 
 
@@ -23,10 +23,11 @@ def spread(sample: Sample, lower: Array, upper: Array) -> tuple[Sample, Array, A
     """
     is_coarse = (lower < upper).reshape(len(lower), -1).any(axis=1)
     added = np.maximum(np.floor(sample.counts) - 1, 0) * is_coarse
-    # Only the largest counts are cut, so that a rare value does not become a spike.
+    # Within the budget, small counts are split in full, and large ones in proportion.
     ascending = np.sort(added)
     caps = (_MOST_ADDED - ascending.cumsum() + ascending) // np.arange(len(added), 0, -1)
-    parts = 1 + np.minimum(added, caps.max()).astype(int)
+    most = np.maximum(caps.max(), added * _MOST_ADDED // max(added.sum(), 1))
+    parts = 1 + np.minimum(added, most).astype(int)
     rows = np.repeat(np.arange(len(parts)), parts)
     counts, mass = (sample.counts / parts)[rows], (sample.mass / parts)[rows]
     count = len(rows)

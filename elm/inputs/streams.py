@@ -35,11 +35,11 @@ class Reader:
 
     def blocks(self, part: Part) -> Iterator[Sample]:
         for start in range(0, len(part["x"]), _BLOCK):
-            own = complete({name: rows[start : start + _BLOCK] for name, rows in part.items()})
-            if "counts" in own or "weights" in own:
-                own = {name: rows[amounts(own)[1] > 0] for name, rows in own.items()}
-            if len(own["x"]):
-                yield self._floats(own)
+            block = complete({name: rows[start : start + _BLOCK] for name, rows in part.items()})
+            if "counts" in block or "weights" in block:
+                block = {name: rows[amounts(block)[1] > 0] for name, rows in block.items()}
+            if len(block["x"]):
+                yield self._floats(block)
 
     def _floats(self, part: Part) -> Sample:
         x, (y, offset), (counts, mass) = (
@@ -111,7 +111,7 @@ def _cells(
         pair = (0.0, 1.0) if condensing is None else condensing(block.y, block.offset)
         if pair is None:
             raise InputError("offset: it is zero in nearly all rows; leave out the others")
-        values, weights = (np.zeros(len(block.x)) + own for own in pair)
+        values, weights = (np.zeros(len(block.x)) + amount for amount in pair)
         x, counts = np.array(block.x, order="C"), np.array(block.counts)
         cells.add_rows(table, cells.cells_of(grids, x), x, values, weights, counts, block.mass)
     return table
@@ -120,7 +120,7 @@ def _cells(
 def grids_for(data: Data) -> list[cells.Grid] | None:
     """Fine cells over one or two columns, from the surveyed rows; None for any other x."""
     are_axes = all(
-        not own.is_group and len(own.levels or ()) <= _MOST_LEVELS for own in data.columns
+        not column.is_group and len(column.levels or ()) <= _MOST_LEVELS for column in data.columns
     )
     if len(data.columns) not in _GRIDS or not are_axes:
         return None

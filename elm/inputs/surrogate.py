@@ -1,4 +1,4 @@
-"""Made-up rows with about the margins of the data, which stand in for them in a fit without any."""
+"""Surrogate data: rows with about the margins of the real ones, for a fit saved without those."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ def surrogate(data: Data, facts: dict[str, object]) -> Data:
         values if column.levels or column.is_group or len(values) <= _FEW else None
         for column, values in zip(data.columns, map(np.unique, x.T), strict=True)
     ]
-    count = max([_ROWS, *(2 * len(own) for own in levels if own is not None)])
+    count = max([_ROWS, *(2 * len(distinct) for distinct in levels if distinct is not None)])
     rng = np.random.default_rng(0)
     columns = [
-        rng.permutation(_evenly(values, mass, own, count))
-        for values, own in zip(x.T, levels, strict=True)
+        rng.permutation(_evenly(values, mass, distinct, count))
+        for values, distinct in zip(x.T, levels, strict=True)
     ]
     return replace(
         data,

@@ -60,23 +60,23 @@ class Values(NamedTuple):
         return np.array(texts, object).reshape(self.array.shape)
 
 
-def as_array(name: str, given: object) -> Array:
-    if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(np.where(np.ma.getmaskarray(given), np.array(None), given.data))
+def as_array(name: str, raw: object) -> Array:
+    if isinstance(raw, np.ma.MaskedArray):
+        return np.asarray(np.where(np.ma.getmaskarray(raw), np.array(None), raw.data))
     try:
-        array = np.asarray(given)
+        array = np.asarray(raw)
         # NumPy turns the numbers in a list into text if there is any text beside them.
-        return np.asarray(given, dtype=object) if array.dtype.kind in "UST" else array
+        return np.asarray(raw, dtype=object) if array.dtype.kind in "UST" else array
     except ValueError:
         raise InputError(f"{name} has rows of different lengths") from None
 
 
-def values_of(name: str, given: object) -> Values:
-    dtype = getattr(given, "dtype", None)
+def values_of(name: str, raw: object) -> Values:
+    dtype = getattr(raw, "dtype", None)
     zone = str(getattr(dtype, "tz", None) or getattr(dtype, "time_zone", None) or "")
     if str(getattr(getattr(dtype, "categories", None), "dtype", "")).startswith("interval"):
-        given = _intervals(given)
-    array = np.asarray(given, "datetime64[us]") if zone else as_array(name, given)
+        raw = _intervals(raw)
+    array = np.asarray(raw, "datetime64[us]") if zone else as_array(name, raw)
     match array.dtype.kind:
         case "b" | "i" | "u" | "f":
             return Values(np.array(array, dtype=float, order="C"))
@@ -85,8 +85,8 @@ def values_of(name: str, given: object) -> Values:
         case "m":
             return Values(np.asarray(array / DAY), "duration")
         case "O":
-            found = _objects(name, array.ravel())
-            return found._replace(array=found.array.reshape(array.shape))
+            values = _objects(name, array.ravel())
+            return values._replace(array=values.array.reshape(array.shape))
     raise InputError(f"{name} must be real numbers, not {array.dtype}")
 
 
@@ -116,10 +116,12 @@ def _objects(name: str, items: Array) -> Values:
         return Values(np.array([np.nan if item is None else float(item) for item in items]))
     if all_are(datetime.date, np.datetime64, pd.Period):
         moments = [item.start_time if isinstance(item, pd.Period) else item for item in items]
-        zones = {str(getattr(own, "tzinfo", None) or "") for own in moments if own is not None}
+        zones = {
+            str(getattr(moment, "tzinfo", None) or "") for moment in moments if moment is not None
+        }
         if len(zones) > 1 and "" in zones:
             raise InputError(f"{name} has times with a zone and times without; give all a zone")
-        in_utc = np.array([_in_utc(own) for own in moments], "datetime64[us]")
+        in_utc = np.array([_in_utc(moment) for moment in moments], "datetime64[us]")
         return Values(_days(in_utc), "date", SEVERAL_ZONES if len(zones) > 1 else zones.pop())
     return Values(items, "label")
 
@@ -172,17 +174,17 @@ def from_text(labels: Array) -> Values | None:
     text = pd.Series(labels.ravel()).map(
         lambda label: None if label is None else str(label).strip()
     )
-    text = text.mask(text.map(lambda own: str(own).casefold() in MISSING))
+    text = text.mask(text.map(lambda label: str(label).casefold() in MISSING))
     try:
-        found = Values(pd.to_numeric(text).to_numpy(float, copy=True))
+        parsed = Values(pd.to_numeric(text).to_numpy(float, copy=True))
     except ValueError:
         if not text.dropna().str.match(r"\d{4}-\d\d").all():
             return None
         try:
-            found = values_of("x", pd.to_datetime(text, format="ISO8601"))
+            parsed = values_of("x", pd.to_datetime(text, format="ISO8601"))
         except ValueError:
             return None
-    return found._replace(array=found.array.reshape(labels.shape))
+    return parsed._replace(array=parsed.array.reshape(labels.shape))
 
 
 def clock(days: float, with_hours: bool = False) -> str:

@@ -10,39 +10,37 @@ from elm.numerics import Array
 
 
 class Atoms(NamedTuple):
-    values: Array  # ascending
-    masses: Array
+    """Methods take a point and the number of a row for each result."""
 
-    @property
-    def rest(self) -> float:
-        """The mass of the smooth part."""
-        return 1 - float(self.masses.sum())
+    values: Array  # ascending
+    masses: Array  # of shape (rows, atoms)
+    rest: Array  # the mass of the smooth part, at each row
 
     def mirrored(self) -> Atoms:
         """Those of −X."""
-        return Atoms(-self.values[::-1], self.masses[::-1])
+        return Atoms(-self.values[::-1], self.masses[:, ::-1], self.rest)
 
-    def log_share(self, x: Array, smooth: Array, inclusive: bool) -> Array:
+    def logpmf(self, x: Array, rows: Array) -> Array:
+        return np.asarray(np.log((self.masses[rows] * (x[:, None] == self.values)).sum(axis=1)))
+
+    def log_below(self, x: Array, rows: Array, smooth: Array, inclusive: bool) -> Array:
         """The log of all the mass below x, given that of the smooth part's share below it."""
         if not len(self.values):
             return smooth
-        passed = np.searchsorted(self.values, x, "right" if inclusive else "left")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            below = np.log(np.r_[0, self.masses.cumsum()][passed])
-            total = np.minimum(np.logaddexp(below, smooth + np.log(self.rest)), 0.0)
-        return np.where((passed == len(self.values)) & (smooth == 0), 0.0, total)
+        is_passed = x[:, None] >= self.values if inclusive else x[:, None] > self.values
+        below = np.log((self.masses[rows] * is_passed).sum(axis=1))
+        total = np.minimum(np.logaddexp(below, smooth + np.log(self.rest[rows])), 0.0)
+        return np.where(is_passed[:, -1] & (smooth == 0), 0.0, total)
 
-    def split(self, shares: Array, smooth_before: Array) -> tuple[Array, Array]:
-        """For each share of the whole: the smooth part's share, and the atom it falls on or NaN.
+    def split(self, q: Array, rows: Array, smooth_before: Array) -> tuple[Array, Array]:
+        """For each level: that within the smooth part, and the atom that it falls on or NaN.
 
-        `smooth_before` is the smooth part's share below each atom.
+        `smooth_before` is the smooth part's share below each atom, of shape (rows, atoms).
         """
-        below = np.r_[0, self.masses.cumsum()]
-        starts = self.rest * smooth_before + below[:-1]
-        reached = np.searchsorted(starts, shares, "right")
+        masses, rest, level = self.masses[rows], self.rest[rows], q[:, None]
+        starts = rest[:, None] * smooth_before[rows] + (masses.cumsum(axis=1) - masses)
         # The quantile of an atom's own cdf is that atom, whatever the rounding.
-        is_on = shares <= np.r_[-np.inf, (starts + self.masses) * (1 + 1e-14)][reached]
-        is_share = (shares >= 0) & (shares <= 1)
-        smooth = np.where(shares == 1, 1.0, np.clip((shares - below[reached]) / self.rest, 0, 1))
-        atoms = np.where(is_on & is_share, np.r_[np.nan, self.values][reached], np.nan)
-        return np.where(is_share, smooth, np.nan), atoms
+        is_on = (starts <= level) & (level <= (starts + masses) * (1 + 1e-14))
+        smooth = (q - (masses * (starts <= level)).sum(axis=1)) / np.maximum(rest, 1e-300)
+        atoms = np.fmin.reduce(np.where(is_on, self.values, np.nan), axis=1, initial=np.nan)
+        return np.where(q == 1, 1.0, np.clip(smooth, 0, 1)), atoms

@@ -74,17 +74,17 @@ class Cumulative:
         result[inside] = self.table.inverse(within_table)
         left = (log_total <= before) & (log_total > -np.inf)
         right = (log_total > after) & (log_total < self(np.array([self.upper]))[0])
-        for sign, end, own in ((-1, ends[0], left), (1, ends[1], right)):
-            if not own.any():
+        for sign, end, is_beyond in ((-1, ends[0], left), (1, ends[1], right)):
+            if not is_beyond.any():
                 continue
             # Bisect the log of the distance from the table, from e⁻⁴⁰ to e⁵⁰ times its length.
-            low = np.full(np.count_nonzero(own), np.log(ends[1] - ends[0]) - 40)
+            low = np.full(np.count_nonzero(is_beyond), np.log(ends[1] - ends[0]) - 40)
             high = low + 90
             for _ in range(56):
                 middle = (low + high) / 2
-                further = (self(end + sign * np.exp(middle)) < log_total[own]) == (sign > 0)
+                further = (self(end + sign * np.exp(middle)) < log_total[is_beyond]) == (sign > 0)
                 low, high = np.where(further, middle, low), np.where(further, high, middle)
-            result[own] = np.clip(end + sign * np.exp(high), self.lower, self.upper)
+            result[is_beyond] = np.clip(end + sign * np.exp(high), self.lower, self.upper)
         return result
 
 

@@ -187,7 +187,7 @@ class Distribution(ABC):
             atom = np.exp(self._logpmf(values, rows))
             below = np.maximum(self._cdf(values, rows) - atom, 0) + share * atom
             above = self._sf(values, rows) + (1 - share) * atom
-            return np.where(below < above, ndtri(below), -ndtri(above))
+            return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
 
         return self._at(scores, self._values(y))
 

@@ -35,20 +35,20 @@ def hazard_ratios(
     taken = weighted_quantiles(np.arange(len(x)), mass[order], (np.arange(_ROWS) + 0.5) / _ROWS)
     rows = np.tile(x[order[taken]], (len(times), 1))
     rows[:, time] = np.repeat(times, _ROWS)
-    found = {}
+    ratios = {}
     for name, column, values, units in _comparisons(data, time, estimate):
         points = np.stack([rows, rows])
         points[:, :, column] = np.array(values)[:, None]
         weights = np.kron([-1, 1], np.kron(np.eye(len(times)), np.ones(_ROWS))) / (_ROWS * units)
-        found[name] = _ratio(*_moments(estimate, points.reshape(-1, x.shape[1]), weights))
-    return found
+        ratios[name] = _ratio(*_moments(estimate, points.reshape(-1, x.shape[1]), weights))
+    return ratios
 
 
 def _comparisons(
     data: Data, time: int, estimate: Estimate
 ) -> Iterator[tuple[str, int, tuple[float, float], float]]:
     """A name, a column, two of its values, and how many units apart they are."""
-    used = {k for own in estimate.components for k in own.basis.frame.columns}
+    used = {k for model in estimate.components for k in model.basis.frame.columns}
     for k, column in enumerate(data.columns):
         values = np.unique(data.x[data.mass > 0, k])
         if k == time or k not in used or column.is_group or len(values) < 2:
@@ -74,7 +74,7 @@ def _moments(estimate: Estimate, x: Array, weights: Array) -> tuple[Array, Array
     if estimate.replicates is not None:
         scatter = _moments(estimate.replicates.with_components(factor=None), x, weights)[1]
         covariance = max(covariance, scatter, key=np.trace)
-    if estimate.reference is not None:  # a member that shrank an effect away is too sure of that
+    if estimate.reference is not None:  # members that shrink an effect understate its variance
         unshrunk = _moments(estimate.reference, x, weights)[1]
         covariance = covariance + max(unshrunk.mean() - covariance.mean(), 0.0)
     return mean, covariance

@@ -11,22 +11,23 @@ from matplotlib.axes import Axes
 
 from elm.inputs import Data
 from elm.inputs.columns import Column
-from elm.numerics import Array
+from elm.model.distribution import Distribution
+from elm.numerics import Array, Floats
 from elm.plots import lettering, marks, slices
 from elm.plots.page import Page
 
 _SHARES = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 
 
-class Given(Protocol):
-    """The distributions at some rows."""
+class AtRows(Protocol):
+    """The distributions at some rows, and bands for their densities."""
 
-    def ppf(self, shares: Array, row: Array) -> Array: ...
-    def logpdf(self, y: Array, row: Array) -> Array: ...
-    def band(self, y: Array, row: Array, level: float) -> tuple[Array, Array]: ...
+    @property
+    def distribution(self) -> Distribution: ...
+    def band(self, values: Array, level: float) -> tuple[Floats, Floats]: ...
 
 
-At = Callable[[Array], Given]
+At = Callable[[Array], AtRows]
 
 
 def conditional_page(data: Data, variable: Column, at: At, importance: Array, level: float) -> Page:
@@ -38,15 +39,10 @@ def conditional_page(data: Data, variable: Column, at: At, importance: Array, le
     return Page(piles, size=(4.8, 3.6))
 
 
-def _quantiles(given: Given, count: int, shares: Array) -> Array:
-    row = np.repeat(np.arange(count), len(shares))
-    return given.ppf(np.tile(shares, count), row).reshape(count, -1).T
-
-
 def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
     assert data.y is not None
     grid, is_discrete = slices.grid(data, column), slices.is_discrete(data, column)
-    quantiles = _quantiles(at(slices.along(data, column, grid)), len(grid), _SHARES)
+    quantiles = np.asarray(at(slices.along(data, column, grid)).distribution.ppf(_SHARES[:, None]))
     places = np.arange(len(grid)) if is_discrete else grid
     for k, (low, high) in enumerate(zip(quantiles[:3], quantiles[::-1], strict=False)):
         name = f"{1 - 2 * _SHARES[k]:.0%}"
@@ -72,16 +68,17 @@ def _fan(data: Data, variable: Column, at: At, column: int, ax: Axes) -> None:
 
 def _slices(data: Data, variable: Column, at: At, column: int, level: float, ax: Axes) -> None:
     chosen = slices.slices(data, column)
-    given = at(slices.along(data, column, np.array(list(chosen.values()))))
-    ends = _quantiles(given, len(chosen), np.array([0.001, 0.99]))
-    highest = 0.0
+    rows = at(slices.along(data, column, np.array(list(chosen.values()))))
+    low, high = np.asarray(rows.distribution.ppf([[0.001], [0.99]]))
+    shared = np.linspace(low.min(), np.full(len(high), high.max()), 200)
+    y = np.sort(np.r_[np.linspace(low, high, 200), shared], axis=0)
+    pdf, lower, upper = np.array([rows.distribution.pdf(y), *rows.band(y, level)])
     for k, (name, colour) in enumerate(zip(chosen, slices.colours(len(chosen)), strict=True)):
-        y = np.unique(np.linspace([ends[0, k], ends.min()], [ends[1, k], ends.max()], 200))
-        pdf = np.exp(given.logpdf(y, row := np.full(len(y), k)))
-        ax.fill_between(y, *given.band(y, row, level), color=colour, alpha=0.13, lw=0, gid="band")
-        ax.plot(y, pdf, color=colour, linewidth=1.6, label=name, gid="fit")
-        highest = max(highest, pdf.max())
-    ax.set_ylim(0, 1.25 * highest or 1.0)
+        ax.fill_between(
+            y[:, k], lower[:, k], upper[:, k], color=colour, alpha=0.13, lw=0, gid="band"
+        )
+        ax.plot(y[:, k], pdf[:, k], color=colour, linewidth=1.6, label=name, gid="fit")
+    ax.set_ylim(0, 1.25 * pdf.max() or 1.0)
     lettering.label(ax.xaxis, variable)
     lettering.label(ax.yaxis, "density")
     slices.legend(ax, data.columns[column].name)

@@ -116,7 +116,7 @@ class PartialLikelihood(RowLikelihood):
         return information, score
 
     def _lost_information(self, basis: Basis, risks: _Risks, size: int) -> Array:
-        """What the unknown shape costs: the scatter of the risk sets' mean rows, less the bins'.
+        """The information lost to the shape: the scatter of the risk sets' means, less the bins'.
 
         It is for the first `size` functions. Any others are those of single groups, each of which
         is a small part of a risk set.

@@ -58,7 +58,7 @@ class RiskSets:
         """The share of a covariate's variance among those at risk that the time explains.
 
         Only what entries and censoring bring about counts. Any covariate with an effect also
-        drifts because the frail fail first, but that drift does not stand in for the time.
+        drifts because the frail fail first, but that drift is not confounded with the time.
         """
         values = values - np.average(values, weights=mass)
         events, event_sums = self.failing(mass), self.failing(mass * values)
