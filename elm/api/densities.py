@@ -100,7 +100,7 @@ def density(
     elif data is not None:
         raise InputError("data is for a formula, such as density('y ~ s(x)', data=frame)")
     family = families.LogDensity(
-        bounds, atoms=atoms, rounding=rounding, heaps=heaps, tempered=tempered
+        bounds, atoms=atoms, rounding=bool(rounding), heaps=bool(heaps), tempered=bool(tempered)
     )
     if covariates is not None:
         run, space = Run.of(search, rng, n_jobs, progress), space_of(space)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypedDict, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,12 +30,6 @@ from elm.spaces import Space
 
 if TYPE_CHECKING:
     from scipy.stats import CensoredData
-
-
-class _Settings(TypedDict):
-    allows_atom: bool
-    rounding: bool
-    tempered: bool
 
 
 def hazard(
@@ -101,7 +96,6 @@ def hazard(
         raise refusal("a hazard")
     if not (has_atom := isinstance(atoms, str) and atoms == "auto") and np.size(atoms):
         raise InputError(f"atoms must be 'auto' for one at time 0, or () for none, not {atoms!r}")
-    settings = _Settings(allows_atom=has_atom, rounding=bool(rounding), tempered=bool(tempered))
     if isinstance(time, str):
         if data is None or any(
             argument is not None for argument in (event, entry, covariates, space)
@@ -112,9 +106,11 @@ def hazard(
         counts, weights = amounts["counts"], amounts["weights"]
     elif data is not None:
         raise InputError("data is for a formula, such as hazard('Surv(t, died) ~ age', data=frame)")
+    run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
+    family = LogHazard() if covariates is None else CovariateHazard(bool(proportional))
+    family = replace(family, allows_atom=has_atom, rounding=bool(rounding), tempered=bool(tempered))
     if covariates is not None:
-        run, per_row = Run.of(search, rng, n_jobs, progress), {"counts": counts, "weights": weights}
-        family, space = CovariateHazard(bool(proportional), **settings), space_of(space)
+        per_row = {"counts": counts, "weights": weights}
         x, y = _with_time(covariates, time, event, entry, nan_policy)
         with as_covariates():
             _, rows, warnings = read(family, x, y, space, nan_policy, **per_row)
@@ -136,22 +132,8 @@ def hazard(
         time, event, counts, weights = _events_within(limits, entry, counts, weights, nan_policy)
     times, y = survival_rows(time, event, entry, nan_policy)
     x = {title: time if values_of("time", time).kind == "duration" else times}
-    return cast(
-        HazardFit,
-        fit(
-            LogHazard(**settings),
-            x,
-            y,
-            space=space,
-            search=search,
-            counts=counts,
-            weights=weights,
-            nan_policy=nan_policy,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-        ),
-    )
+    _, rows, warnings = read(family, x, y, space, nan_policy, counts=counts, weights=weights)
+    return cast(HazardFit, reported(run.solve(family, space, rows, warnings)))
 
 
 def _with_time(

@@ -163,7 +163,7 @@ class ConditionalDensityFit(Fit):
         """The standard error of the `pdf` at the values x, as its `band` has it."""
         at, values = self._at(covariates), values_as_given(x, self._variable)
         pdf = at.distribution.pdf(values)
-        return np.where(pdf == 0, 0.0, pdf * at.log_errors(values))[()]
+        return (pdf * np.where(pdf == 0, 0.0, at.log_errors(values)))[()]
 
     def draws(
         self, x: Table, size: int = 100, *, rng: Seed = None, covariates: Table | None = None

@@ -137,7 +137,7 @@ class HazardFit(Fit):
         points, shape = encode(x, self.columns)
         if of == "hazard":
             variances = Curve(self._estimate, points, LOG).moments[1]
-            return shaped(np.sqrt(variances) * (points[:, 0] >= self._origin), shape)
+            return shaped(np.where(points[:, 0] < self._origin, 0.0, np.sqrt(variances)), shape)
         totals = np.ravel(self.cumulative_hazard(points))
         return shaped(error_of(of, totals, self._log_errors(points[:, 0])[0]), shape)
 
@@ -150,6 +150,7 @@ class HazardFit(Fit):
             curves.append(replace(self._survival, rates=rate).evaluated(of, times))
         return np.array(curves)
 
+    @np.errstate(over="ignore", invalid="ignore")  # far beyond the data
     def _log_errors(self, times: Array) -> tuple[Array, Array]:
         """Those of the cumulative hazard, and linearised draws of it over the span of the times."""
         known = times[np.isfinite(times) & (times > self._origin)]

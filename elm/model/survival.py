@@ -99,4 +99,6 @@ def band_of(of: str, centre: Array, log_reach: Array) -> tuple[Array, Array]:
 
 def error_of(of: str, centre: Array, log_error: Array) -> Array:
     """The standard error in the same way, by the delta method."""
-    return np.asarray(centre * log_error * (np.exp(-centre) if of == "sf" else 1.0))
+    if of == "sf":
+        centre = np.minimum(centre, 1e3) * np.exp(-centre)
+    return np.asarray(centre * np.where(centre == 0, 0.0, log_error))

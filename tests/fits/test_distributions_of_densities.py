@@ -69,6 +69,17 @@ def test_a_fit_gives_nan_for_a_level_that_a_distribution_refuses(name):
         y.ppf(1.1)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", NAMES)
+def test_wild_values_leak_no_numerical_warning(name):
+    fit, y, rows = fitted(name)
+    wild = np.array([[-np.inf], [-1e300], [0], [1e300], [np.inf], [np.nan]])
+    for keywords in [rows] + [rows | {"of": "sf"}] * ("hazard" in name):
+        se, draws = fit.se(wild, **keywords), fit.draws(wild, 2, rng=0, **keywords)
+        assert not se[:2].any() and np.isnan(se[-1]).all() and np.isnan(draws[:, -1]).all()
+    assert np.isnan(y.zscore(wild)[-1]).all() and not y.cdf(wild)[:2].any()
+
+
 def test_a_distribution_takes_dates():
     days = pd.Timestamp("2020-01-01") + pd.to_timedelta(100 * TIME, "D")
     y = elm.density(days, search="penalty").distribution()
