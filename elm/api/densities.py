@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from elm import families, spaces
-from elm.api.conditional import conditional_density
 from elm.api.fitting import fit
 from elm.api.large import refusal
 from elm.api.run import Run, read, reported, space_of
+from elm.conditional import conditional_density
 from elm.errors import InputError
 from elm.families.log_density import Bounds
 from elm.fits import ConditionalDensityFit
@@ -39,6 +39,9 @@ def density(
     data: Table | None = None,
     bounds: Bounds | None = None,
     atoms: str | ArrayLike = "auto",
+    rounding: bool = True,
+    heaps: bool = True,
+    tempered: bool = True,
     space: Space | str | None = None,
     search: Search | str = "auto",
     counts: ArrayLike | None = None,
@@ -65,6 +68,9 @@ def density(
     atoms : "auto" or sequence of float
         The values of one variable that hold mass of their own, such as a zero or a top code, or
         `()` for none. By default they are found. See `DensityFit.atoms`.
+    rounding, heaps, tempered : bool
+        Whether to allow for rounded values, for heaps at round numbers, and for overdispersion,
+        uneven weights and copies. `Fit.adjustments` says what was done.
     space, search, counts, weights, nan_policy, rng, n_jobs, progress
         As for `fit`.
 
@@ -93,6 +99,9 @@ def density(
             covariates = cast(Table, columns)
     elif data is not None:
         raise InputError("data is for a formula, such as density('y ~ s(x)', data=frame)")
+    family = families.LogDensity(
+        bounds, atoms=atoms, rounding=bool(rounding), heaps=bool(heaps), tempered=bool(tempered)
+    )
     if covariates is not None:
         run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
         y, variable = _one_variable(x)
@@ -101,10 +110,9 @@ def density(
             _, rows, warnings = read(
                 families.Gaussian(), covariates, y, space, nan_policy, **per_row
             )
-        given = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
-        require_apart(given, {variable.name: np.asarray(rows.y)})
-        variable = replace(variable, name=unused(variable.name, given))
-        family = families.LogDensity(bounds, atoms=atoms)
+        by_name = dict(zip((column.name for column in rows.columns), rows.x.T, strict=True))
+        require_apart(by_name, {variable.name: np.asarray(rows.y)})
+        variable = replace(variable, name=unused(variable.name, by_name))
         return reported(conditional_density(run, family, space, rows, variable, warnings))
     if (
         counts is None
@@ -119,10 +127,10 @@ def density(
     if limits is not None:
         x = {str(getattr(x, "name", None) or "x"): inside(limits)}
         limits = limits if (limits[:, 0] < limits[:, 1]).any() else None
-    is_periodic = isinstance(space, spaces.BSpline) and space.periodic
-    if isinstance(space, spaces.BSpline) and is_periodic and bounds is None:
-        bounds = space.domain
-    family = families.LogDensity(bounds, atoms=atoms, is_periodic=is_periodic)
+    if isinstance(space, spaces.BSpline) and space.periodic:
+        family = replace(
+            family, bounds=space.domain if bounds is None else bounds, is_periodic=True
+        )
     return cast(
         DensityFit,
         fit(
@@ -141,13 +149,13 @@ def density(
     )
 
 
-def _one_variable(given: Table | CensoredData) -> tuple[ArrayLike, Column]:
-    is_censored = read_limits(given, has_rows=False, may_be_pairs=True) is not None
-    values, columns = (np.zeros(0), ()) if is_censored else read_columns(given, "y")
+def _one_variable(y: Table | CensoredData) -> tuple[ArrayLike, Column]:
+    is_censored = read_limits(y, has_rows=False, may_be_pairs=True) is not None
+    values, columns = (np.zeros(0), ()) if is_censored else read_columns(y, "y")
     if len(columns) != 1 or columns[0].levels is not None:
         raise InputError(
             "with covariates, a density takes one column of exact numbers; for limits or labels, "
             "use regression with family='censored' or 'multinomial'"
         )
-    is_plain = np.ndim(cast(ArrayLike, given)) == 1 and not columns[0].was_text
-    return cast(ArrayLike, given) if is_plain else values[:, 0], columns[0]
+    is_plain = np.ndim(cast(ArrayLike, y)) == 1 and not columns[0].was_text
+    return cast(ArrayLike, y) if is_plain else values[:, 0], columns[0]

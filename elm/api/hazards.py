@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -14,11 +15,7 @@ from elm.api.run import Run, read, reported, space_of
 from elm.errors import InputError
 from elm.families.covariate_hazard import CovariateHazard
 from elm.families.log_hazard import LogHazard
-from elm.fits import (
-    HazardFit,
-    HazardRegressionFit,
-)
-from elm.fits.density import DensityFit
+from elm.fits import DensityFit, HazardFit, HazardRegressionFit
 from elm.formula import Computed, hazard_arguments, per_row_columns
 from elm.inputs import read_columns
 from elm.inputs.censored import by_bin, imputed, inside, read_limits, survival_rows
@@ -43,6 +40,9 @@ def hazard(
     covariates: Table | None = None,
     proportional: bool = False,
     data: Table | None = None,
+    atoms: str | tuple[()] = "auto",
+    rounding: bool = True,
+    tempered: bool = True,
     space: Space | str | None = None,
     search: Search | str = "auto",
     counts: ArrayLike | None = None,
@@ -72,6 +72,11 @@ def hazard(
         Whether to forbid effects of covariates that change with time.
     data : data frame or dict
         The columns that a formula names.
+    atoms : "auto" or ()
+        Whether events at time 0 are an atom, or with `()` are taken to come just after it.
+    rounding, tempered : bool
+        Whether to allow for rounded times, and for uneven weights and copies. `Fit.adjustments`
+        says what was done.
     space, search, counts, weights, nan_policy, rng, n_jobs, progress
         As for `fit`. With covariates, a space describes their effects, and a baseline in the time
         is added unless it has one.
@@ -89,17 +94,23 @@ def hazard(
     """
     if any(map(is_large, (time, covariates, data))):
         raise refusal("a hazard")
+    if not (has_atom := isinstance(atoms, str) and atoms == "auto") and np.size(atoms):
+        raise InputError(f"atoms must be 'auto' for one at time 0, or () for none, not {atoms!r}")
     if isinstance(time, str):
-        if data is None or any(own is not None for own in (event, entry, covariates, space)):
+        if data is None or any(
+            argument is not None for argument in (event, entry, covariates, space)
+        ):
             raise InputError("a formula takes its columns from data=, and needs no others or space")
         formula, table, amounts = per_row_columns(time, data, counts=counts, weights=weights)
         time, event, entry, covariates, space = hazard_arguments(formula, table)
         counts, weights = amounts["counts"], amounts["weights"]
     elif data is not None:
         raise InputError("data is for a formula, such as hazard('Surv(t, died) ~ age', data=frame)")
+    run, space = Run.of(search, rng, n_jobs, progress), space_of(space)
+    family = LogHazard() if covariates is None else CovariateHazard(bool(proportional))
+    family = replace(family, allows_atom=has_atom, rounding=bool(rounding), tempered=bool(tempered))
     if covariates is not None:
-        run, per_row = Run.of(search, rng, n_jobs, progress), {"counts": counts, "weights": weights}
-        family, space = CovariateHazard(bool(proportional)), space_of(space)
+        per_row = {"counts": counts, "weights": weights}
         x, y = _with_time(covariates, time, event, entry, nan_policy)
         with as_covariates():
             _, rows, warnings = read(family, x, y, space, nan_policy, **per_row)
@@ -110,7 +121,9 @@ def hazard(
     counts, weights = by_bin(time, counts), by_bin(time, weights)
     title = str(getattr(time, "name", None) or "time")
     if (
-        limits := read_limits(time, any(own is not None for own in (counts, weights, entry)))
+        limits := read_limits(
+            time, any(argument is not None for argument in (counts, weights, entry))
+        )
     ) is not None:
         if event is not None:
             raise InputError(
@@ -119,22 +132,8 @@ def hazard(
         time, event, counts, weights = _events_within(limits, entry, counts, weights, nan_policy)
     times, y = survival_rows(time, event, entry, nan_policy)
     x = {title: time if values_of("time", time).kind == "duration" else times}
-    return cast(
-        HazardFit,
-        fit(
-            LogHazard(),
-            x,
-            y,
-            space=space,
-            search=search,
-            counts=counts,
-            weights=weights,
-            nan_policy=nan_policy,
-            rng=rng,
-            n_jobs=n_jobs,
-            progress=progress,
-        ),
-    )
+    _, rows, warnings = read(family, x, y, space, nan_policy, counts=counts, weights=weights)
+    return cast(HazardFit, reported(run.solve(family, space, rows, warnings)))
 
 
 def _with_time(
@@ -169,10 +168,10 @@ def _with_time(
     return cast(Table, x), y
 
 
-def _by_name(given: Table, columns: tuple[Column, ...]) -> dict[str, object]:
-    if (array := as_array("covariates", given)).ndim == 1:
-        return {columns[0].name: given}
-    return {column.name: own for column, own in zip(columns, array.T, strict=True)}
+def _by_name(covariates: Table, columns: tuple[Column, ...]) -> dict[str, object]:
+    if (array := as_array("covariates", covariates)).ndim == 1:
+        return {columns[0].name: covariates}
+    return {column.name: values for column, values in zip(columns, array.T, strict=True)}
 
 
 def _events_within(

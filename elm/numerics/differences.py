@@ -36,7 +36,9 @@ def along(loglik: Loglik, eta: Array, centre: Array) -> tuple[Array, Array, Arra
             break
         step = step * float(np.clip(ratio + 1e-300, 1e-8, 1e8) ** -0.5)
     score, information = (above - below) / (2 * step), bend / step**2
-    if not _typical(bend[some]) and _typical(score[some]):  # straight between kinks, so only the score's square says
+    if not _typical(bend[some]) and _typical(
+        score[some]
+    ):  # straight between kinks, so only the score's square says
         information = score**2
     if not (is_inside := np.isfinite(bend)).all():  # a step crossed the edge of the support
         step = np.where(is_inside, step, step / 1e3)
