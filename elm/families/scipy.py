@@ -83,6 +83,15 @@ class Scipy(Distributional):
                     f"{self.distribution} has no parameter {name!r}, only "
                     f"{', '.join(self._domains)}"
                 )
+        for shape in self._scipy._shape_info():  # SciPy says so of nbinom's n, which may be real
+            if (
+                shape.integrality
+                and shape.name not in self._known
+                and self.distribution != "nbinom"
+            ):
+                raise InputError(
+                    f"{shape.name} is a whole number, so must be known; pass fixed={{{shape.name!r}: ...}}"
+                )
         if both := self._known.keys() & self.predictors.keys():
             raise InputError(f"{min(both)} cannot be both fixed and varying")
 
@@ -147,17 +156,6 @@ class Scipy(Distributional):
 
     def check(self, y: Array) -> None:
         require_vector(y, self.describe())
-        start = self.start(y)
-        for name in start:  # SciPy's record says so of some that may be real, such as nbinom's n
-            nearby = {**start, name: start[name] + 1e-3 * (not start[name] % 1)}
-            if (
-                self.is_discrete
-                and not start[name] % 1
-                and np.isnan(self.loglik(y[:1], **nearby)).all()
-            ):
-                raise InputError(
-                    f"{name} is a whole number, so must be known; pass fixed={{{name!r}: ...}}"
-                )
 
     def loglik(self, y: Array, **parameters: Array | float) -> Array:
         method = self._scipy.logpmf if self.is_discrete else self._scipy.logpdf

@@ -20,6 +20,11 @@ _WIDEST = 6.0  # such quantile, beyond which lies 1e-9 of the probability
 _PIECES, _POINTS = 8, 10  # of an integral over y, and Gauss's points in each
 
 
+def _generator(rng: Seed) -> np.random.Generator:
+    """Not the seed's own stream, from which the user may have simulated the data."""
+    return np.random.default_rng(np.random.default_rng(rng).integers(2**63))
+
+
 class Distribution(ABC):
     """The distribution of y at each of some rows, with the methods of one in `scipy.stats`.
 
@@ -178,7 +183,7 @@ class Distribution(ABC):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Floats:
         """Values of y, of shape (size, rows). Each is drawn independently of the others."""
-        generator = np.random.default_rng(rng)
+        generator = _generator(rng)
         try:
             shape = np.empty(() if size is None else size).shape + self.shape
         except (TypeError, ValueError):
@@ -206,7 +211,7 @@ class Distribution(ABC):
         from scipy.special import ndtri
 
         def scores(values: Array, rows: Array) -> Array:
-            share = 0.5 if rng is None else np.random.default_rng(rng).random(len(values))
+            share = 0.5 if rng is None else _generator(rng).random(len(values))
             atom = np.exp(self._logpmf(values, rows))
             below = np.maximum(self._cdf(values, rows) - atom, 0) + share * atom
             above = self._sf(values, rows) + (1 - share) * atom

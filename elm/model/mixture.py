@@ -16,6 +16,7 @@ from elm.numerics.rows import blocks
 _FEWEST_NODES, _MOST_NODES = 11, 401  # along one predictor
 _NODES = 128  # for several
 _PRECISION = 1e-9  # of a quantile, as a share of the range that holds it
+CERTAIN = np.zeros((1, 1)), np.ones(1)  # the rule for a predictor that is known
 
 
 class Law(Protocol):
@@ -132,21 +133,23 @@ class Mixture(Distribution):
             np.where(np.isnan(lower), -np.inf, lower),
             np.where(np.isnan(upper), np.inf, upper),
         )
-        width = np.nan_to_num(upper - lower, posinf=0.0)
-        tolerance = 0.5 if self._is_discrete else _PRECISION * np.minimum(width, np.abs(lower))
+        width = upper - lower
+        tolerances = (0.5, np.inf) if self._is_discrete else (_PRECISION * width, _PRECISION)
         upper = np.where(q == 0, np.where(self._is_discrete, upper + 1, upper), upper)
-        values = first_reaching(self._excess(q, rows), len(q), lower, upper, tolerance)
+        values = first_reaching(self._excess(q, rows), len(q), lower, upper, *tolerances)
         return np.asarray(
             (np.floor(values) if self._is_discrete else values) + 0 * self._means[rows, 0]
         )
 
     def _rvs(self, rows: Array, rng: np.random.Generator) -> Array:
-        if not hasattr(self._example, "rvs"):
-            return super()._rvs(rows, rng)
         values, known = np.full(len(rows), np.nan), np.isfinite(self._means[rows]).all(axis=1)
-        white = rng.standard_normal((known.sum(), self._roots.shape[2], 1))
-        law = self._law(self._means[rows[known]] + (self._roots[rows[known]] @ white)[..., 0])
-        values[known] = law.rvs(size=known.sum(), random_state=rng)  # type: ignore[attr-defined]
+        white = rng.standard_normal((count := int(known.sum()), self._roots.shape[2], 1))
+        eta = self._means[rows[known]] + (self._roots[rows[known]] @ white)[..., 0]
+        if hasattr(law := self._law(eta), "rvs"):
+            values[known] = law.rvs(size=count, random_state=rng)
+        else:
+            exact = Mixture(self._law, eta, 0 * eta[..., None], CERTAIN, (count,))
+            values[known] = exact.ppf(rng.random(count))
         return values
 
 
@@ -163,5 +166,5 @@ def noisy_normal(
         )
 
     roots = np.sqrt(log_variance[1])[:, None, None] * np.array([[0.0], [0.0], [1.0]])
-    rule = normal_rule(1, 0.0) if np.nan_to_num(roots).any() else (np.zeros((1, 1)), np.ones(1))
+    rule = normal_rule(1, 0.0) if np.nan_to_num(roots).any() else CERTAIN
     return Mixture(law, np.column_stack([*mean, log_variance[0]]), roots, rule, shape)

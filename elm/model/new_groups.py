@@ -10,6 +10,7 @@ import numpy as np
 from elm.model.estimate import Component
 from elm.numerics import Array
 from elm.numerics.rows import Rows
+from elm.spaces._core import hooks
 
 
 def deviations(
@@ -17,10 +18,10 @@ def deviations(
 ) -> Array:
     """(rows @ noise).T for draws of β less its mean, but with an effect for each new group."""
     change = np.array((rows @ noise).T)
-    for part, index in model.basis.terms().values():
+    for name, (part, index) in model.basis.terms().items():
         if not (part.is_diagonal and part.penalises_constant) or (index < 0).any():
             continue
-        by_group = index.reshape(part.depth, -1)
+        by_group = index.reshape(hooks.term(model.basis, name).depth, -1)
         new = by_group[:, -1]
         values = np.column_stack([(rows.values * (rows.columns == k)).sum(axis=1) for k in new])
         points = np.flatnonzero(values.any(axis=1))

@@ -17,17 +17,20 @@ def first_reaching(
     lower: Array | float = -np.inf,
     upper: Array | float = np.inf,
     tolerance: Array | float = 0.0,
+    share: float = 0.0,
 ) -> Array:
     """The least float within the limits at which each is not negative; NaN where it is NaN.
 
     `function` takes points, and the numbers of the functions to evaluate there. The floats are
-    bisected in their order, so that 64 steps find any root, and an atom exactly.
+    bisected in their order, so that 64 steps find any root, and an atom exactly. It stops
+    sooner once the error is below both the `tolerance` and this `share` of the root.
     """
     low, high = (_ranks(np.zeros(count) + end) for end in (lower, upper))
     low, is_undefined = low - 1, np.zeros(count, bool)
     while True:
         with np.errstate(all="ignore"):
-            is_near = _floats(high) - _floats(low) < tolerance
+            allowed = np.fmin(tolerance, share * np.abs(_floats(high)))
+            is_near = _floats(high) - _floats(low) < allowed
         if not len(index := np.flatnonzero((low + 1 < high) & ~is_near)):
             return np.where(is_undefined, np.nan, _floats(high))
         middle = (low[index] >> 1) + (high[index] >> 1) + ((low[index] | high[index]) & 1)

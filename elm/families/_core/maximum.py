@@ -13,6 +13,7 @@ from elm.model.estimate import MOST_DENSE, Estimate
 from elm.numerics import Array
 from elm.numerics.differences import positive
 from elm.numerics.forms import NO_PENALTY
+from elm.spaces._core import hooks
 
 _MOST_STEPS, _MOST_HALVINGS = 100, 40
 _TOLERANCE = 1e-7  # on the gain in log-likelihood, so on a step of 0.0005 standard errors
@@ -111,7 +112,7 @@ def joint_maximum(family: Rowwise, estimates: list[Estimate], sample: Sample) ->
             model.basis.matrix_form,
             sample.mass * positive(score[:, k], information[:, k, k]),
         )
-        lower = form.factorise(model.basis.gram_at(sample.x, weights), NO_PENALTY)[0]
+        lower = form.factorise(hooks.gram_at(model.basis, sample.x, weights), NO_PENALTY)[0]
         moved = replace(model, beta=beta.copy(), factor=form.factor(lower))
         results.append(replace(estimates[k], components=(moved,)))
     return results
