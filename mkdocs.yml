@@ -13,6 +13,7 @@ nav:
       - Densities: densities.md
       - Regression: regression.md
       - Formulas, groups, shapes and tests: formulas.md
+      - The distribution of y: distributions.md
       - Tables and interactions: tables.md
       - Classes: classes.md
       - Surfaces: surfaces.md

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from scipy.stats import rv_continuous
 
 _LINKS = {(0.0, np.inf): "log", (0.0, 1.0): "logit"}  # by the domain of a parameter
+_ROUNDING = 0.05  # of Laplace's peak, in scales; it lowers the log-likelihood by 0.005 a row
 _MOST_ROWS = 500  # quantiles of y, on which a start is judged
 
 
@@ -90,7 +91,8 @@ class Scipy(Distributional):
                 and self.distribution != "nbinom"
             ):
                 raise InputError(
-                    f"{shape.name} is a whole number, so must be known; pass fixed={{{shape.name!r}: ...}}"
+                    f"{shape.name} is a whole number, so must be known; pass "
+                    f"fixed={{{shape.name!r}: ...}}"
                 )
         if both := self._known.keys() & self.predictors.keys():
             raise InputError(f"{min(both)} cannot be both fixed and varying")
@@ -159,7 +161,12 @@ class Scipy(Distributional):
 
     def loglik(self, y: Array, **parameters: Array | float) -> Array:
         method = self._scipy.logpmf if self.is_discrete else self._scipy.logpdf
-        return np.asarray(method(y, **parameters, **self._known))
+        parameters = parameters | self._known
+        logs = method(y, **parameters)
+        if self.distribution in ("laplace", "laplace_asymmetric"):  # Newton's method needs no kink
+            z, kappa = (y - parameters["loc"]) / parameters["scale"], parameters.get("kappa", 1.0)
+            logs = logs - (kappa + 1 / kappa) / 2 * (np.hypot(z, _ROUNDING) - np.abs(z))
+        return np.asarray(logs)
 
     def law(self, **parameters: Array) -> Law | None:
         """None if SciPy would integrate the density anew for each value of the cdf."""

@@ -26,20 +26,18 @@ def along(loglik: Loglik, eta: Array, centre: Array) -> tuple[Array, Array, Arra
     some = slice(None, None, 1 + len(eta) // 64)
     wanted = _BEND * max(_typical(centre[some]) / 1e3, 1.0)  # well above its rounding error
     step: Array | float = _FIRST_STEP
+    factor = 1.0
     for _ in range(_TRIES):
+        step = step * factor
         above, below = loglik(eta + step), loglik(eta - step)
         bend = _beyond_rounding(2 * centre - above - below, centre)
-        ratio = _typical(bend[some]) / wanted
-        # At a kink or a plateau, the first difference has to set the step.
-        ratio = max(ratio, _typical((above - below)[some]) ** 2 / wanted / _SLACK**2)
+        # Where the likelihood is straight, the first difference has to set the step.
+        rise = _typical((above - below)[some]) / _SLACK
+        ratio = max(_typical(bend[some]), rise**2) / wanted
         if 1 / _SLACK < ratio < _SLACK:
             break
-        step = step * float(np.clip(ratio + 1e-300, 1e-8, 1e8) ** -0.5)
+        factor = float(np.clip(ratio, 1e-8, 1e8)) ** -0.5
     score, information = (above - below) / (2 * step), bend / step**2
-    if not _typical(bend[some]) and _typical(
-        score[some]
-    ):  # straight between kinks, so only the score's square says
-        information = score**2
     if not (is_inside := np.isfinite(bend)).all():  # a step crossed the edge of the support
         step = np.where(is_inside, step, step / 1e3)
         above, below = loglik(eta + step), loglik(eta - step)
@@ -70,11 +68,7 @@ def score_and_information(loglik: Loglik, eta: Array) -> tuple[Array, Array]:
             eta[:, k],
             centre,
         )
-    has_kinks = (information.diagonal(axis1=1, axis2=2) == score**2).all(axis=0)
     for j, k in combinations(range(len(unit)), 2):
-        if has_kinks[j] or has_kinks[k]:
-            information[:, j, k] = information[:, k, j] = score[:, j] * score[:, k]
-            continue
         step = steps * (unit[j] + unit[k])
         bend = 2 * centre - loglik(eta + step) - loglik(eta - step)
         bend -= information[:, j, j] * steps[:, j] ** 2 + information[:, k, k] * steps[:, k] ** 2

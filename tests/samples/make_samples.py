@@ -68,6 +68,20 @@ def fits():
         "anova": elm.regression(gappy, y + z, space="anova", search=chain, nan_policy="keep"),
         "shrunk": elm.regression(table, y, space=shrunk, search="penalty"),
         "formula": elm.regression(formula, data=grouped, family=serial),
+        "zero-inflated": elm.regression(
+            x,
+            np.floor(np.exp(y + 1)) * (np.arange(80) % 4 > 0),
+            family=families.ZeroInflated(),
+            space=spaces.Linear(),
+        ),
+        "hurdle": elm.regression(
+            x, y.clip(0), family=families.Hurdle("gamma"), space=spaces.Linear()
+        ),
+        "ordinal": elm.regression(
+            x, np.digitize(y, [-0.3, 0.3]), family="ordinal", space=spaces.Linear()
+        ),
+        "scipy": elm.regression(x, y, family=families.Scipy("logistic"), space=spaces.Linear()),
+        "polynomial": elm.regression("y ~ poly(age, 2) + site", data=grouped).simplify(),
         "triogram": elm.regression(xy, z, space=notched, search="stepwise"),
         "tensor": elm.regression(xy, z, space=spaces.Tensor([coarse, coarse]), search="penalty"),
         "thin-plate": elm.regression(xy, z, space=spaces.ThinPlate(8), search="penalty"),

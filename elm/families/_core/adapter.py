@@ -193,6 +193,16 @@ class Adapter(VectorFamily):
             every.append(_constant(eta[0, k], total, estimates[0]))
         return super().finish(joint_maximum(self, every, sample), data, sample)
 
+    def warnings(self, y: Array, eta: Array) -> list[str]:
+        score, information = self.derivatives(y, eta)
+        is_straight = (information.diagonal(axis1=1, axis2=2) == 0) & (score != 0)
+        return [
+            f"the log-likelihood is straight in {name} at most rows, so the fit and its bands "
+            "cannot be trusted; round off its kink, or use a Quantile family"
+            for name, share in zip(self.predictors, is_straight.mean(axis=0), strict=True)
+            if share > 0.5
+        ]
+
     def law(self, eta: Array, dispersion: float = 1.0) -> Law | None:
         model, parameters = self.model, self.parameters(eta)
         if hasattr(model, "law"):
