@@ -185,8 +185,8 @@ def _recoding(family: Family, y: ArrayLike | None) -> Mapping[object, float] | N
     """What the family makes of each label, which one partition alone may not show."""
     if y is None or np.ndim(y) != 1:
         return None
-    given, response = values_of("y", y), cast(Array, family.with_response(y)[1])
-    is_plain = given.kind != "label" and np.array_equal(given.array, response, equal_nan=True)
+    values, response = values_of("y", y), cast(Array, family.with_response(y)[1])
+    is_plain = values.kind != "label" and np.array_equal(values.array, response, equal_nan=True)
     return None if is_plain else dict(zip(np.asarray(y).tolist(), response.tolist(), strict=True))
 
 
@@ -195,10 +195,12 @@ def _outcomes(
 ) -> tuple[Array | None, Array | float]:
     import pandas as pd
 
-    given, offset = _argument(part, "y"), _argument(part, "offset")
-    if given is None or not isinstance(family, RowFamily):
+    response, offset = _argument(part, "y"), _argument(part, "offset")
+    if response is None or not isinstance(family, RowFamily):
         return None, 0.0
-    y = numbers("y", given if recoding is None else pd.Series(given).astype(object).map(recoding))
+    y = numbers(
+        "y", response if recoding is None else pd.Series(response).astype(object).map(recoding)
+    )
     family.check(y if np.isfinite(y).all() else y[np.isfinite(y).reshape(len(y), -1).all(axis=1)])
     return y, 0.0 if offset is None else numbers("offset", offset)
 

@@ -73,17 +73,19 @@ class Run:
         prepared = family.prepare(data)
         if isinstance(family, LogDensity) and len(data.columns) == 2 and family.rounding:
             members = self.search.members if isinstance(self.search, Stack) else None
-            prepared = _untied(prepared, [space, *(own.space or space for own in members or ())])
+            prepared = _untied(
+                prepared, [space, *(member.space or space for member in members or ())]
+            )
         return self.solve_prepared(prepared, space, warnings)
 
     def solve_prepared(self, prepared: Prepared, space: Space, warnings: tuple[str, ...]) -> Fit:
-        family, data, sample, notes, found = prepared
+        family, data, sample, notes, of_data = prepared
         members = cache(partial(default_members, family, space, sample))
         with workers(self.n_jobs, self.progress), np.errstate(all="ignore"):
             search = self.search.with_default_members(members)
             family = with_estimated_correlation(family, space, sample)
             estimate, *others = solve_tempered(search, family, space, sample, self.rng)
-        warnings = (*found, *warnings, *family.undetermined_terms(estimate, sample))
+        warnings = (*of_data, *warnings, *family.undetermined_terms(estimate, sample))
         if search.chooses_flexibility and self.checks_autocorrelation:
             warnings += autocorrelation_warnings(family, sample, estimate)
         if search.purpose.free_knots:
@@ -112,7 +114,7 @@ def read(
     **per_row: ArrayLike | Repeats | None,
 ) -> tuple[Family, Data, tuple[str, ...]]:
     """The family once it has seen y, the checked rows, and warnings about how they were read."""
-    if large := [name for name, own in {"y": y, **per_row}.items() if is_large(own)]:
+    if large := [name for name, argument in {"y": y, **per_row}.items() if is_large(argument)]:
         raise InputError(f"{large[0]} is a Dask collection, so x must be one too")
     name, order = str(getattr(y, "name", None) or "y"), order_warnings(x, y=y, **per_row)
     if family.weights_are_trials(y, trials := cast(ArrayLike, per_row.get("weights"))):
@@ -142,8 +144,8 @@ def reported(result: Result, more: tuple[str, ...] = ()) -> Result:
     return result
 
 
-def space_of(given: Space | str | None) -> Space:
-    return Automatic() if given is None else named("space", given, Space, spaces.NAMED)
+def space_of(space: Space | str | None) -> Space:
+    return Automatic() if space is None else named("space", space, Space, spaces.NAMED)
 
 
 def _described(
@@ -181,20 +183,20 @@ def _source_types(x: Table, columns: tuple[Column, ...]) -> dict[str, Type]:
     return {name: type_of(column) for name, column in sources.items()}
 
 
-def family_of(given: Family | Distributional | str) -> Family:
-    if isinstance(given, str):
-        require_choice("family", given, families.NAMED)
-        given = families.NAMED[given]
-    if isinstance(given, Distributional):
-        return as_family(given)
-    return named("family", given, Family, {})
+def family_of(family: Family | Distributional | str) -> Family:
+    if isinstance(family, str):
+        require_choice("family", family, families.NAMED)
+        family = families.NAMED[family]
+    if isinstance(family, Distributional):
+        return as_family(family)
+    return named("family", family, Family, {})
 
 
-def named(name: str, given: Part | str, kind: type, table: Mapping[str, Part]) -> Part:
-    if isinstance(given, str):
-        require_choice(name, given, table)
-        return table[given]
-    if not isinstance(given, kind):
-        hint = f"; did you mean {given.__name__}()?" if isinstance(given, type) else ""
-        raise InputError(f"{name} must be a name or a {kind.__name__} object, not {given!r}{hint}")
-    return given
+def named(name: str, part: Part | str, kind: type, table: Mapping[str, Part]) -> Part:
+    if isinstance(part, str):
+        require_choice(name, part, table)
+        return table[part]
+    if not isinstance(part, kind):
+        hint = f"; did you mean {part.__name__}()?" if isinstance(part, type) else ""
+        raise InputError(f"{name} must be a name or a {kind.__name__} object, not {part!r}{hint}")
+    return part

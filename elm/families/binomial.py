@@ -154,8 +154,8 @@ class Binomial(GLMFamily):
         from scipy.stats import binom
 
         successes, trials = self._counts(y)
-        own = binom(np.round(trials), self.mean(eta))
-        return own.cdf(np.round(successes) - 1), own.cdf(np.round(successes))
+        law = binom(np.round(trials), self.mean(eta))
+        return law.cdf(np.round(successes) - 1), law.cdf(np.round(successes))
 
     def distinguishable_range(self, data: Data, edf: float) -> tuple[float, float]:
         assert data.y is not None

@@ -93,11 +93,11 @@ class Censored(Temperable, RowFamily):
             "on the right": has_lower & ~has_upper,
             "in intervals": has_lower & has_upper & (data.y[:, 0] < data.y[:, 1]),
         }
-        found = [f"{n:,.10g} {name}" for name, rows in kinds.items() if (n := counts[rows].sum())]
+        totals = [f"{n:,.10g} {name}" for name, rows in kinds.items() if (n := counts[rows].sum())]
         warnings = [*prepared.warnings, *_group_warnings(prepared.sample)]
         if blank := counts[~has_lower & ~has_upper].sum():
             warnings.append(f"y is open at both ends in {blank:,.10g} rows, which say nothing")
-        notes = {"censored": ", ".join(found) or "none"}
+        notes = {"censored": ", ".join(totals) or "none"}
         return prepared._replace(notes=notes, warnings=tuple(warnings))
 
     def informative_counts(self, sample: Sample) -> Array:
@@ -155,7 +155,9 @@ class Censored(Temperable, RowFamily):
         step, y, mass = 1e-4, sample.y, sample.mass
         smaller, larger = (replace(self, scale=self.scale * math.exp(s)) for s in (-step, step))
         between = mass * (smaller.derivatives(y, eta)[0] - larger.derivatives(y, eta)[0])
-        above, below = (self._scale_score(y, eta, mass, own.scale) for own in (smaller, larger))
+        above, below = (
+            self._scale_score(y, eta, mass, family.scale) for family in (smaller, larger)
+        )
         return between / (2 * step), max((above - below) / (2 * step), 1e-300)
 
     def bind(self, design: Design, sample: Sample) -> Likelihood:
@@ -167,7 +169,7 @@ class Censored(Temperable, RowFamily):
         estimate = estimates[0]
         curve = Curve(estimate, sample.x, offset=sample.offset)
         eta = curve.eta_at_rows()
-        is_parametric = all(_is_parametric(own.basis) for own in estimate.components)
+        is_parametric = all(_is_parametric(component.basis) for component in estimate.components)
         family = self.refresh(sample.y, eta, sample.mass, 0.0 if is_parametric else estimate.edf)
         if warnings := family.warnings(sample.y, eta):
             return family, [estimate.annotated(warnings=warnings)]
@@ -186,10 +188,13 @@ class Censored(Temperable, RowFamily):
             if model.factor is None:
                 return model
             eta = Curve(Estimate.of([model]), sample.x, offset=sample.offset).eta_at_rows()
-            between, own = self._coupling(sample, eta)
+            between, information = self._coupling(sample, eta)
             pull = model.basis.at(sample.x).project(between)
             slope = model.factor.solve(pull) * model.dispersion / estimate.overdispersion
-            left = max(own - float(pull @ slope), _LEAST_SHARE * own) / estimate.overdispersion
+            left = (
+                max(information - float(pull @ slope), _LEAST_SHARE * information)
+                / estimate.overdispersion
+            )
             root = slope[:, None] / math.sqrt(left)
             spread = root if model.spread is None else np.hstack([model.spread, root])
             return replace(model, spread=spread)
@@ -237,9 +242,9 @@ class _CensoredLikelihood(RowLikelihood):
         edf, tolerance = (0.0, 1e-8) if _is_parametric(state.basis) else (self.edf(state), 1e-3)
         step = math.log(family.refresh(sample.y, eta, sample.mass, edf).scale / family.scale)
         if abs(step) < 0.3:
-            between, own = family._coupling(sample, eta)
+            between, information = family._coupling(sample, eta)
             pull = self.design.normal_equations(state.basis, between, np.zeros(len(eta)))[1]
-            share = 1 - family.dispersion * float(pull @ state.factor.solve(pull)) / own
+            share = 1 - family.dispersion * float(pull @ state.factor.solve(pull)) / information
             step = min(max(step / max(share, _LEAST_SHARE), -0.5), 0.5)
         least, most = _scale_range(sample.y)
         scale = min(max(family.scale * math.exp(step), least), most)
@@ -311,7 +316,7 @@ def _group_warnings(sample: Sample) -> list[str]:
         codes, groups = np.unique(values, return_inverse=True)
         if column.is_group or (column.levels is None and len(codes) > 2):
             continue
-        lowers, uppers = (np.bincount(groups, own) for own in np.isfinite(sample.y).T)
+        lowers, uppers = (np.bincount(groups, is_finite) for is_finite in np.isfinite(sample.y).T)
         if names := [column.level(code) for code in codes[(lowers == 0) | (uppers == 0)]]:
             warnings.append(
                 f"where {column.name} is {' or '.join(names[:5])}{' or others' * (len(names) > 5)}"

@@ -94,8 +94,8 @@ class Gaussian(GLMFamily):
                 "order: two rows have the same time, so their noise would be the same; average "
                 "them, pass another order=, or for several series give each a random effect"
             )
-        given = self.order if isinstance(self.order, str) else getattr(self.order, "name", None)
-        name = data.columns[0].name if self.order is None else given or "the given times"
+        order = self.order if isinstance(self.order, str) else getattr(self.order, "name", None)
+        name = data.columns[0].name if self.order is None else order or "the given times"
         numeric = [
             c.name for c in data.given_columns if not (c.levels or c.is_group or c.is_boolean)
         ]
@@ -111,8 +111,10 @@ class Gaussian(GLMFamily):
         return family, [first.annotated(warnings=_lone_value_warnings(data)), *others]
 
     def summary_lines(self) -> dict[str, str]:
-        own = {} if self.rho is None else {"noise correlation": f"{self.rho:.3f} over a median gap"}
-        return super().summary_lines() | own
+        lines = (
+            {} if self.rho is None else {"noise correlation": f"{self.rho:.3f} over a median gap"}
+        )
+        return super().summary_lines() | lines
 
     def quantile_residuals(
         self, data: Data, eta: Array, dispersion: float, rng: np.random.Generator

@@ -32,10 +32,10 @@ _MOST_ABSENCES = 100  # that are looked at in one column
 
 @dataclass(frozen=True, repr=False)
 class Multinomial(Temperable, Family):
-    """The chance of each of several classes. y holds their labels; see `ClassFit`.
+    """The probability of each of several classes. y holds their labels; see `ClassFit`.
 
-    The log of each class's chance is its own function of x, less a normaliser. The functions share
-    their knots and penalties, and no class is a reference for the others.
+    The log of each class's probability is its own function of x, less a normaliser. The functions
+    share their knots and penalties, and no class is a reference for the others.
 
     Examples
     --------
@@ -89,9 +89,9 @@ class Multinomial(Temperable, Family):
             {},
             warnings,
         ).discounted()
-        own, columns = prepared.sample, (*data.columns, Column(data.response))
+        sample, columns = prepared.sample, (*data.columns, Column(data.response))
         return prepared._replace(
-            sample=replace(own, columns=columns, x=np.c_[own.x, own.y], y=None)
+            sample=replace(sample, columns=columns, x=np.c_[sample.x, sample.y], y=None)
         )
 
     def weights_may_be_precisions(self, sample: Sample) -> bool:
@@ -121,8 +121,9 @@ class Multinomial(Temperable, Family):
         separated = [
             repr(label)
             for label, rank in zip(self.classes, self.ranks, strict=True)
-            if (own := x[:, -1] == rank).any()
-            and np.mean((probability[own] > 0.999) & (variance[own] > _SEPARATED)) > 0.5
+            if (is_of_class := x[:, -1] == rank).any()
+            and np.mean((probability[is_of_class] > 0.999) & (variance[is_of_class] > _SEPARATED))
+            > 0.5
         ]
         warning = (
             f"x separates {', '.join(separated)} from the other classes, so fitted chances tend "

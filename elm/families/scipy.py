@@ -66,14 +66,14 @@ class Scipy(Distributional):
     def __post_init__(self) -> None:
         from scipy import stats
 
-        given = self.distribution
-        name = given if isinstance(given, str) else getattr(given, "name", "")
+        argument = self.distribution
+        name = argument if isinstance(argument, str) else getattr(argument, "name", "")
         known = vars(stats).get(name)
         is_known = isinstance(known, stats.rv_continuous | stats.rv_discrete)
-        if not is_known or not (isinstance(given, str) or type(given) is type(known)):
+        if not is_known or not (isinstance(argument, str) or type(argument) is type(known)):
             raise InputError(
                 f"distribution must be one of scipy.stats, without its parameters, such as "
-                f"stats.genextreme, not {given!r}"
+                f"stats.genextreme, not {argument!r}"
             )
         object.__setattr__(self, "distribution", name)
         varying = [self.varying] if isinstance(self.varying, str) else self.varying

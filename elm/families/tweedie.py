@@ -119,8 +119,8 @@ class Tweedie(GLMFamily):
     def loglik(self, y: Array, eta: Array) -> Array:
         logs, positive = self.unnormalised_loglik(y, eta) - self.saturated(y), np.flatnonzero(y)
         for part in blocks(len(positive), len(_TERMS)):
-            own = positive[part]
-            logs[own] += self._log_peak(y[own]) - np.log(y[own])
+            rows = positive[part]
+            logs[rows] += self._log_peak(y[rows]) - np.log(y[rows])
         return np.asarray(logs)
 
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self:
@@ -135,8 +135,11 @@ class Tweedie(GLMFamily):
 
         @cache
         def half_deviance(power: float) -> float:
-            own = replace(self, power=power, scale=1.0)
-            return max(float(shares @ (own.saturated(y) - own.unnormalised_loglik(y, eta))), 1e-10)
+            unscaled = replace(self, power=power, scale=1.0)
+            return max(
+                float(shares @ (unscaled.saturated(y) - unscaled.unnormalised_loglik(y, eta))),
+                1e-10,
+            )
 
         def loss(point: Array) -> float:
             power, log_ratio = map(float, point)

@@ -67,7 +67,7 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(cls, places: list[Array], weights: Array) -> Posterior:
-        sizes = np.array([len(own) for own in places])
+        sizes = np.array([len(of_model) for of_model in places])
         counts = {int(size): float(weights[sizes == size].sum()) for size in np.unique(sizes)}
         return cls(counts, np.concatenate(places), np.repeat(weights, sizes))
 
@@ -133,8 +133,10 @@ class Fit(ABC):
     def _without_data(self) -> Self:
         if self._data.is_synthetic:
             return self
-        parts = {own.name: getattr(self, own.name) for own in fields(self)}
-        parts = {name: own._without_data() for name, own in parts.items() if isinstance(own, Fit)}
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        parts = {
+            name: part._without_data() for name, part in parts.items() if isinstance(part, Fit)
+        }
         return replace(self, _data=surrogate(self._data, facts_of(self)), **parts)
 
     @property
@@ -309,11 +311,13 @@ class Fit(ABC):
             Which term of an additive model.
         """
         places = [component.basis.knots for component in self._estimate.components]
-        if by_term := [own for own in places if isinstance(own, dict)]:
-            require_choice("term", term, {name: None for own in by_term for name in own})
+        if by_term := [knots for knots in places if isinstance(knots, dict)]:
+            require_choice("term", term, {name: None for knots in by_term for name in knots})
             none = np.zeros(0)  # of a model that lacks the term
-            places = [own.get(str(term), none) if isinstance(own, dict) else None for own in places]
-        arrays = [own for own in places if isinstance(own, np.ndarray)]
+            places = [
+                knots.get(str(term), none) if isinstance(knots, dict) else None for knots in places
+            ]
+        arrays = [knots for knots in places if isinstance(knots, np.ndarray)]
         if len(arrays) < len(places):
             raise NotOfThisFit(
                 "this fit has models without knots; use a knot search such as 'rjmcmc'"
@@ -443,7 +447,7 @@ class Fit(ABC):
         if kind is not None:
             require_choice("kind", kind, ("surface", "trace"))
         axes = [] if ax is None else np.ravel(np.array(ax, object)).tolist()
-        if not all(isinstance(own, Axes) for own in axes):
+        if not all(isinstance(panel, Axes) for panel in axes):
             raise InputError(f"ax must be matplotlib Axes, not {type(ax).__name__}")
         if kind == "surface":
             figure = perspective(self._section(), self._title, axes[0] if axes else None)

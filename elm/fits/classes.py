@@ -1,4 +1,4 @@
-"""The fit of the chances of several classes."""
+"""The fit of the probabilities of several classes."""
 
 from __future__ import annotations
 
@@ -35,11 +35,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ClassFit(FitWithTerms):
-    """The chance of each class as a function of x.
+    """The probability of each class as a function of x.
 
     Points are given as for a `RegressionFit`, and results have a last axis over `classes`. The
-    `predictor` of an `effect` is a class, as text; the effect is on the log of that class's chance,
-    less the mean of those of all classes.
+    `predictor` of an `effect` is a class, as text; the effect is on the log of that class's
+    probability, less the mean of those of all classes.
 
     Examples
     --------
@@ -70,7 +70,10 @@ class ClassFit(FitWithTerms):
     @cached_property
     def _functions(self) -> dict[str, tuple[Estimate, Link]]:
         pairs = zip(self.family.classes, self._indicators, strict=True)
-        return {str(label): (combination(self._estimate, own), IDENTITY) for label, own in pairs}
+        return {
+            str(label): (combination(self._estimate, indicator), IDENTITY)
+            for label, indicator in pairs
+        }
 
     def _probabilities(self, points: Array) -> Array:
         probabilities = []
@@ -81,10 +84,12 @@ class ClassFit(FitWithTerms):
 
     def _curves(self, points: Array) -> list[ClassProbability]:
         ranks = (np.full(len(points), rank) for rank in self.family.ranks)
-        return [ClassProbability(self._estimate, np.c_[points, own]) for own in ranks]
+        return [
+            ClassProbability(self._estimate, np.c_[points, rank_column]) for rank_column in ranks
+        ]
 
     def predict(self, x: Table, *, lazy: bool = False) -> Array:
-        """The chances, of shape (points, classes). Each point's add up to 1.
+        """The probabilities, of shape (points, classes). Each point's add up to 1.
 
         With `lazy`, a Dask collection gives one too, with a column for each class.
         """
@@ -120,7 +125,7 @@ class ClassFit(FitWithTerms):
         )
 
     def draws(self, x: Table, size: int = 100, *, rng: Seed = None) -> Array:
-        """Chances from the posterior, of shape (size, points, classes)."""
+        """Probabilities from the posterior, of shape (size, points, classes)."""
         require_integer("size", size, 1)
         points, shape = encode(x, self.columns)
         every = np.stack([curve.x for curve in self._curves(points)], axis=1)
@@ -134,7 +139,7 @@ class ClassFit(FitWithTerms):
 
     @property
     def fitted(self) -> Array:
-        """The chances at each row of the data, in their order."""
+        """The probabilities at each row of the data, in their order."""
         self._require_rows("fitted")
         return self._fitted.copy()
 
@@ -155,11 +160,11 @@ class ClassFit(FitWithTerms):
         )
 
     def _log_likelihood(self) -> float:
-        own = (self._observed * self._fitted).sum(axis=1)
-        return float(self._data.mass @ np.log(np.maximum(own, 1e-300)))
+        of_observed = (self._observed * self._fitted).sum(axis=1)
+        return float(self._data.mass @ np.log(np.maximum(of_observed, 1e-300)))
 
     def design_matrix(self, x: Table) -> Array:
-        """Of shape (points, classes, coefficients). The chances are the softmax of it @ `coef`."""
+        """Of shape (points, classes, coefficients). The softmax of it @ `coef` is `predict`."""
         basis: Basis = self._model("design_matrix").basis
         curves = self._curves(encode(x, self.columns)[0])
         return np.stack([basis.design_matrix(curve.x) for curve in curves], axis=1)
@@ -188,8 +193,8 @@ class ClassFit(FitWithTerms):
         from pandas import concat
 
         first, *others = self._indicators
-        odds = (combination(self._estimate, own - first) for own in others)
-        each = [tables.coefficient_table(own, self._data, np.inf) for own in odds]
+        odds = (combination(self._estimate, other - first) for other in others)
+        each = [tables.coefficient_table(other, self._data, np.inf) for other in odds]
         table = concat(each, keys=self.family.classes[1:])
         table.attrs["model"] = f"{each[0].attrs['model']}, against {self.family.classes[0]!r}"
         return tables.packed(table)

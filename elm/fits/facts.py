@@ -26,10 +26,10 @@ class fact(cached_property[Value]):
 
 def facts_of(fit: Fit) -> dict[str, object]:
     """All that this fit has."""
-    found = {}
-    for name, _ in inspect.getmembers_static(type(fit), lambda own: isinstance(own, fact)):
+    facts = {}
+    for name, _ in inspect.getmembers_static(type(fit), lambda member: isinstance(member, fact)):
         try:
-            found[name] = getattr(fit, name)
+            facts[name] = getattr(fit, name)
         except NotOfThisFit:
             continue
-    return found
+    return facts

@@ -70,7 +70,7 @@ class FitWithFamily(FitWithTerms):
         return {name: (estimate, as_link(link)) for (name, link), estimate in pairs}
 
     def _parameters(self, wanted: str) -> float:
-        return super()._parameters(wanted) + sum(own.edf for own in self._further)
+        return super()._parameters(wanted) + sum(estimate.edf for estimate in self._further)
 
     @property
     def _noise_variance(self) -> Estimate | None:
@@ -81,7 +81,7 @@ class FitWithFamily(FitWithTerms):
         """eta as the family takes it: with the other predictors at x on a last axis, if any."""
         if not isinstance(self._family, VectorFamily):
             return eta
-        others = (Curve(own, x).mean() for own in self._further)
+        others = (Curve(estimate, x).mean() for estimate in self._further)
         return np.stack(np.broadcast_arrays(eta, *others), axis=-1)
 
     @property

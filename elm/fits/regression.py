@@ -247,11 +247,11 @@ class RegressionFit(FitWithFamily):
     @property
     def variance_components(self) -> dict[str, float]:
         """The standard deviation of each random effect, and for normal noise the "residual" one."""
-        found = super().variance_components
+        deviations = super().variance_components
         if self._family.has_normal_errors and self._noise_variance is None:
             estimate = self._estimate.reference or self._estimate
-            found["residual"] = (estimate.dispersion / self.overdispersion) ** 0.5
-        return found
+            deviations["residual"] = (estimate.dispersion / self.overdispersion) ** 0.5
+        return deviations
 
     def check(self, rng: Seed = None) -> Figure:
         """Plot the residuals, and how much of its basis each smooth term uses.
@@ -333,7 +333,9 @@ class RegressionFit(FitWithFamily):
     def _section(self) -> Section:
         from elm.plots.sections import Further, Section
 
-        further = [Further(name, own, link.mean) for name, (own, link) in self._functions.items()]
+        further = [
+            Further(name, estimate, link.mean) for name, (estimate, link) in self._functions.items()
+        ]
         if self._noise_variance is not None:
             further[1] = Further("noise sd", self._noise_variance, lambda eta: LOG.mean(eta / 2))
         whole = Section.of(self._estimate, self._data, self._data.response, self._link)
@@ -344,8 +346,8 @@ class RegressionFit(FitWithFamily):
     def _summary_lines(self) -> dict[str, str]:
         facts = goodness(self._family, self._data, self._estimate)
         facts |= feature_places(self._data, self._estimate) | super()._summary_lines()
-        for name, (own, _) in list(self._functions.items())[1:]:
-            facts[name] = f"edf {own.edf:.2f}"
+        for name, (estimate, _) in list(self._functions.items())[1:]:
+            facts[name] = f"edf {estimate.edf:.2f}"
         if self._noise_variance is not None:
             sd = np.sqrt(self._variance(self._data.x[:: 1 + len(self._data.x) // 5000]))
             facts["noise sd"] = f"{sd.min():.4g} to {sd.max():.4g}"

@@ -92,7 +92,7 @@ class FitWithTerms(Fit):
 
     @cached_property
     def _effects(self) -> dict[Estimate, Effects]:
-        return {own: Effects(own, self._data) for own, _ in self._functions.values()}
+        return {estimate: Effects(estimate, self._data) for estimate, _ in self._functions.values()}
 
     def _measured_terms(self) -> dict[str, TermSize]:
         return self._effects[self._first].sizes
@@ -213,10 +213,10 @@ class FitWithTerms(Fit):
     def _summary_tables(self) -> tuple[Cells, ...]:
         if not self._effects[self._first].named:
             return ()
-        found = [tables.as_cells("Coefficients", self.coefficients)]
+        cells = [tables.as_cells("Coefficients", self.coefficients)]
         if tables.has_tests(self._first):
-            found.append(tables.as_cells("Terms", self.anova()))
-        return tuple(found)
+            cells.append(tables.as_cells("Terms", self.anova()))
+        return tuple(cells)
 
     def _summary_lines(self) -> dict[str, str]:
         effects = self._effects[self._first]

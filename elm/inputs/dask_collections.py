@@ -37,8 +37,8 @@ _SHUFFLED_APART = (
 _UNORDERED = re.compile("diskshuffle|shuffle-transfer|hash-join-transfer")  # Dask's names of tasks
 
 
-def is_collection(given: object) -> bool:
-    return hasattr(given, "__dask_graph__") and hasattr(given, "to_delayed")
+def is_collection(value: object) -> bool:
+    return hasattr(value, "__dask_graph__") and hasattr(value, "to_delayed")
 
 
 def is_large(table: object) -> bool:

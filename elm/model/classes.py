@@ -1,4 +1,4 @@
-"""The chances of classes, from an estimate whose bases have a predictor for each."""
+"""The probabilities of classes, from an estimate whose bases have a predictor for each."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from elm.spaces._core.vector import VectorBasis, contrasts
 
 
 def log_softmax(logits: Array) -> Array:
-    """The logs of the chances, from logits on the last axis."""
+    """The logs of the probabilities, from logits on the last axis."""
     # NumPy reduces a short last axis slowly.
     shifted = logits - reduce(np.maximum, np.moveaxis(logits, -1, 0))[..., None]
     return np.asarray(shifted - np.log(np.exp(shifted) @ np.ones((logits.shape[-1], 1))))
@@ -51,13 +51,13 @@ def combination(estimate: Estimate, weights: Array, is_uncertain: bool = True) -
 def logits(estimate: Estimate, x: Array) -> Array:
     """Of shape (models, points, classes)."""
     count = cast(VectorBasis, estimate.components[0].basis).copies + 1
-    each = (combination(estimate, own, is_uncertain=False) for own in np.eye(count))
-    return np.stack([Curve(own, x).predictors() for own in each], axis=-1)
+    each = (combination(estimate, contrast, is_uncertain=False) for contrast in np.eye(count))
+    return np.stack([Curve(contrast, x).predictors() for contrast in each], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class ClassProbability(Curve):
-    """The chance of the class in the last column of x. Its η is the log-odds against the rest."""
+    """That of the class in the last column of x. Its η is the log-odds against the rest."""
 
     link: Link = LINKS["logit"]
 

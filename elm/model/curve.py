@@ -185,8 +185,12 @@ class Curve:
             for weight, (component, value, rows, slope) in zip(weights, linearised, strict=True):
                 values.append(value)
                 if component.factor is not None or component.spread is not None:
-                    own, added = component.variances(rows)
-                    within += weight * slope**2 * np.maximum(own - component.normaliser_variance, 0)
+                    conditional, added = component.variances(rows)
+                    within += (
+                        weight
+                        * slope**2
+                        * np.maximum(conditional - component.normaliser_variance, 0)
+                    )
                     between += weight * slope**2 * added
             mean = weights @ values
             between += weights @ (values - mean) ** 2

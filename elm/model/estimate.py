@@ -39,7 +39,7 @@ class Component:
     # For a log-density, 1/n: the variance that its total mass would have if it were not fixed.
     normaliser_variance: float = 0.0
     excess: Array | None = None
-    span: Array | None = None  # the least and greatest x, if g is tamed beyond them
+    span: Array | None = None  # the least and greatest x, if the slope of g is limited beyond them
 
     @property
     def is_density(self) -> bool:
@@ -66,8 +66,8 @@ class Component:
         if self.factor is None:
             return np.zeros(len(rows.values)), added
         root = self.sandwich_root
-        own = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
-        return self.dispersion * self.inflation * own, added
+        within = self.factor.row_variances(rows) if root is None else _squared_lengths(rows, root)
+        return self.dispersion * self.inflation * within, added
 
     def root_of(self, contrasts: Array, known_lam: bool = False) -> Array:
         """A square root of the covariance of contrasts @ β."""
@@ -98,7 +98,7 @@ class Component:
 
 def _squared_lengths(rows: Rows, root: Array) -> Array:
     products = (rows.take(part) @ root for part in blocks(len(rows.values), root.shape[1] + 1))
-    return np.concatenate([np.einsum("ij,ij->i", own, own) for own in products])
+    return np.concatenate([np.einsum("ij,ij->i", product, product) for product in products])
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,12 +68,12 @@ def solve_tempered(
         if estimates[0].edf < sample.n / 3 and _measured(family, sample, estimates[0]) == known:
             return estimates
     pilot = search.pilot or (Stepwise() if space.is_searched else AdaptivePenalty(), space)
-    found = _measured(family, sample, _pilot(family, *pilot, sample, rng))
-    estimates = solve(found)
+    measured = _measured(family, sample, _pilot(family, *pilot, sample, rng))
+    estimates = solve(measured)
     # What the pilot missed of a sharp feature looked like noise.
-    if found != known and estimates[0].edf < sample.n / 3:
+    if measured != known and estimates[0].edf < sample.n / 3:
         again = _measured(family, sample, estimates[0])
-        if again < found / _NOTABLE:
+        if again < measured / _NOTABLE:
             return solve(again)
     return estimates
 
@@ -115,5 +115,9 @@ def _measured(family: Family, sample: Sample, estimate: Estimate) -> float:
     error = math.sqrt(2 * np.sum(says**2 / some.counts)) / says.sum()
     is_more = np.average(np.minimum(squares, _CAP), weights=says) > 1 + _STANDARD_ERRORS * error
     is_less = ratio < math.exp(-_STANDARD_ERRORS * error)
-    found = min(max(known * ratio, least), most)
-    return found if (is_more or is_less) and max(found / known, known / found) > _NOTABLE else known
+    measured = min(max(known * ratio, least), most)
+    return (
+        measured
+        if (is_more or is_less) and max(measured / known, known / measured) > _NOTABLE
+        else known
+    )

@@ -51,6 +51,6 @@ def _probabilities(
         ax.set_xlim(marks.padded(grid[0], grid[-1]))
     ax.set_ylim(-0.03 - 1.2 * step * len(classes) * (not is_discrete), 1.03)
     slices.name_axis(ax, data.columns[column], grid, is_discrete)
-    lettering.label(ax.yaxis, "chance" + ", others typical" * (len(data.columns) > 1))
+    lettering.label(ax.yaxis, "probability" + ", others typical" * (len(data.columns) > 1))
     if has_legend:
         slices.legend(ax, data.response)

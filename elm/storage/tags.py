@@ -98,6 +98,6 @@ def register(kind: Kind) -> Kind:
     """Let `elm.load` build a family or a basis of one's own. Use it as a class decorator."""
     if not isinstance(kind, type):
         raise InputError(f"register takes a class, not {kind!r}")
-    REGISTERED.difference_update([own for own in REGISTERED if own.__name__ == kind.__name__])
+    REGISTERED.difference_update([old for old in REGISTERED if old.__name__ == kind.__name__])
     REGISTERED.add(kind)
     return kind

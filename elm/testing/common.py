@@ -26,12 +26,12 @@ def require(holds: object, fault: str) -> None:
         raise AssertionError(fault)
 
 
-def close(found: Array | float, expected: Array | float, tolerance: float = 1e-7) -> bool:
+def close(actual: Array | float, expected: Array | float, tolerance: float = 1e-7) -> bool:
     """Whether two arrays agree, relative to the largest element of either."""
-    if np.shape(found) != np.shape(expected):
+    if np.shape(actual) != np.shape(expected):
         return False
-    size = max(np.abs(found).max(initial=0.0), np.abs(expected).max(initial=0.0))
-    return bool(np.abs(found - expected).max(initial=0.0) <= tolerance * size)
+    size = max(np.abs(actual).max(initial=0.0), np.abs(expected).max(initial=0.0))
+    return bool(np.abs(actual - expected).max(initial=0.0) <= tolerance * size)
 
 
 @contextmanager

@@ -157,16 +157,16 @@ def _check_start(family: RowFamily, y: Array) -> None:
 
 
 def _check_refresh(family: RowFamily, y: Array, eta: Array) -> None:
-    own, before = copy.deepcopy(family), family.loglik(y, eta)
+    duplicate, before = copy.deepcopy(family), family.loglik(y, eta)
     counts = np.where(before < np.median(before), 3, 1)  # more of the rows that fit worst
-    weighted = own.refresh(y, eta, counts.astype(float), 1.0)
+    weighted = duplicate.refresh(y, eta, counts.astype(float), 1.0)
     require(isinstance(weighted, type(family)), f"refresh must return a family, not {weighted!r}")
     require(
-        np.array_equal(own.loglik(y, eta), before),
+        np.array_equal(duplicate.loglik(y, eta), before),
         "refresh changes the family itself; return a copy, as dataclasses.replace does",
     )
     rows = np.repeat(np.arange(len(y)), counts)
-    repeated = own.refresh(y[rows], eta[rows], np.ones(len(rows)), 1.0)
+    repeated = duplicate.refresh(y[rows], eta[rows], np.ones(len(rows)), 1.0)
     require(
         close(weighted.loglik(y, eta), repeated.loglik(y, eta), 1e-3),
         "refresh must treat a weight of 3 like three copies of the row, but gave "

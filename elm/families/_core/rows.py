@@ -135,7 +135,7 @@ class RowFamily(Family):
     ) -> Array:
         """Residuals that are standard normal if the model is right (Dunn and Smyth, 1996).
 
-        Each is the normal quantile of the chance below y, with ties broken at random.
+        Each is the normal quantile of the probability below y, with ties broken at random.
         """
         from scipy.special import ndtri
 
