@@ -24,6 +24,7 @@ from elm.errors import (
     require_integer,
 )
 from elm.fits.facts import fact, facts_of
+from elm.fits.simplest import simplest_curve
 from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
@@ -32,7 +33,6 @@ from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
-from elm.search._core.simplest import simplest_curve
 from elm.spaces._core.basis import Knots, knot_count
 from elm.spaces.spline.basis import SplineBasis
 from elm.spaces.triogram.mesh import Mesh

@@ -20,6 +20,7 @@ from elm.fits.checks import FULL, shares_used
 from elm.fits.equations import LANGUAGES, written
 from elm.fits.facts import fact
 from elm.fits.findings import feature_places, goodness
+from elm.fits.simplest_sum import SimplestSum
 from elm.fits.terms import FitWithTerms
 from elm.inputs import encode
 from elm.inputs.columns import Table, sources_of
@@ -30,7 +31,6 @@ from elm.model.points import curves_at
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LINKS, LOG, Link
 from elm.numerics.rows import blocks
-from elm.search._core.simplest_sum import SimplestSum
 from elm.spaces.interaction import InteractionBasis
 
 if TYPE_CHECKING:

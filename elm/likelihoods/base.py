@@ -219,16 +219,16 @@ class Likelihood(ABC):
         For one of several functions, the mean of what each would bring alone.
         """
         form = state.basis.matrix_form
-        information, cross, scores, own = self._candidate_sums(state, additions)
+        information, cross, scores, diagonal = self._candidate_sums(state, additions)
         lower = form.factorise(information, NO_PENALTY)[0]
         explained = form.factor(lower).whiten(cross)
-        left = own - np.einsum("ij,ij->j", explained, explained)
+        left = diagonal - np.einsum("ij,ij->j", explained, explained)
         # A candidate that the basis already spans has no information left, and gains nothing.
-        gains = scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+        gains = scores**2 / np.where(left > 1e-10 * np.abs(diagonal), left, np.inf)
         return group_means(gains, additions.sizes)
 
     def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
-        """The information of the basis and between it and the candidates; their scores and own."""
+        """Information and cross-information; then each candidate's score and information."""
         basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))

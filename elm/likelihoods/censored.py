@@ -60,8 +60,8 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
         return self.sample.mass * self._intervals.is_exact
 
     def _integrand(self, basis: Basis, cuts: Array | None = None) -> Integrand:
-        own = self._intervals.cuts
-        return super()._integrand(basis, own if cuts is None else np.concatenate((own, cuts)))
+        limits = self._intervals.cuts
+        return super()._integrand(basis, limits if cuts is None else np.concatenate((limits, cuts)))
 
     def _shares(self, integrand: Integrand, masses: Array) -> tuple[Array, Array, Array]:
         """The nodes' order, their range in each interval, and its share of the integral."""

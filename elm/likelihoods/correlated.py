@@ -94,7 +94,7 @@ class CorrelatedLeastSquares(LeastSquares):
         return state.information, (old.T @ new).toarray(), scores, (new * new).sum(axis=0)
 
     def working(self, state: State, additions: Additions) -> tuple[Array, Array, Array]:
-        """A stand-in with independent rows; hence points that are not the design's own."""
+        """An approximation with independent rows. Copying the points marks it as inexact."""
         weights = self.sample.mass * float(np.mean((self._whitened.whitening.sum(axis=1)) ** 2))
         fitted = self.design.values(state.basis, state.beta)
         residuals = self._whitened.values - self._whitened.whitening @ fitted

@@ -110,8 +110,8 @@ class DensityLikelihood(ExponentialLikelihood):
         tail, count = _MOST_SCORED // 20, len(sample.x)
         starts = np.r_[:tail, tail : count - tail : run, count - tail : count]
         counts, mass, sums = (
-            np.add.reduceat(own, starts)
-            for own in (sample.counts, sample.mass, sample.mass * sample.x[:, 0])
+            np.add.reduceat(column, starts)
+            for column in (sample.counts, sample.mass, sample.mass * sample.x[:, 0])
         )
         x = np.clip(sums / mass, sample.x[starts, 0], sample.x[np.r_[starts[1:], count] - 1, 0])
         return self.bound_to(self.family, replace(sample, x=x[:, None], counts=counts, mass=mass))

@@ -68,7 +68,7 @@ class Integrand:
 class ExponentialLikelihood(Likelihood):
     """The data enter through one sum, so after the sort a refit does not depend on n."""
 
-    # With less, g could swing so far between neighbouring nodes that the rule would miss its mass.
+    # With less, g could vary so much between neighbouring nodes that the rule would miss its mass.
     least_stiffness = 0.5
     _last: tuple[Array, Integrand] | None = None
 

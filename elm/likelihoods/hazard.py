@@ -72,7 +72,7 @@ class HazardLikelihood(ExponentialLikelihood):
         if basis.size < _EVEN_CELLS // 2:  # one rule serves every step of a knot search
             return Integrand(basis, self._rule)
         evenly = self.design.frame.axes[0].inverse(np.linspace(0, 1, basis.size))
-        knots = np.sort(np.ravel(own if isinstance(own := basis.knots, np.ndarray) else evenly))
+        knots = np.sort(np.ravel(basis.knots if isinstance(basis.knots, np.ndarray) else evenly))
         halves = np.r_[knots, (knots[1:] + knots[:-1]) / 2]
         edges = np.union1d(self._edges, np.clip(halves, self._edges[0], self._edges[-1]))
         return Integrand(basis, self._rule_on(edges))

@@ -29,8 +29,8 @@ def constrained_maximum(likelihood: Likelihood, state: State) -> Array:
         return beta
 
     def score(at: Array) -> Array:
-        own = likelihood.quadratic(basis, at)
-        return np.asarray(own.projection - basis.matrix_form.product(own.information, at))
+        _, information, projection, *_ = likelihood.quadratic(basis, at)
+        return np.asarray(projection - basis.matrix_form.product(information, at))
 
     # The penalty is what the factor holds beyond the information, and at the centre it balances
     # the score.
@@ -48,7 +48,7 @@ def constrained_maximum(likelihood: Likelihood, state: State) -> Array:
         rest = score(beta) - pull + basis.matrix_form.product(state.information, beta - centre)
         aim = project(centre + state.factor.solve(rest))
         trials = (beta + 0.5**halvings * (aim - beta) for halvings in range(12))
-        better = next(((own, at) for at in trials if (own := objective(at)) < value), None)
+        better = next(((level, at) for at in trials if (level := objective(at)) < value), None)
         if better is None:
             break
         gain, (value, beta) = value - better[0], better

@@ -72,8 +72,8 @@ class LeastSquares(RowLikelihood):
     def _summed(
         self, state: State, summed: Callable[[Sums], tuple[Array, ...]]
     ) -> tuple[Array, ...]:
-        cross, projection, own = summed(self._sums)
-        return cross, projection - state.beta @ cross, own
+        cross, projection, diagonal = summed(self._sums)
+        return cross, projection - state.beta @ cross, diagonal
 
     def unit_information_evidence(self, state: State) -> float:
         """Exact, for the prior N(0, n σ² (Bᵀ W B)⁻¹) on all but the constant."""

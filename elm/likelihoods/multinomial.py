@@ -1,4 +1,4 @@
-"""The likelihood of classes, whose chances are the softmax of a predictor for each."""
+"""The likelihood of classes, whose probabilities are the softmax of a predictor for each."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _WARNING = 1e-3
 
 
 class MultinomialLikelihood(NewtonLikelihood):
-    """The class is the last column of x. The `cache` of its states is the log of each chance."""
+    """The class is the last column of x. The `cache` of its states is the log-probabilities."""
 
     design: VectorDesign
     _last: tuple[Basis, Array, tuple[float, Array]] | None = None  # β, and its `_evaluate`
@@ -71,8 +71,8 @@ class MultinomialLikelihood(NewtonLikelihood):
         part, copies = cast(VectorBasis, basis).part, self.design.copies
         shape = part.size, basis.width // copies
 
-        def sums(own: slice, rows: Rows) -> tuple[Array, Array]:
-            return rows.grams(weights[own], shape[1]), rows.project(values[own])
+        def sums(chunk: slice, rows: Rows) -> tuple[Array, Array]:
+            return rows.grams(weights[chunk], shape[1]), rows.project(values[chunk])
 
         bands, projection = added(self.design.part.over_rows(part, sums))
         # Copy k of a function meets, so many columns to its left, this copy of an earlier one.
@@ -100,7 +100,7 @@ class MultinomialLikelihood(NewtonLikelihood):
         yield self._level(basis)
 
     def _level(self, basis: Basis) -> Array:
-        """The fit in which the chances do not vary."""
+        """The fit in which the probabilities do not vary."""
         level = np.log(self.sample.mass @ self._shares) @ self._contrasts
         return np.outer(cast(VectorBasis, basis).part.constant, level).ravel()
 
@@ -108,18 +108,18 @@ class MultinomialLikelihood(NewtonLikelihood):
         basis, copies = cast(VectorBasis, state.basis), self.design.copies
         score, weights = self._weighted(state.cache)
         sums = (
-            self._sums_with(basis.part, additions, score[:, k].copy(), own.copy())
-            for k, own in zip(self._pairs[0], weights.T, strict=True)
+            self._sums_with(basis.part, additions, score[:, k].copy(), column.copy())
+            for k, column in zip(self._pairs[0], weights.T, strict=True)
         )
-        cross, scores, own = (np.array(each)[self._pair_of] for each in zip(*sums, strict=True))
+        cross, scores, diagonal = (np.array(s)[self._pair_of] for s in zip(*sums, strict=True))
         factor = basis.matrix_form.factor(
             basis.matrix_form.factorise(state.information, NO_PENALTY)[0]
         )
         explained = factor.whiten(cross.transpose(2, 0, 3, 1).reshape(basis.size, -1))
         explained = explained.reshape(basis.size, -1, copies)
-        own = own.transpose(2, 0, 1)
-        left = own - np.einsum("ijk,ijl->jkl", explained, explained)
-        least = 1e-10 * np.abs(np.trace(own, axis1=1, axis2=2))
+        diagonal = diagonal.transpose(2, 0, 1)
+        left = diagonal - np.einsum("ijk,ijl->jkl", explained, explained)
+        least = 1e-10 * np.abs(np.trace(diagonal, axis1=1, axis2=2))
         return group_means(_squared_norms(scores.diagonal(), left, least), additions.sizes)
 
     def _sums_with(
@@ -130,9 +130,9 @@ class MultinomialLikelihood(NewtonLikelihood):
         if additions.summed is not None:
             return additions.summed(design.sums(score, weights))
         cross, totals = (np.zeros((count, additions.functions)) for count in (part.size, 2))
-        for own in blocks(len(score), part.entries + additions.entries):
-            rows, new = part.rows(design.points[own]), additions.rows(design.points[own])
-            newton.add_candidates(*rows[:2], *new[:2], score[own], weights[own], cross, totals)
+        for chunk in blocks(len(score), part.entries + additions.entries):
+            rows, new = part.rows(design.points[chunk]), additions.rows(design.points[chunk])
+            newton.add_candidates(*rows[:2], *new[:2], score[chunk], weights[chunk], cross, totals)
         return cross, *totals
 
     def wald(self, state: State, constraints: Rows) -> Array:
@@ -146,7 +146,7 @@ class MultinomialLikelihood(NewtonLikelihood):
         raise NotImplementedError("classes have no one score for each point")
 
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
-        """The chance of each row's own class, left out as in a fit of that against the rest."""
+        """The probability of each row's class, left out as in a fit of that against the rest."""
         curve = ClassProbability(estimate, self.sample.x)
         if not leave_out:
             return curve.mean()

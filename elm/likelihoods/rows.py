@@ -40,10 +40,10 @@ class AnyRowFamily(AnyFamily, Protocol):
     def refresh(self, y: Array, eta: Array, weights: Array, edf: float) -> Self: ...
 
 
-Own = TypeVar("Own", bound=AnyRowFamily)
+FamilyT = TypeVar("FamilyT", bound=AnyRowFamily)
 
 
-def refreshed(family: Own, sample: Sample, eta: Array, edf: float, rounds: int = 20) -> Own:
+def refreshed(family: FamilyT, sample: Sample, eta: Array, edf: float, rounds: int = 20) -> FamilyT:
     """The family with its own parameters settled at this eta; itself if they are already."""
     if not family.has_parameters:
         return family

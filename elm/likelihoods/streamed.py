@@ -127,14 +127,14 @@ class StreamedLikelihood(RowLikelihood):
     def _towards(self, around: _Expansion, beta: Array, penalty: Penalty) -> _Expansion | None:
         """Newton's step, halved until it gains."""
 
-        def objective(own: _Expansion) -> float:
-            return own.deviance + float(penalty.lam @ (penalty.rows @ own.beta) ** 2)
+        def objective(expansion: _Expansion) -> float:
+            return expansion.deviance + float(penalty.lam @ (penalty.rows @ expansion.beta) ** 2)
 
         step, slack = beta - around.beta, _SETTLED * self.scale(around.deviance, 0)
         if self.link.limit < np.inf:
             step = step / max(np.abs(around.rows @ step).max() / _LONGEST_STEP, 1.0)
         trials = (self._expand(around.quadratic.basis, around.beta + step / 2**k) for k in range(8))
-        return next((own for own in trials if objective(own) < objective(around) + slack), None)
+        return next((each for each in trials if objective(each) < objective(around) + slack), None)
 
     def deviance(self, basis: Basis, beta: Array) -> float:
         if self.sample.whole is None:

@@ -26,7 +26,7 @@ _MOST_ROWS = 10_000  # that are examined
 _FEWEST_ROWS = 30
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
-_PROBABILITY = 0.02  # that even noise is taken for uneven
+_TEST_LEVEL = 0.02  # the level of the test for uneven noise
 
 
 def weighted_by_inverse_sd(
@@ -86,10 +86,9 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
 def _noise_pattern(
     family: RowFamily, sample: Sample, estimate: Estimate
 ) -> Callable[[Sample], Array] | None:
-    """The relative variance at any rows, by a tame fit; None if chance explains the residuals."""
-    is_grouped = any(
-        column.is_group for column in sample.columns
-    )  # its residuals are shrunk unevenly
+    """The relative variance at any rows, by a first-order penalty; None if the noise looks even."""
+    # The residuals of random effects are shrunk unevenly.
+    is_grouped = any(column.is_group for column in sample.columns)
     if is_grouped or len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
         return None
     sizes, power = family.noise_sizes(sample, estimate) or (np.zeros(1), 1.0)
@@ -126,7 +125,7 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
     ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
     bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
     ordered = [np.sort(residuals[bins == k]) for k in range(bins.max() + 1)]
-    medians = np.array([(own[len(own) // 2] + own[~(len(own) // 2)]) / 2 for own in ordered])
+    medians = np.array([(part[len(part) // 2] + part[~(len(part) // 2)]) / 2 for part in ordered])
     sizes = np.abs(residuals - medians[bins]) ** (1 / power)
     means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
     between = counts @ (means - np.average(sizes, weights=counts)) ** 2
@@ -136,4 +135,4 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
         return False
     from scipy.special import fdtrc
 
-    return bool(fdtrc(spent, left, ratio) < _PROBABILITY / sample.x.shape[1])
+    return bool(fdtrc(spent, left, ratio) < _TEST_LEVEL / sample.x.shape[1])

@@ -11,7 +11,7 @@ import numpy as np
 from elm.errors import InputError, require_integer
 from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
-from elm.search._core.log_penalty import LogPenalty, groups_of
+from elm.search._core.log_penalty import LogPenalty, penalty_blocks
 from elm.search._core.penalised import PenalisedSearch, require_roughness
 from elm.search._core.reml import Optimum, Reml, pilot, with_uncertain_lam
 from elm.search._core.skewed_log_penalty import SkewedLogPenalty
@@ -78,14 +78,14 @@ class AdaptivePenalty(PenalisedSearch):
                 f"terms: the model has no term {unknown[0]!r}; its terms are {list(basis.terms())}"
             )
         sizes = []
-        for group in groups_of(levels.roughness):
+        for block in penalty_blocks(levels.roughness):
             adapts = self.terms is None or any(
-                group.name == t or group.name.startswith(f"{t} along ") for t in self.terms
+                block.name == t or block.name.startswith(f"{t} along ") for t in self.terms
             )
-            usual = 8 if group.places.shape[1] == 1 else 10
+            usual = 8 if block.places.shape[1] == 1 else 10
             sizes.append(
-                min(self.sub_knots or usual, len(group.places) // 3)
-                if adapts and group.is_ordered
+                min(self.sub_knots or usual, len(block.places) // 3)
+                if adapts and block.is_ordered
                 else 1
             )
         return levels.varying(sizes)
@@ -94,28 +94,28 @@ class AdaptivePenalty(PenalisedSearch):
         """Without `may_fall_back` this is a sampler's start: λ varies, and its log has no skew."""
         likelihood, constant, state = pilot(likelihood, basis, self.roughness)
         flat = Reml(likelihood, constant)
-        found = {"constant": (flat, flat.maximise(flat.scan(state), _TOLERANCE))}
+        optima = {"constant": (flat, flat.maximise(flat.scan(state), _TOLERANCE))}
         varying = self.varying(constant, basis)
         if varying.variations:
             bent = Reml(flat.likelihood, SkewedLogPenalty.of(varying) if may_fall_back else varying)
             # At a fit that is all but a polynomial, the criterion is flat in every direction.
-            start, enough = found["constant"][1].trial, constant.roughness.nullity + 4
+            start, enough = optima["constant"][1].trial, constant.roughness.nullity + 4
             for trial in flat.tried:
                 if start.state.edf_shares().sum() > enough:
                     break
                 if trial.gamma[0] < start.gamma[0] and trial.state.converged:
                     start = trial
             gamma = np.concatenate((start.gamma, np.zeros(bent.log_penalty.size - constant.size)))
-            found["varying"] = bent, bent.maximise(bent.run_trial(gamma, start.state), _TOLERANCE)
-        evidence = {name: optimum.log_evidence for name, (_, optimum) in found.items()}
-        chosen = max(evidence, key=evidence.__getitem__) if may_fall_back else list(found)[-1]
-        reml, optimum = found[chosen]
+            optima["varying"] = bent, bent.maximise(bent.run_trial(gamma, start.state), _TOLERANCE)
+        evidence = {name: optimum.log_evidence for name, (_, optimum) in optima.items()}
+        chosen = max(evidence, key=evidence.__getitem__) if may_fall_back else list(optima)[-1]
+        reml, optimum = optima[chosen]
         likelihood, state = reml.settled(optimum)
         trace: dict[str, list[object]] = {
-            "penalty": list(found),
-            "edf": [likelihood.edf(optimum.trial.state) for _, optimum in found.values()],
+            "penalty": list(optima),
+            "edf": [likelihood.edf(optimum.trial.state) for _, optimum in optima.values()],
             "criterion": [-2 * value for value in evidence.values()],
-            "chosen": [name == chosen for name in found],
+            "chosen": [name == chosen for name in optima],
         }
         return Adapted(likelihood, state, reml.log_penalty, optimum, trace)
 

@@ -37,7 +37,7 @@ from elm.spaces._core.sites import Purpose
 
 Functions = Sequence[tuple[Array, Array] | None]
 Conditional = Callable[[int, Functions], tuple[Family, Sample]]
-# Each group's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
+# Each block's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
 LEVEL_MEAN, LEVEL_SPREAD = (LOWEST + HIGHEST) / 2 + 4, 7.0
 _DOF = 6  # of the Student distribution that proposals leave invariant
 
@@ -124,7 +124,7 @@ class BayesianPenalty(Search):
         estimates = []
         for index, start in enumerate(starts):
             chains, gammas = zip(*(result[index] for result in results), strict=True)
-            draws = np.array([start.log_penalty.log_lam(gamma) for own in gammas for gamma in own])
+            draws = np.array([start.log_penalty.log_lam(gamma) for run in gammas for gamma in run])
             mean = draws.mean(axis=0)
             profiles = start.log_penalty.profiles(mean, draws - mean, sampled=True)
             estimate = pool(chains, start.likelihood.sample.x, search, penalties=profiles)
@@ -213,9 +213,9 @@ class Block:
         total -= sum(
             (level - LEVEL_MEAN) ** 2 for level in gamma[: log_penalty.constants].tolist()
         ) / (2 * LEVEL_SPREAD**2)
-        for own in log_penalty.variations:
-            total -= (SHAPE + (own.stop - own.start) / 2) * math.log(
-                SCALE + gamma[own] @ gamma[own] / 2
+        for part in log_penalty.variations:
+            total -= (SHAPE + (part.stop - part.start) / 2) * math.log(
+                SCALE + gamma[part] @ gamma[part] / 2
             )
         return (
             state,

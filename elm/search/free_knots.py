@@ -112,8 +112,8 @@ class FreeKnots(Search):
         """Ever better models, each with one knot more or fewer than the last."""
         design = require_adaptable(likelihood, self)
         if seed is not None:
-            _, found = self._greedy.choose(likelihood, np.random.default_rng(seed))
-            start = likelihood.fit(found.basis, found)
+            _, chosen = self._greedy.choose(likelihood, np.random.default_rng(seed))
+            start = likelihood.fit(chosen.basis, chosen)
         path = [self._polished(likelihood, start)]
         for change in (with_best_deletion, with_best_addition, with_best_deletion):
             while (state := change(design, likelihood, path[-1].state)) is not None:

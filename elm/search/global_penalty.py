@@ -14,7 +14,7 @@ from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
-from elm.search._core.log_penalty import LogPenalty, groups_of
+from elm.search._core.log_penalty import LogPenalty, penalty_blocks
 from elm.search._core.penalised import PenalisedSearch, require_roughness
 from elm.search._core.reml import Reml, Trial, pilot, with_uncertain_lam
 from elm.search._core.search import fit_with_parameters
@@ -112,9 +112,9 @@ class GlobalPenalty(PenalisedSearch):
         lam: float,
         rng: np.random.Generator,
     ) -> Estimate:
-        group, roughness = groups_of(log_penalty.roughness)[0], log_penalty.roughness
+        block, roughness = penalty_blocks(log_penalty.roughness)[0], log_penalty.roughness
         gamma = (
-            math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(group.unit) - log_penalty.base[:1]
+            math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(block.unit) - log_penalty.base[:1]
         )
         wanted = log_penalty.base + gamma
         coarse = state.basis.coarsened()
@@ -156,7 +156,7 @@ class GlobalPenalty(PenalisedSearch):
         return score(state.deviance, likelihood.edf(state))
 
     def _by_criterion(self, reml: Reml, start: Trial, tried: Tried) -> Array:
-        """Search along one common level, then along each group's."""
+        """Search along one common level, then along each block's."""
         likelihood, log_penalty, state, gamma = (
             reml.likelihood,
             reml.log_penalty,
@@ -202,9 +202,9 @@ def line_search(
 def _lams(log_penalty: LogPenalty, gammas: Array) -> dict[str, Array]:
     """λ in the user's units for each row of `gammas`, by the name of its column in a trace."""
     return {
-        "lam" if log_penalty.size == 1 else f"lam {group.name}": np.exp(
-            gammas[:, k] + log_penalty.base[group.rows.start]
+        "lam" if log_penalty.size == 1 else f"lam {block.name}": np.exp(
+            gammas[:, k] + log_penalty.base[block.rows.start]
         )
-        / group.unit**2
-        for k, group in enumerate(groups_of(log_penalty.roughness)[: log_penalty.size])
+        / block.unit**2
+        for k, block in enumerate(penalty_blocks(log_penalty.roughness)[: log_penalty.size])
     }

@@ -39,8 +39,8 @@ class Hybrid(Search):
 
     def __post_init__(self) -> None:
         for name, kind in {"selection": Stepwise, "smoothing": GlobalPenalty}.items():
-            if not isinstance(given := getattr(self, name), kind):
-                raise InputError(f"{name} must be a {kind.__name__} object, not {given!r}")
+            if not isinstance(part := getattr(self, name), kind):
+                raise InputError(f"{name} must be a {kind.__name__} object, not {part!r}")
 
     @property
     def purpose(self) -> Purpose:

@@ -13,7 +13,7 @@ from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
-from elm.search._core.log_penalty import HIGHEST, LogPenalty, groups_of
+from elm.search._core.log_penalty import HIGHEST, LogPenalty, penalty_blocks
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search
 from elm.search.fixed import Fixed
@@ -81,9 +81,9 @@ class L1Penalty(Search):
         reml = Reml(likelihood, log_penalty)
         ridge = reml.maximise(reml.scan(state), 0.1)
         likelihood, state = reml.settled(ridge)
-        rows, groups = log_penalty.roughness.rows, groups_of(log_penalty.roughness)
-        weights = np.concatenate([np.full(len(group.places), group.unit) for group in groups])
-        if self.lam is None and len(groups) > 1:  # weigh each group by how smooth it looks
+        rows, blocks = log_penalty.roughness.rows, penalty_blocks(log_penalty.roughness)
+        weights = np.concatenate([np.full(len(block.places), block.unit) for block in blocks])
+        if self.lam is None and len(blocks) > 1:  # weigh each block by how smooth it looks
             weights = np.sqrt(ridge.trial.lam)
         path = self._path(likelihood, state, log_penalty, weights)
         scores = [self._score(likelihood, solution) for solution in path]

@@ -13,7 +13,7 @@ from elm.errors import require_between, require_choice, require_integer
 from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search._core.log_penalty import LogPenalty, groups_of, partition
+from elm.search._core.log_penalty import LogPenalty, partition, penalty_blocks
 from elm.search._core.penalised import require_roughness
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search, fit_with_parameters
@@ -141,18 +141,18 @@ class LocalPenalty(Search):
         if not likelihood.is_quadratic:  # λ is chosen for the expansion around a good fit
             reml = Reml(likelihood, constant)
             likelihood, state = reml.settled(reml.maximise(reml.scan(state), 0.1))
-        blocks, owners = [], []
-        for k, group in enumerate(groups_of(constant.roughness)):
-            size = min(sub_knots * group.places.shape[1], len(group.places))
+        columns, owners = [], []
+        for k, block in enumerate(penalty_blocks(constant.roughness)):
+            size = min(sub_knots * block.places.shape[1], len(block.places))
             hats = (
-                partition(group.places, size, degree=1)[0]
+                partition(block.places, size, degree=1)[0]
                 if size > 1
-                else np.ones((len(group.places), 1))
+                else np.ones((len(block.places), 1))
             )
-            blocks.append(np.zeros((constant.roughness.count, hats.shape[1])))
-            blocks[-1][group.rows] = hats
+            columns.append(np.zeros((constant.roughness.count, hats.shape[1])))
+            columns[-1][block.rows] = hats
             owners += [k] * hats.shape[1]
-        log_penalty = replace(constant, matrix=np.hstack(blocks), constants=len(owners))
+        log_penalty = replace(constant, matrix=np.hstack(columns), constants=len(owners))
         quadratic, ones = likelihood.quadratic(basis, state.beta), np.ones(constant.size)
         common = _sweep(gcv, quadratic, constant, 0 * ones, [ones], np.arange(-10.0, 25.0, 2.0))
         if constant.size > 1:

@@ -202,8 +202,8 @@ class RJMCMC(Search):
     ) -> Chain:
         rng, start = np.random.default_rng(task[1]), pilot
         if task[0]:  # chains that start apart show whether they mix
-            found = Stepwise().choose(likelihood, rng)[1]
-            start = likelihood.fit(found.basis, found)
+            chosen = Stepwise().choose(likelihood, rng)[1]
+            start = likelihood.fit(chosen.basis, chosen)
         walk = self.walk(likelihood, start, rng, pilot)
         schedule = self._schedule
         components, trace = [], []

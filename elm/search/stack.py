@@ -41,7 +41,7 @@ class Member(NamedTuple):
 class Outcome(NamedTuple):
     estimate: Estimate
     held_out: Array
-    penalty_between: float  # for its swings between the rows
+    penalty_between: float  # see `between_points_penalty`
 
 
 Task = tuple[Member, int]  # with a seed
@@ -83,13 +83,13 @@ class Stack(Search):
         if not isinstance(self.members, list | tuple) or not self.members:
             raise InputError(f"members must be a list of at least one search, not {self.members!r}")
         members = []
-        for given in self.members:
-            member = Member(*given) if isinstance(given, tuple) else Member(given)
+        for entry in self.members:
+            member = Member(*entry) if isinstance(entry, tuple) else Member(entry)
             search, space, name = member[:3]
             if not isinstance(space, Space | None):
                 raise InputError(
                     f"members: a pair must be a search and a space object, such as "
-                    f"('penalty', NaturalSpline()), not {given!r}"
+                    f"('penalty', NaturalSpline()), not {entry!r}"
                 )
             name = name or (search if isinstance(search, str) else type(search).__name__)
             members.append(member._replace(search=as_search(search), name=name))
@@ -109,10 +109,10 @@ class Stack(Search):
             if len(members) == 1 and isinstance(members[0], Search):
                 return members[0]
             return _Default(members, self.folds, pilot)
-        given = [
+        completed = [
             m._replace(search=m.search.with_default_members(default_members)) for m in self.members
         ]
-        return replace(self, members=given)
+        return replace(self, members=completed)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
@@ -218,13 +218,13 @@ def _fit_members(
     """Those that may be given up come last, when the loss that they must come near is known."""
     results: dict[int, Result] = {}
     for is_screened in (False, True):
-        own = [k for k, (member, _) in enumerate(tasks) if member.is_screened == is_screened]
+        batch = [k for k, (member, _) in enumerate(tasks) if member.is_screened == is_screened]
         done = (_loss(judge, r.held_out) for r in results.values() if isinstance(r, Outcome))
-        if own:
-            found = parallel_map(
-                partial(fit, min(done, default=np.inf)), [tasks[k] for k in own], "stacking"
+        if batch:
+            outcomes = parallel_map(
+                partial(fit, min(done, default=np.inf)), [tasks[k] for k in batch], "stacking"
             )
-            results |= zip(own, found, strict=True)
+            results |= zip(batch, outcomes, strict=True)
     return [results[k] for k in range(len(tasks))]
 
 

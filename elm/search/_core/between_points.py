@@ -83,7 +83,7 @@ def between_points_penalty(likelihood: Likelihood, estimate: Estimate) -> float:
 
 
 def _open_columns(likelihood: Likelihood, estimate: Estimate) -> list[int]:
-    """Those along which a fit can swing. A density's likelihood already sees its whole axis."""
+    """The continuous predictors. A density has none: its likelihood sees its whole axis."""
     is_regression = likelihood.design.support is None
     return list(estimate.components[0].basis.extrapolated_columns) if is_regression else []
 

@@ -21,8 +21,8 @@ LOWEST, HIGHEST = -20.0, 25.5
 class LogPenalty:
     """log λ = base + matrix @ γ, clipped to what the arithmetic can bear.
 
-    The first `constants` elements of γ raise whole groups of rows. Each of `variations` is a slice
-    of the others, which shape one group and have a standard normal prior up to their scale.
+    The first `constants` elements of γ raise whole penalty blocks. Each of `variations` is a slice
+    of the others, which shape one block and have a standard normal prior up to their scale.
     """
 
     roughness: Roughness
@@ -41,38 +41,38 @@ class LogPenalty:
         shared: bool = False,
         least_stiffness: float = 0.0,
     ) -> LogPenalty:
-        """One λ for each group, or one for all in the user's units.
+        """One λ for each block, or one for all in the user's units.
 
         No row's λ |D|² is less than `least_stiffness`.
         """
-        rows, groups = roughness.rows, groups_of(roughness)
+        rows, blocks = roughness.rows, penalty_blocks(roughness)
         norms = np.maximum(np.einsum("ij,ij->i", rows.values, rows.values), 1e-300)
         nearby = information[rows.columns[:, -1], 0]
         balance, base = np.empty((2, roughness.count))
-        matrix = np.zeros((roughness.count, len(groups)))
-        for k, group in enumerate(groups):
-            balance[group.rows] = np.log(max(nearby[group.rows].mean(), 1e-250) / norms[group.rows])
-            base[group.rows] = 2 * np.log(group.unit) if shared else balance[group.rows].mean()
-            matrix[group.rows, k] = 1.0
+        matrix = np.zeros((roughness.count, len(blocks)))
+        for k, block in enumerate(blocks):
+            balance[block.rows] = np.log(max(nearby[block.rows].mean(), 1e-250) / norms[block.rows])
+            base[block.rows] = 2 * np.log(block.unit) if shared else balance[block.rows].mean()
+            matrix[block.rows, k] = 1.0
         lowest = np.maximum(balance + LOWEST, np.log(least_stiffness + 1e-300) - np.log(norms))
-        if shared and groups:
+        if shared and blocks:
             base, matrix = base + (balance - base).mean(), matrix.sum(axis=1, keepdims=True)
         return cls(roughness, lowest, balance + HIGHEST, base, matrix, matrix.shape[1])
 
     def varying(self, sizes: list[int]) -> LogPenalty:
-        """Add to each group a penalised spline of about this many functions of the place."""
-        blocks, variations, start = [self.matrix], [], self.constants
-        for group, size in zip(groups_of(self.roughness), sizes, strict=True):
+        """Add to each block a penalised spline of about this many functions of the place."""
+        columns, variations, start = [self.matrix], [], self.constants
+        for block, size in zip(penalty_blocks(self.roughness), sizes, strict=True):
             if size > 1:
-                functions, laplacian = partition(group.places, size, degree=2)
+                functions, laplacian = partition(block.places, size, degree=2)
                 eigenvalues, vectors = np.linalg.eigh(laplacian)
                 shapes = functions @ (vectors[:, 1:] / np.sqrt(np.maximum(eigenvalues[1:], 1e-9)))
                 shapes -= shapes.mean(axis=0)
-                block = np.zeros((self.roughness.count, shapes.shape[1]))
-                block[group.rows] = shapes / np.sqrt((shapes**2).sum() / len(shapes))
-                blocks.append(block)
+                padded = np.zeros((self.roughness.count, shapes.shape[1]))
+                padded[block.rows] = shapes / np.sqrt((shapes**2).sum() / len(shapes))
+                columns.append(padded)
                 variations.append(slice(start, start := start + shapes.shape[1]))
-        return replace(self, matrix=np.hstack(blocks), variations=tuple(variations))
+        return replace(self, matrix=np.hstack(columns), variations=tuple(variations))
 
     @property
     def size(self) -> int:
@@ -102,19 +102,19 @@ class LogPenalty:
         """log λ in the user's units; see `PenaltyProfile` for the deviations."""
         return tuple(
             PenaltyProfile(
-                group.name,
-                tuple(axis.column for axis in group.frame.axes),
-                group.frame.inverse(group.places),
-                log_lam[group.rows] - 2 * np.log(group.unit),
-                np.ascontiguousarray(deviations[:, group.rows]),
+                block.name,
+                tuple(axis.column for axis in block.frame.axes),
+                block.frame.inverse(block.places),
+                log_lam[block.rows] - 2 * np.log(block.unit),
+                np.ascontiguousarray(deviations[:, block.rows]),
                 sampled,
             )
-            for group in groups_of(self.roughness)
+            for block in penalty_blocks(self.roughness)
         )
 
 
-def groups_of(roughness: Roughness) -> list[PenaltyBlock]:
-    return [group for group in roughness.groups if len(group.places)]
+def penalty_blocks(roughness: Roughness) -> list[PenaltyBlock]:
+    return [block for block in roughness.groups if len(block.places)]
 
 
 def partition(places: Array, size: int, degree: int) -> tuple[Array, Array]:

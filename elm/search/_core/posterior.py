@@ -143,8 +143,8 @@ class Smoothing(Maximised):
         self._has_ridge = likelihood.design.selects_terms
         self._ridge = likelihood.typical_information() / likelihood.n / 12 + 1e-300
         self._units = [
-            float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
-            for group in (roughness.groups if lam is not None else ())
+            float(np.cov(block.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** block.power
+            for block in (roughness.groups if lam is not None else ())
         ]
         if lam is None:  # the prior of log λ is centred on what the pilot fit suggests
             jumps = roughness.rows @ pilot.beta
@@ -171,8 +171,8 @@ class Smoothing(Maximised):
         lam = np.empty(roughness.count)
         lam.fill(math.exp(log_lam))
         if self.lam is not None:
-            for group, unit in zip(roughness.groups, self._units, strict=True):
-                lam[group.rows] *= unit
+            for block, unit in zip(roughness.groups, self._units, strict=True):
+                lam[block.rows] *= unit
         penalty, nullity = Penalty.unchecked(roughness.rows, lam), roughness.nullity
         log_pdet = self._log_normaliser(roughness, lam)
         if self._has_ridge and len(pivots := roughness.pivots[1:, None]):

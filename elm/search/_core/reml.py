@@ -22,11 +22,11 @@ from elm.search._core.search import fit_with_parameters, require_feasible
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.roughness import Prior
 
-# The variance of a group's variations in log λ has an inverse-gamma prior of this shape and scale.
+# The variance of a block's variations in log λ has an inverse-gamma prior of this shape and scale.
 SHAPE, SCALE = 1.0, 4.0
 _VAGUE = 1 / 25  # a precision that keeps a constant's variance finite where the criterion is flat
 _LONGEST_STEP = 4.0  # in log λ
-_LEVELLING = 0.15  # how much of it a step heeds; all would be safe but slow
+_LEVELLING = 0.15  # the share of `levelling` added to the curvature; all would be safe but slow
 _GRID = np.arange(24.0, -9.0, -4.0)
 _STIFF, _LOWER = 8.0, (12.0, 8.0, 5.0, 2.0, 0.0)  # levels of log λ
 _HOPELESS = 30.0  # a rise in the criterion that ends the scan
@@ -163,14 +163,14 @@ class Reml:
                 seen = (gradient - last[1]) @ moved / max(moved @ information @ moved, 1e-300)
                 curvature *= min(max(seen, 0.2), 3.0)
             last = trial.gamma, gradient
-            rising = np.minimum(np.maximum(-gradient, 0.0), 1.0) / 2  # levelling, for whole groups
+            rising = np.minimum(np.maximum(-gradient, 0.0), 1.0) / 2  # levelling, for whole blocks
             damping = is_constant * (1e-6 + rising + np.abs(gradient) / (6 * _LONGEST_STEP))
             if log_penalty.variations and trial.gamma[log_penalty.constants :].any():
                 variances = _inverse(curvature, ridge + damping).diagonal()
-                for own in log_penalty.variations:  # MacKay's fixed point for the evidence
-                    spent = max(own.stop - own.start - ridge[own] @ variances[own], 0.0)
-                    squares = trial.gamma[own] @ trial.gamma[own]
-                    ridge[own] = (spent + 2 * SHAPE) / (squares + 2 * SCALE)
+                for part in log_penalty.variations:  # MacKay's fixed point for the evidence
+                    spent = max(part.stop - part.start - ridge[part] @ variances[part], 0.0)
+                    squares = trial.gamma[part] @ trial.gamma[part]
+                    ridge[part] = (spent + 2 * SHAPE) / (squares + 2 * SCALE)
             optimum = Optimum(trial, ridge, information, sensitivity)
             slope = gradient + 2 * ridge * trial.gamma
             if log_penalty.variations:
@@ -194,7 +194,7 @@ class Reml:
         return next((t for t in trials if at.merit(t) < at.merit(at.trial) + slack), None)
 
     def maximise(self, trial: Trial, tolerance: float) -> Optimum:
-        """The optimum for the likelihood itself, whose own parameters are refreshed on the way.
+        """The optimum for the likelihood itself, re-estimating the family's parameters on the way.
 
         Where one of several λ is very large the criterion is level, and a descent would stay there.
         So if it slopes down at all, much smaller values are tried.
@@ -207,9 +207,9 @@ class Reml:
         if best.gamma.max() > _LOWER[0]:
             probe = self.run_trial(np.minimum(best.gamma, _LOWER[0]), best.state)
         for k in np.flatnonzero((best.gamma >= _STIFF) & (self.derivatives(probe).gradient > 0)):
-            is_own = np.arange(len(best.gamma)) == k
-            lower = (self.run_trial(np.where(is_own, v, best.gamma), best.state) for v in _LOWER)
-            best = min(best, *lower, key=lambda own: own.criterion)
+            is_varied = np.arange(len(best.gamma)) == k
+            lower = (self.run_trial(np.where(is_varied, v, best.gamma), best.state) for v in _LOWER)
+            best = min(best, *lower, key=lambda each: each.criterion)
         return optimum if best is optimum.trial else self._descend(best, tolerance)
 
     def _descend(self, trial: Trial, tolerance: float) -> Optimum:
@@ -265,7 +265,7 @@ def pilot(
 
 
 def with_uncertain_lam(component: Component, optimum: Optimum) -> Array:
-    """Add to a component the variance that γ's own brings (Kass and Steffey). Returns its root."""
+    """Add to a component the variance due to estimating γ (Kass and Steffey). Returns its root."""
     eigenvalues, vectors = np.linalg.eigh(optimum.precision)
     root = vectors / np.sqrt(np.maximum(eigenvalues, _VAGUE / 4))
     assert component.factor is not None

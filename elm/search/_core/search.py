@@ -20,10 +20,7 @@ from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY, Penalty
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign, Space
-from elm.spaces._core.guards import (
-    Check,
-    guard,
-)
+from elm.spaces._core.guards import Check, guard
 from elm.spaces._core.sites import Purpose
 
 MOVES_KNOTS = Purpose(free_knots=True)
@@ -48,15 +45,11 @@ _CHECKS: dict[str, Check] = {
 class Search(ABC):
     """Searches are small immutable settings. They see the data only through a `Likelihood`."""
 
-    supports_approximate_loo = (
-        False  # whether leaving a row out has a closed form, so needs no folds
-    )
+    supports_approximate_loo = False  # whether leaving a row out has a closed form
     chooses_flexibility = True
     needs_rows = True  # or else a few passes that sum over them will do
     is_costly = False  # whether a pilot fit is cheaper than running it twice
-    reweights_uneven_noise = (
-        False  # whether rows are first given less weight where the noise is larger
-    )
+    reweights_uneven_noise = False  # whether to weight rows by the inverse standard deviation
 
     # A search and a space that show the noise better than a penalty on the search's own space.
     pilot: tuple[Search, Space] | None = None
@@ -94,8 +87,8 @@ def backfit(
     results: dict[int, tuple[Likelihood, Estimate]] = {}
 
     def update(search: Search, index: int) -> None:
-        own_family, own_sample = family.conditional(index, sample, functions)
-        likelihood = own_family.likelihood(spaces[index], own_sample, search.purpose)
+        one_family, one_sample = family.conditional(index, sample, functions)
+        likelihood = one_family.likelihood(spaces[index], one_sample, search.purpose)
         estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
         results[index] = likelihood, estimate
         if len(spaces) > 1:

@@ -18,7 +18,7 @@ SKEW_MEAN, SKEW_SPREAD = 0.35, 0.5
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkewedLogPenalty(LogPenalty):
-    """log λ = level + (exp(a s) − 1) / a, where s is a group's spline and a is its skew.
+    """log λ = level + (exp(a s) − 1) / a, where s is a block's spline and a is its skew.
 
     This is Manly's exponential transformation, and a = 0 leaves the spline as it is. With a > 0,
     λ has a floor and rises steeply from it, as a curve with a flat stretch needs. With a < 0 it
@@ -30,7 +30,7 @@ class SkewedLogPenalty(LogPenalty):
     @classmethod
     def of(cls, plain: LogPenalty) -> SkewedLogPenalty:
         """Give each of the variations a skew."""
-        shaped = np.column_stack([plain.matrix[:, own].any(axis=1) for own in plain.variations])
+        shaped = np.column_stack([plain.matrix[:, part].any(axis=1) for part in plain.variations])
         return cls(
             plain.roughness,
             plain.lowest,

@@ -39,18 +39,17 @@ def stacking_weights(
             return likelihood.losses(prediction.reshape(shape)).ravel()
 
     each = np.fmin([losses(member) for member in members], 1e100)
-    own = each @ mass
+    alone = each @ mass
     # One wild observation must not set the weights: that on which members differ most has no say.
     wildest = np.argmax(np.ptp(each, axis=0))
     mass[wildest] -= likelihood.sample.unit_mass[wildest * shape[0] // len(mass)]
 
     # A member whose predictions have run off would swamp the differences between the others.
-    penalties = np.fmin(np.broadcast_to(penalties, own.shape), 1e100)
-    scale = likelihood.scale((own + penalties).min(), 0)
-    constraint_adjusted = penalties / scale
-    risk = own / scale + constraint_adjusted
+    penalties = np.fmin(np.broadcast_to(penalties, alone.shape), 1e100)
+    scale = likelihood.scale((alone + penalties).min(), 0)
+    risk = (alone + penalties) / scale
     kept = risk - risk.min() < _HOPELESS * likelihood.n
-    constraint_adjusted = constraint_adjusted[kept]
+    ridge = penalties[kept] / scale
     members, pull = members if kept.all() else members[kept], 2 * np.array(priors)[kept]
     weights = np.full(len(members), 1 / len(members))
     even = members.mean(axis=0)
@@ -61,7 +60,7 @@ def stacking_weights(
     def objective(weights: Array) -> tuple[float, Array, Array]:
         prediction = even + spread * (weights @ members)
         values = losses(prediction)
-        rest = constraint_adjusted @ weights**2 - pull @ np.log(weights)
+        rest = ridge @ weights**2 - pull @ np.log(weights)
         return float(mass @ values / scale + rest), prediction, values
 
     current, prediction, values = objective(weights)
@@ -71,10 +70,8 @@ def stacking_weights(
         slope, bend = mass * (above - below), mass * np.maximum(above + below - 2 * values, 0)
         if not np.isfinite(bend.sum()):  # rows at the very end of their range
             slope, bend = (np.where(np.isfinite(bend), terms, 0.0) for terms in (slope, bend))
-        gradient = members @ slope / (2 * step * scale) + 2 * constraint_adjusted * weights
-        hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(
-            2 * constraint_adjusted
-        )
+        gradient = members @ slope / (2 * step * scale) + 2 * ridge * weights
+        hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(2 * ridge)
         change = np.maximum(_quadratic_minimum(gradient, hessian, weights, pull), 1e-9) - weights
         for _ in range(20):
             trial = objective(weights + change)
@@ -93,7 +90,7 @@ def stacking_weights(
     weights[is_idle & (weights < weights.max())] = 0.0
     shares = np.zeros(len(kept))
     shares[kept] = weights / weights.sum()
-    return shares, own / scale
+    return shares, alone / scale
 
 
 def _quadratic_minimum(gradient: Array, hessian: Array, centre: Array, pull: Array) -> Array:

@@ -22,8 +22,8 @@ from elm.spaces._core.changes import NO_ADDITIONS
 from elm.spaces._core.design import Design, SweepingDesign
 from elm.spaces._core.roughness import Roughness
 
-_STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
-_ACCEPTED = 0.4  # the share of runs on a stand-in that their length is tuned to
+_STRIDE, _SHORT_STRIDE = 32, 8  # steps in a run; long runs on an approximation are refused
+_ACCEPTED = 0.4  # the share of accepted runs that their length is tuned to, on an approximation
 
 
 class SweptSmoothing(Smoothing):

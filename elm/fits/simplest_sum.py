@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from elm.families.gaussian import Gaussian
+from elm.fits.simplest import DRAWS, as_estimate, as_model, compressed, target
 from elm.inputs import Data
 from elm.likelihoods.base import State
 from elm.model.curve import Curve
@@ -19,7 +20,6 @@ from elm.numerics.points import distinct_rows
 from elm.numerics.rows import Rows
 from elm.search._core.greedy import with_best_addition, with_best_deletion
 from elm.search._core.search import MOVES_KNOTS
-from elm.search._core.simplest import DRAWS, as_estimate, as_model, compressed, target
 from elm.spaces._core.basis import Basis
 from elm.spaces._core.design import AdaptableDesign
 from elm.spaces._core.frame import Axis, Frame

@@ -34,12 +34,12 @@ def simplest_curve(curve: Curve, tolerance: float) -> tuple[Estimate, float]:
     curve = replace(curve, x=places[:, None])
     eta, errors = target(curve)
     frame = Frame((Axis.spanning(0, places[0], places[-1]),))
-    points, found = frame(curve.x), []
+    points, splines = frame(curve.x), []
     for degree in (3, 1):
         ends, count = (PERIODIC, degree + 2) if period else (FREE, 2)
         start = SplineBasis(frame, np.linspace(0, 1, count), degree, ends, 2)
-        found.append(_spline_within(start, points, eta, errors, tolerance))
-    basis, beta, distance = min(found, key=lambda own: (max(own[2], tolerance), own[0].size))
+        splines.append(_spline_within(start, points, eta, errors, tolerance))
+    basis, beta, distance = min(splines, key=lambda each: (max(each[2], tolerance), each[0].size))
     model = as_model(curve, basis, beta, errors)
     return as_estimate(curve, model if period else _steered(model, basis, curve)), distance
 
@@ -58,7 +58,7 @@ def _steered(model: Component, basis: SplineBasis, whole: Curve) -> Component:
     """
     breaks, ends = basis.breaks, np.array([[0.0], [1.0]])
     bends = 1e-3 * np.array([[breaks[0] - breaks[1]], [breaks[-1] - breaks[-2]]])
-    is_limited = any(own.span is not None for own in whole.estimate.components)
+    is_limited = any(model.span is not None for model in whole.estimate.components)
     steps = np.sign(bends) / 2 if is_limited else bends
     with np.errstate(all="ignore"):
         eta = replace(whole, x=basis.frame.inverse(np.vstack([ends, ends + steps]))).eta()
@@ -84,8 +84,8 @@ def _steered(model: Component, basis: SplineBasis, whole: Curve) -> Component:
 
 def _places(curve: Curve) -> Array:
     """A grid that follows the rows and the knots, and so any jump."""
-    knots = [own.basis.knots for own in curve.estimate.components]
-    pooled = np.unique([knot for own in knots if isinstance(own, np.ndarray) for knot in own])
+    knots = [model.basis.knots for model in curve.estimate.components]
+    pooled = np.unique([knot for each in knots if isinstance(each, np.ndarray) for knot in each])
     grid = search_grid(curve.x[:, 0])
     grid = np.union1d(grid, pooled[:: 1 + len(pooled) // 2000].clip(grid[0], grid[-1]))
     grid = np.union1d(grid, (grid[1:] + grid[:-1]) / 2)
@@ -112,9 +112,9 @@ def _spline_within(
         can_split = (np.bincount(interval)[interval] > basis.degree) & ~np.isin(x, basis.breaks)
         if not can_split.any():
             break
-        own = np.flatnonzero(can_split & (interval == interval[np.argmax(misses * can_split)]))
-        weights = np.cumsum(misses[own] ** 2)
-        knot = x[own[np.searchsorted(weights, weights[-1] / 2)]]
+        inside = np.flatnonzero(can_split & (interval == interval[np.argmax(misses * can_split)]))
+        weights = np.cumsum(misses[inside] ** 2)
+        knot = x[inside[np.searchsorted(weights, weights[-1] / 2)]]
         basis = basis.with_breaks(np.union1d(basis.breaks, knot))
         beta, misses = _nearest(basis, points, eta, errors, tolerance)
     for knot in basis.breaks[1:-1]:
