@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Sequence
+from math import log
 from operator import attrgetter
 
 from elm import api, spaces
@@ -30,7 +31,6 @@ _RENAMED: dict[type, dict[str, str]] = {
     Likelihood: {
         "charged": "constraint_adjusted",
         "doubts": "warnings",
-        "exact": "exact_l1_fit",
         "finished": "final_beta",
         "rebound": "bound_to",
     },
@@ -131,3 +131,20 @@ for _name, _idle in {
 }.items():
     setattr(api, _name, _ignoring(getattr(api, _name), *_idle))
 sys.modules["elm.spaces.base"] = vars(spaces)["base"] = sys.modules["elm.spaces"]
+
+# Hooks of every likelihood that are now optional protocols: old name, today's, and old default.
+_OPTIONAL: list[tuple[str, str, object]] = [
+    ("exact", "exact_l1_fit", lambda self, basis, rows, weights: None),
+    ("for_scoring", "binned", lambda self: self),
+    ("held_out_figures", "held_out_diagnostics", lambda self, predicted: {}),
+    ("least_stiffness", "least_penalty", 0.0),
+    ("normalisers", "_normalisers", 0),
+    (
+        "unit_information_evidence",
+        "g_prior_evidence",
+        lambda self, state: self.loglik(state.objective) - log(self.n) * len(state.beta) / 2,
+    ),
+]
+_keep_names(Likelihood, {old: new for old, new, _ in _OPTIONAL})
+for _name, _, _default in _OPTIONAL:
+    setattr(Likelihood, _name, _default)

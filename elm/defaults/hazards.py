@@ -7,66 +7,66 @@ from dataclasses import replace
 import numpy as np
 
 from elm.defaults import tables
-from elm.families.covariate_hazard import CovariateHazard, time_column
-from elm.inputs import Sample
+from elm.defaults.problem import Problem
+from elm.families.covariate_hazard import time_column
 from elm.search import RJMCMC, GlobalPenalty
 from elm.search.stack import Member
-from elm.spaces import ANOVA, Additive, Factor, Linear, Tensor
-from elm.spaces._core.sites import Purpose, Sites
+from elm.spaces import Additive, Factor, Linear, Tensor
+from elm.spaces._core.sites import Sites
 from elm.spaces.additive.collinearity import redundant_terms
 from elm.spaces.spline.ranked import FIRST_ORDER
-from elm.spaces.timed import BASELINE, TREND, FreeBaseline
+from elm.spaces.timed import BASELINE, FreeBaseline
 
 _PRODUCTS = 15  # for each covariate, the prior mean in the chain that has many
 _FEW_LEVELS, _FEWEST_EVENTS = 6, 5
 
 
-def members(family: CovariateHazard, sample: Sample) -> list[Member]:
-    sites, time = family.sites(sample, Purpose()), time_column(sample.columns)
+def members(problem: Problem) -> list[Member]:
+    sites, time = problem.sites, time_column(problem.sample.columns)
     sites = sites.select(*(k for k in sites.used if k != time))
     events = float(sites.counts.sum())
-    kept = tables.affordable(sites, 2 * events, lambda: tables.selected(family, sample)) - {time}
-    baseline = FreeBaseline() if family.trend > TREND else BASELINE
+    kept = tables.affordable(sites, 2 * events, lambda: tables.selected(problem)) - {time}
+    baseline = FreeBaseline() if problem.has_trend else BASELINE
     smooth = {(sites.columns[time].name,): baseline, **tables.terms(sites, kept)}
     first_order = {name: space or FIRST_ORDER for name, space in smooth.items()}
     smooth |= _unshrunk(sites, kept)
     lines = {name: space or Linear() for name, space in smooth.items()}
     # A row is left out of one bin at a time, which flatters a member that can follow its others.
-    found = [
+    sums = [
         Member(GlobalPenalty(), Additive(smooth), "proportional", 1.3),
         Member(GlobalPenalty(), Additive(lines), "proportional, linear", prior=0.5),
         Member(
             GlobalPenalty(), Additive(first_order), "proportional, towards no effect", prior=0.5
         ),
     ]
-    if not family.proportional and len(kept) == len(sites.used):
-        found.append(Member(GlobalPenalty(), None, "effects that drift", 1.3))
-    if not family.proportional and len(sites.used) == 1 and None in smooth.values():
-        found.append(
+    if not problem.is_proportional and len(kept) == len(sites.used):
+        sums.append(Member(GlobalPenalty(), None, "effects that drift", 1.3))
+    if not problem.is_proportional and len(sites.used) == 1 and None in smooth.values():
+        sums.append(
             Member(GlobalPenalty(), Tensor(FIRST_ORDER, FIRST_ORDER), "tensor", 1.3, prior=0.5)
         )
-    return found + _products(family, sample, len(sites.used))
+    return sums + _products(problem, len(sites.used))
 
 
 def _unshrunk(sites: Sites, kept: set[int]) -> tables.Terms:
     """Plain terms for groups that all have events, so that their ratios have honest intervals."""
-    found: tables.Terms = {}
+    plain: tables.Terms = {}
     for k in kept:
         column, index = sites.columns[k], np.unique(sites.x[:, k], return_inverse=True)[1]
         events, most = np.bincount(index, sites.counts), _FEW_LEVELS if column.levels else 2
         if 1 < len(events) <= most and events.min() >= _FEWEST_EVENTS:
-            found[column.name,] = Factor() if column.levels else Linear()
+            plain[column.name,] = Factor() if column.levels else Linear()
     terms = {(sites.columns[k].name,): Linear() for k in kept if sites.columns[k].levels is None}
-    small = Additive(terms | found).bind(sites).basis() if found else None
-    return found if small is None or not any(redundant_terms(small, sites.x)) else {}
+    small = Additive(terms | plain).bind(sites).basis() if plain else None
+    return plain if small is None or not any(redundant_terms(small, sites.x)) else {}
 
 
-def _products(family: CovariateHazard, sample: Sample, covariates: int) -> list[Member]:
+def _products(problem: Problem, covariates: int) -> list[Member]:
     """The chains of a table, but shorter, since every row has become several."""
-    found = []
-    for member in tables.products(family, ANOVA(), sample)[: 1 + (covariates > 1)]:
+    chains = []
+    for member in tables.products(problem)[: 1 + (covariates > 1)]:
         if isinstance(search := member.search, RJMCMC):
             mean = search.mean_knots and min(search.mean_knots, _PRODUCTS * covariates)
             search = replace(search, iterations=search.iterations // 2, mean_knots=mean)
-        found.append(member._replace(search=search, variance_factor=1.15, prior=1.0))
-    return found
+        chains.append(member._replace(search=search, variance_factor=1.15, prior=1.0))
+    return chains

@@ -7,11 +7,12 @@ a penalised fit minimises deviance + Σ λ (D β)².
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self, cast
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
@@ -138,20 +139,18 @@ class AnyFamily(Protocol):
 
 
 class Likelihood(ABC):
-    """What a search may ask of the data."""
+    """What a search may ask of the data. `optional.py` has what only some likelihoods offer."""
 
     is_quadratic = False  # whether `quadratic` is exact
-    normalisers = 0  # coefficients that a constraint fixes, which do not count as edf
-    least_stiffness = 0.0  # the least λ |D|² of a row at which the likelihood can be trusted
     constant = 0.0  # the log-likelihood less what the deviance gives
+    space: Space | None = None  # what `design` came from
+    _normalisers = 0  # coefficients that a constraint fixes, which do not count as edf
 
     def __init__(self, family: AnyFamily, design: Design, sample: Sample) -> None:
         self.family, self.design, self.sample = family, design, sample
         self.n = sample.n
         # None if it is estimated with the fit; the sample's smaller n then does the tempering.
         self.dispersion = family.dispersion and family.dispersion * sample.overdispersion
-        self.space: Space | None = None  # what `design` came from
-        self.first_choice: tuple[Likelihood, State] | None = None  # stepwise's, once it is known
 
     @cached_property
     def _total(self) -> float:
@@ -190,14 +189,6 @@ class Likelihood(ABC):
     @abstractmethod
     def losses(self, predicted: Array) -> Array:
         """The deviance of one observation of each row, element by element."""
-
-    def held_out_figures(self, predicted: Array) -> dict[str, float]:
-        """What a user would want to know of these left-out predictions."""
-        return {}
-
-    def for_scoring(self) -> Self:
-        """The likelihood on which to compare models: itself, unless fewer rows say as much."""
-        return self
 
     def typical_information(self) -> float:
         """Roughly, the information about a constant g. It sets the scale of a first λ."""
@@ -266,8 +257,8 @@ class Likelihood(ABC):
 
     def edf(self, state: State) -> float:
         if state.is_penalised:
-            return float(state.edf_shares().sum()) - self.normalisers
-        return len(state.beta) - state.aliased - self.normalisers
+            return float(state.edf_shares().sum()) - self._normalisers
+        return len(state.beta) - state.aliased - self._normalisers
 
     def aic(self, deviance: float, edf: float, cost: float = 2.0) -> float:
         if self.dispersion is None and edf > self.n - 1.5:  # an interpolant has no residuals
@@ -283,10 +274,6 @@ class Likelihood(ABC):
         mean_deviance = min(-2 * self.loglik(deviance) / self.n, 600)  # exp must not overflow
         return math.exp(mean_deviance) * (self.n / (self.n - edf)) ** 2
 
-    def unit_information_evidence(self, state: State) -> float:
-        """The log marginal likelihood under a prior worth one observation: by default, BIC's."""
-        return self.loglik(state.objective) - math.log(self.n) * len(state.beta) / 2
-
     def refresh(self, state: State) -> Self:
         """The likelihood with whatever is not β estimated again; itself if nothing changes."""
         return self
@@ -294,10 +281,6 @@ class Likelihood(ABC):
     def settled_at(self, estimate: Estimate) -> Self:
         """The likelihood with whatever is not β estimated about a finished estimate."""
         return self
-
-    def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
-        """Where `fit` only approximates: the β that minimises deviance + Σ weights |rows @ β|."""
-        return None
 
     def reweighted(self, counts: Array) -> Likelihood:
         """The likelihood of a bootstrap sample or a fold, in the same frame and domain."""
@@ -307,9 +290,7 @@ class Likelihood(ABC):
         return self.bound_to(self.family, sample, design)
 
     def bound_to(self, family: AnyFamily, sample: Sample, design: Design | None = None) -> Self:
-        likelihood = family.bind(design or self.design, sample)
-        likelihood.space = self.space
-        return cast(Self, likelihood)
+        return cast(Self, in_space(family.bind(design or self.design, sample), self.space))
 
     def final_beta(self, basis: Basis, beta: Array) -> Array:
         """β as a fit reports it."""
@@ -322,11 +303,11 @@ class Likelihood(ABC):
         return Component(
             state.basis,
             self.final_beta(state.basis, beta),
-            spent - self.normalisers,
+            spent - self._normalisers,
             self.scale(deviance, spent),
             state.factor,
             edf_shares=shares if state.is_penalised else None,
-            normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
+            normaliser_variance=self._normalisers and self.sample.overdispersion / self._total,
         )
 
     def warnings(self, state: State) -> list[str]:
@@ -349,3 +330,20 @@ class Likelihood(ABC):
                     "the data contradict the shape that was asked for; compare a fit without it"
                 )
         return warnings
+
+
+LikelihoodT = TypeVar("LikelihoodT", bound=Likelihood)
+
+
+def in_space(likelihood: LikelihoodT, space: Space | None) -> LikelihoodT:
+    """A copy that knows the space which its design came from."""
+    twin = copy.copy(likelihood)
+    twin.space = space
+    return twin
+
+
+def with_free_dispersion(likelihood: LikelihoodT) -> LikelihoodT:
+    """A copy that estimates the dispersion, whatever the family says: a quasi-likelihood."""
+    twin = copy.copy(likelihood)
+    twin.dispersion = None
+    return twin

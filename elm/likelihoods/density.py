@@ -28,7 +28,7 @@ _TOO_STEEP = (
 
 
 class DensityLikelihood(ExponentialLikelihood):
-    normalisers = 1
+    _normalisers = 1
 
     @cached_property
     def constant(self) -> float:  # type: ignore[override]
@@ -102,7 +102,7 @@ class DensityLikelihood(ExponentialLikelihood):
             np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
         )
 
-    def for_scoring(self) -> Self:
+    def binned(self) -> Self:
         """Runs of neighbouring rows at their means, but for the tails."""
         sample, run = self.sample, len(self.sample.x) // _MOST_SCORED
         if run < 2 or sample.x.shape[1] > 1 or sample.y is not None:

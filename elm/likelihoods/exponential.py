@@ -69,7 +69,7 @@ class ExponentialLikelihood(Likelihood):
     """The data enter through one sum, so after the sort a refit does not depend on n."""
 
     # With less, g could vary so much between neighbouring nodes that the rule would miss its mass.
-    least_stiffness = 0.5
+    least_penalty = 0.5
     _last: tuple[Array, Integrand] | None = None
 
     @abstractmethod

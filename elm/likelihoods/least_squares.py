@@ -75,12 +75,12 @@ class LeastSquares(RowLikelihood):
         cross, projection, diagonal = summed(self._sums)
         return cross, projection - state.beta @ cross, diagonal
 
-    def unit_information_evidence(self, state: State) -> float:
+    def g_prior_evidence(self, state: State) -> float:
         """Exact, for the prior N(0, n σ² (Bᵀ W B)⁻¹) on all but the constant."""
         shrunk = (self.n * state.objective + self._squares) / (self.n + 1)
         return self.loglik(shrunk, 1) - math.log(self.n + 1) * len(state.beta) / 2
 
-    def held_out_figures(self, predicted: Array) -> dict[str, float]:
+    def held_out_diagnostics(self, predicted: Array) -> dict[str, float]:
         squares = np.average((self.sample.y - predicted) ** 2, weights=self.sample.counts)
         return {"left_out_error": math.sqrt(squares)}
 

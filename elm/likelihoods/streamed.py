@@ -14,7 +14,7 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 
 from elm.inputs import Sample
-from elm.likelihoods.base import EXACT, ROUGH, AnyFamily, Quadratic, State
+from elm.likelihoods.base import EXACT, ROUGH, AnyFamily, Quadratic, State, in_space
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood, refreshed
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY, Penalty
@@ -163,11 +163,8 @@ class StreamedLikelihood(RowLikelihood):
         return self.bound_to(family, self.sample) if abs(gain) > 1 else self
 
     def bound_to(self, family: AnyFamily, sample: Sample, design: Design | None = None) -> Self:
-        own = type(self)(
-            cast(AnyRowFamily, family), design or self.design, sample, self.is_quadratic
-        )
-        own.space = self.space
-        return own
+        family, design = cast(AnyRowFamily, family), design or self.design
+        return in_space(type(self)(family, design, sample, self.is_quadratic), self.space)
 
 
 def _sums(family: AnyRowFamily, basis: Basis, beta: Array, block: Sample) -> tuple[Array, ...]:

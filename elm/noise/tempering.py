@@ -15,6 +15,7 @@ import numpy as np
 from elm.families._core.family import Family
 from elm.families._core.rows import RowFamily
 from elm.inputs import Sample
+from elm.likelihoods.base import with_free_dispersion
 from elm.model.estimate import Estimate
 from elm.noise.uneven import weighted_by_inverse_sd, with_sandwich
 from elm.search._core.penalised import PenalisedSearch
@@ -76,10 +77,10 @@ def solve_tempered(
 def _pilot(
     family: Family, search: Search, space: Space, sample: Sample, rng: np.random.Generator
 ) -> Estimate:
-    """A fit that takes no word for the size of the noise."""
+    """A fit that estimates the dispersion."""
     likelihood = family.likelihood(space, sample, search.purpose)
     if family.has_known_variance(sample):
-        likelihood.dispersion = None
+        likelihood = with_free_dispersion(likelihood)
     estimate, rows = search.run(likelihood, rng), sample.counts.sum()
     if isinstance(search, PenalisedSearch) and estimate.edf > rows / 2:  # too little is left over
         bases = [likelihood.design.basis(0.5**halvings) for halvings in range(6)]

@@ -10,6 +10,7 @@ import numpy as np
 from elm.families._core.rows import RowFamily
 from elm.families.gamma import FixedGamma
 from elm.inputs import Sample
+from elm.likelihoods.base import with_free_dispersion
 from elm.likelihoods.rows import refreshed
 from elm.model.curve import Curve
 from elm.model.estimate import MOST_DENSE, Component, Estimate
@@ -103,8 +104,8 @@ def _noise_pattern(
     space = FIRST_ORDER if len(sample.columns) == 1 and terms[0] is FIRST_ORDER else Additive(terms)
     counts, search = sample.counts, GlobalPenalty()
     residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
-    likelihood = FixedGamma().likelihood(space, residuals, search.purpose)
-    likelihood.dispersion = None  # heavy tails must not be taken for a pattern
+    # With a fixed dispersion, heavy tails would be taken for a pattern.
+    likelihood = with_free_dispersion(FixedGamma().likelihood(space, residuals, search.purpose))
     log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
 
     logs = Curve(log_size, sample.x).eta_at_rows()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from elm.likelihoods.base import Likelihood
+from elm.likelihoods.optional import HasExactL1Fit
 from elm.model.estimate import Estimate
 from elm.numerics.rows import Rows
 from elm.search._core.search import Search, fit_with_parameters
@@ -25,10 +26,9 @@ class Fixed(Search):
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         basis = likelihood.design.basis(unpenalised_richness(likelihood.n))
         likelihood, state = fit_with_parameters(likelihood, basis)
-        if (
-            beta := likelihood.exact_l1_fit(basis, Rows.empty(basis.size), np.zeros(0))
-        ) is not None:
-            state = replace(state, beta=beta)
+        if isinstance(likelihood, HasExactL1Fit):
+            beta = likelihood.exact_l1_fit(basis, Rows.empty(basis.size), np.zeros(0))
+            state = state if beta is None else replace(state, beta=beta)
         component = likelihood.component(state)
         return Estimate.of(
             [component],

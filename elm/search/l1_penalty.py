@@ -10,6 +10,7 @@ import numpy as np
 
 from elm.errors import require_choice
 from elm.likelihoods.base import Likelihood, Quadratic, State
+from elm.likelihoods.optional import HasExactL1Fit
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
@@ -88,7 +89,8 @@ class L1Penalty(Search):
         path = self._path(likelihood, state, log_penalty, weights)
         scores = [self._score(likelihood, solution) for solution in path]
         lam, state, active, edf = path[int(np.argmin(scores))]
-        if (beta := likelihood.exact_l1_fit(basis, rows, lam * weights)) is not None:
+        exact = likelihood.exact_l1_fit if isinstance(likelihood, HasExactL1Fit) else None
+        if exact and (beta := exact(basis, rows, lam * weights)) is not None:
             state, jumps = replace(state, beta=beta), np.abs(rows @ beta)
             active = jumps > 1e-9 * (np.abs(rows.values) * np.ptp(beta)).sum(axis=1)
         lam = float(lam if self.lam is None else self.lam)

@@ -14,16 +14,11 @@ from elm.likelihoods.base import Likelihood, State
 from elm.model.estimate import Estimate
 from elm.parallel import Advance, parallel_map
 from elm.search._core.chains import Chain, Schedule, pool, require_lengths
-from elm.search._core.posterior import Maximised, Smoothing
-from elm.search._core.search import (
-    MOVES_KNOTS,
-    Search,
-    require_adaptable,
-    seeds,
-)
+from elm.search._core.posterior import Maximised, Smoothing, unit_information_evidence
+from elm.search._core.search import MOVES_KNOTS, Search, require_adaptable, seeds
 from elm.search._core.sweeps import Sweeps, SweptSmoothing
 from elm.search._core.walk import SizePrior, Walk
-from elm.search.stepwise import Stepwise, first_choice
+from elm.search.stepwise import Stepwise
 from elm.spaces._core.design import SweepingDesign
 from elm.spaces._core.sites import Purpose
 
@@ -157,7 +152,7 @@ class RJMCMC(Search):
         if self.coefficients == "ml":
             posterior = Maximised(likelihood, lambda state: likelihood.loglik(state.objective))
         elif self.coefficients == "unit-information":
-            posterior = Maximised(likelihood, likelihood.unit_information_evidence)
+            posterior = Maximised(likelihood, unit_information_evidence(likelihood))
         elif self.lam is None and isinstance(design, SweepingDesign):
             swept = SweptSmoothing(likelihood, None, draws, pilot)
             return Sweeps(design, swept, size_prior, start, rng, self._schedule.burn_in)
@@ -175,7 +170,10 @@ class RJMCMC(Search):
         return Schedule.of(self.iterations, self.burn_in, self.keep)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
-        likelihood, start = first_choice(likelihood)
+        return self.run_from(*Stepwise().choose(likelihood), rng)
+
+    def run_from(self, likelihood: Likelihood, start: State, rng: np.random.Generator) -> Estimate:
+        """`run`, from a stepwise fit that is already at hand."""
         tasks = list(enumerate(seeds(rng, self.chains)))
         chains = parallel_map(partial(self._chain, likelihood, start), tasks, "sampling knots")
         return self._pooled(chains, likelihood).annotated(warnings=likelihood.warnings(start))

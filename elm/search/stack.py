@@ -11,6 +11,7 @@ import numpy as np
 
 from elm.errors import InputError, require_integer
 from elm.likelihoods.base import Likelihood
+from elm.likelihoods.optional import Binnable, HasHeldOutDiagnostics
 from elm.model.beyond import with_span
 from elm.model.estimate import Estimate
 from elm.numerics import Array
@@ -19,7 +20,8 @@ from elm.parallel import Advance, parallel_map
 from elm.search._core.between_points import between_points_penalty, without_wild_draws
 from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
-from elm.search.stepwise import first_choice
+from elm.search.rjmcmc import RJMCMC
+from elm.search.stepwise import Stepwise
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
 
@@ -126,7 +128,9 @@ class Stack(Search):
             fold_of = rng.permutation(groups.max() + 1)[groups] % folds
             left_out = [counts * (fold_of == fold) for fold in range(folds)]
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
-        judge = likelihood if left_out else likelihood.for_scoring()
+        judge = (
+            likelihood.binned() if isinstance(likelihood, Binnable) and not folds else likelihood
+        )
         results = _fit_members(partial(_fit_member, likelihood, judge, left_out), tasks, judge)
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
         failures = {k: result for k, result in enumerate(results) if isinstance(result, Exception)}
@@ -174,7 +178,9 @@ class Stack(Search):
             ),
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
-        figures = judge.held_out_figures(np.tensordot(weights[list(sound)], held_out, 1))
+        figures = {}
+        if isinstance(judge, HasHeldOutDiagnostics):
+            figures = judge.held_out_diagnostics(np.tensordot(weights[list(sound)], held_out, 1))
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace, diagnostics=figures)
         stacked = stacked.annotated(notes, warnings)
         first = sound[0].estimate if 0 in sound else None
@@ -251,12 +257,15 @@ def _fit_member(
 
     try:
         likelihood = parent.family.likelihood(space, parent.sample, search.purpose)
+        run = partial(search.run, likelihood)
         if member.is_screened and not left_out:
-            fitted, state = first_choice(likelihood)
+            fitted, state = Stepwise().choose(likelihood)
             first = left_out_singly(Estimate.of([fitted.component(state)]), 1.0)
             if _loss(judge, first) > least_loss + _HOPELESS:
                 return None
-        estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
+            if isinstance(search, RJMCMC):
+                run = partial(search.run_from, fitted, state)
+        estimate = run(rng).annotated(warnings=likelihood.design.warnings)
         estimate = without_wild_draws(likelihood, estimate)
         plain = estimate.with_components(inflation=1.0)  # wider bands add no influence
         if left_out:

@@ -175,10 +175,3 @@ class Stepwise(Search):
 
 def _refit(likelihood: Likelihood, state: State) -> State:
     return likelihood.constraint_adjusted(likelihood.fit(state.basis, state, tolerance=ROUGH))
-
-
-def first_choice(likelihood: Likelihood) -> tuple[Likelihood, State]:
-    """Where a chain starts. It is found once for each likelihood."""
-    if likelihood.first_choice is None:
-        likelihood.first_choice = Stepwise().choose(likelihood)
-    return likelihood.first_choice

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from elm.inputs import Data, Sample
 from elm.inputs.columns import Column, numbers
 from elm.inputs.copies import discounted
-from elm.likelihoods.base import Likelihood
+from elm.likelihoods.base import Likelihood, in_space
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.shapes import refuse_length
@@ -149,9 +149,7 @@ class Family(ABC):
 
     def likelihood(self, space: Space, sample: Sample, purpose: Purpose) -> Likelihood:
         """Bind the space, then the family."""
-        likelihood = self.bind(self.design(space, sample, purpose), sample)
-        likelihood.space = space
-        return likelihood
+        return in_space(self.bind(self.design(space, sample, purpose), sample), space)
 
 
 @dataclass(frozen=True, repr=False)

@@ -16,7 +16,7 @@ import numpy as np
 
 from elm.families._core.risk_sets import RiskSets
 from elm.inputs import Sample
-from elm.likelihoods.base import State
+from elm.likelihoods.base import State, in_space
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -161,8 +161,7 @@ class PartialLikelihood(RowLikelihood):
         weights = self._score_and_weights(risks)[1]
         np.divide(weights, risks.rates, y[:, 1], where=risks.rates > 0)
         poisson = RowLikelihood(self.family, self.design, replace(self.sample, y=y))
-        poisson.space = self.space
-        return cast(Self, poisson)
+        return cast(Self, in_space(poisson, self.space))
 
 
 @kernel

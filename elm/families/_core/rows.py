@@ -13,7 +13,7 @@ from elm.errors import InputError, require_choice
 from elm.families._core.checks import require_shapes
 from elm.families._core.family import Family, Prepared
 from elm.inputs import Data, Sample, numbers
-from elm.likelihoods.base import Likelihood
+from elm.likelihoods.base import Likelihood, in_space
 from elm.likelihoods.rows import RowLikelihood, refreshed
 from elm.likelihoods.streamed import MANY_ROWS, StreamedLikelihood
 from elm.model.curve import Curve
@@ -212,9 +212,7 @@ class RowFamily(Family):
         is_long = len(sample.x) >= MANY_ROWS and purpose.penalty_order and not self.has_parameters
         if sample.whole is None and not (is_long and type(plain) is RowLikelihood):
             return plain
-        streamed = StreamedLikelihood(self, plain.design, sample, plain.is_quadratic)
-        streamed.space = space
-        return streamed
+        return in_space(StreamedLikelihood(self, plain.design, sample, plain.is_quadratic), space)
 
     def condensable(self, y: Array, offset: Array | float) -> tuple[Array, Array | float] | None:
         """A value and a weight for each row, if the likelihood needs only their weighted moments.

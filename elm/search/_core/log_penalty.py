@@ -39,11 +39,11 @@ class LogPenalty:
         roughness: Roughness,
         information: Array,
         shared: bool = False,
-        least_stiffness: float = 0.0,
+        least: float = 0.0,
     ) -> LogPenalty:
         """One λ for each block, or one for all in the user's units.
 
-        No row's λ |D|² is less than `least_stiffness`.
+        No row's λ |D|² is less than `least`.
         """
         rows, blocks = roughness.rows, penalty_blocks(roughness)
         norms = np.maximum(np.einsum("ij,ij->i", rows.values, rows.values), 1e-300)
@@ -54,7 +54,7 @@ class LogPenalty:
             balance[block.rows] = np.log(max(nearby[block.rows].mean(), 1e-250) / norms[block.rows])
             base[block.rows] = 2 * np.log(block.unit) if shared else balance[block.rows].mean()
             matrix[block.rows, k] = 1.0
-        lowest = np.maximum(balance + LOWEST, np.log(least_stiffness + 1e-300) - np.log(norms))
+        lowest = np.maximum(balance + LOWEST, np.log(least + 1e-300) - np.log(norms))
         if shared and blocks:
             base, matrix = base + (balance - base).mean(), matrix.sum(axis=1, keepdims=True)
         return cls(roughness, lowest, balance + HIGHEST, base, matrix, matrix.shape[1])

@@ -10,6 +10,7 @@ import numpy as np
 
 from elm.likelihoods.base import Likelihood, State
 from elm.likelihoods.inequalities import projected
+from elm.likelihoods.optional import HasGPrior
 from elm.model.estimate import Component
 from elm.numerics import Array, newton
 from elm.numerics.banded import log_determinant
@@ -37,6 +38,14 @@ def laplace_evidence(likelihood: Likelihood, state: State, log_pdet: float, null
     return (
         likelihood.loglik(state.objective, nullity) + (log_pdet - log_determinant(state.lower)) / 2
     )
+
+
+def unit_information_evidence(likelihood: Likelihood) -> Callable[[State], float]:
+    """The log marginal likelihood under a prior worth one observation: exact, or else BIC's."""
+    if isinstance(likelihood, HasGPrior):
+        return likelihood.g_prior_evidence
+    log_n = math.log(likelihood.n)
+    return lambda state: likelihood.loglik(state.objective) - log_n * len(state.beta) / 2
 
 
 def draw_near(

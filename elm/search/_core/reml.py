@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from elm.likelihoods.base import ROUGH, Likelihood, Quadratic, State
+from elm.likelihoods.optional import NeedsPenalty
 from elm.model.estimate import Component
 from elm.numerics import Array
 from elm.numerics.banded import Cholesky, cholesky, log_determinant
@@ -254,9 +255,8 @@ def pilot(
     guess = LogPenalty.constant(roughness, information)
     penalty = guess.penalty(np.full(guess.size, 6.0))
     state = require_feasible(likelihood.fit(basis, None, penalty, ROUGH))
-    log_penalty = LogPenalty.constant(
-        roughness, state.information, shared, likelihood.least_stiffness
-    )
+    least = likelihood.least_penalty if isinstance(likelihood, NeedsPenalty) else 0.0
+    log_penalty = LogPenalty.constant(roughness, state.information, shared, least)
     for _ in range(3):
         if (fresh := likelihood.refresh(state)) is likelihood:
             break
