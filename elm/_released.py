@@ -31,6 +31,7 @@ _RENAMED: dict[type, dict[str, str]] = {
     Likelihood: {
         "charged": "constraint_adjusted",
         "doubts": "warnings",
+        "exact": "exact_l1_fit",
         "finished": "final_beta",
         "rebound": "bound_to",
     },
@@ -134,7 +135,7 @@ sys.modules["elm.spaces.base"] = vars(spaces)["base"] = sys.modules["elm.spaces"
 
 # Hooks of every likelihood that are now optional protocols: old name, today's, and old default.
 _OPTIONAL: list[tuple[str, str, object]] = [
-    ("exact", "exact_l1_fit", lambda self, basis, rows, weights: None),
+    ("exact_l1_fit", "minimise_l1", lambda self, basis, rows, weights: None),
     ("for_scoring", "binned", lambda self: self),
     ("held_out_figures", "held_out_diagnostics", lambda self, predicted: {}),
     ("least_stiffness", "least_penalty", 0.0),
@@ -148,3 +149,4 @@ _OPTIONAL: list[tuple[str, str, object]] = [
 _keep_names(Likelihood, {old: new for old, new, _ in _OPTIONAL})
 for _name, _, _default in _OPTIONAL:
     setattr(Likelihood, _name, _default)
+_keep_names(Likelihood, {"exact": "exact_l1_fit"})  # again, now that the second exists

@@ -25,7 +25,7 @@ def members(problem: Problem) -> list[Member]:
     products = tables.stepwise(problem)
     if steps >= _FEWEST_STEPS:
         many = replace(chain(steps, keep=20), size_prior="poisson", mean_knots=_PRODUCTS)
-        products = Member(many, products.space, "products", 1.3, prior=0.5)
+        products = Member(many, products.space, "products", 1.3)
     if problem.space_kind is ANOVA:
         return [products]
     kept = tables.affordable(sites, 2 * sample.n, lambda: tables.selected(problem))
@@ -33,9 +33,9 @@ def members(problem: Problem) -> list[Member]:
     first_order = {name: space or FIRST_ORDER for name, space in smooth.items()}
     lines = {name: _SHRUNK_LINE if s is FIRST_ORDER else s for name, s in first_order.items()}
     sums = [
-        Member(GlobalPenalty(), Additive(first_order), "additive, towards a constant", prior=1.0),
-        Member(GlobalPenalty(), Additive(lines), "linear, towards a constant", prior=0.5),
+        Member(GlobalPenalty(), Additive(first_order), "additive, towards a constant"),
+        Member(GlobalPenalty(), Additive(lines), "linear, towards a constant"),
     ]
     if counts[-1] >= _AMPLE:
-        sums.append(Member(GlobalPenalty(), Additive(smooth), "additive", prior=0.5))
+        sums.append(Member(GlobalPenalty(), Additive(smooth), "additive"))
     return [*sums, products]

@@ -42,9 +42,8 @@ def members(problem: Problem) -> list[Member]:
     if not problem.is_proportional and len(kept) == len(sites.used):
         sums.append(Member(GlobalPenalty(), None, "effects that drift", 1.3))
     if not problem.is_proportional and len(sites.used) == 1 and None in smooth.values():
-        sums.append(
-            Member(GlobalPenalty(), Tensor(FIRST_ORDER, FIRST_ORDER), "tensor", 1.3, prior=0.5)
-        )
+        tensor = Tensor(FIRST_ORDER, FIRST_ORDER)
+        sums.append(Member(GlobalPenalty(), tensor, "tensor", 1.3, prior=0.5))
     return sums + _products(problem, len(sites.used))
 
 

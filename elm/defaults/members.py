@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import cast
 
@@ -50,7 +49,7 @@ _CURVE = [
     Member(GlobalPenalty(), FIRST_ORDER, "towards a constant", prior=0.15),
 ]
 _SURFACE = [
-    Member(GlobalPenalty(), Tensor(_SECOND, _SECOND), "tensor", prior=1.0),
+    Member(GlobalPenalty(), Tensor(_SECOND, _SECOND), "tensor"),
     Member(GlobalPenalty(), Tensor(_THIRD, _THIRD), "tensor, third differences"),
     Member(GlobalPenalty(), Tensor(FIRST_ORDER, FIRST_ORDER), "tensor, towards a constant"),
     Member(AdaptivePenalty(), Additive(), "additive"),
@@ -62,8 +61,8 @@ _SURFACE = [
 _DENSITY = [
     Member(AdaptivePenalty(), _SKEW, "adaptive, third differences"),
     Member(AdaptivePenalty(), _SECOND, "adaptive, second differences", 1.2),
-    Member(chain(400), _SKEW, "free knots", 1.6, 0.1, is_screened=True),
-    Member(chain(200), BSpline(1), "broken line", 2.0, 0.1, is_screened=True),
+    Member(chain(400), _SKEW, "free knots", 1.6, is_screened=True),
+    Member(chain(200), BSpline(1), "broken line", 2.0, is_screened=True),
 ]
 # If the last time is an event, no exposure follows it, and an adaptive penalty makes a spike there.
 _HAZARD = [
@@ -122,12 +121,7 @@ def _for_few_columns(problem: Problem) -> list[Member]:
         return _SURFACE if problem.is_regression else _BIVARIATE_DENSITY
     if not (problem.space_kind is Automatic and problem.is_curve):
         return _for_one_space(problem)
-    if problem.is_regression:
-        return _CURVE
-    # As in BIC, the price of flexibility grows with log n, while a real gain grows with n.
-    price = math.log(max(problem.sample.n, 2)) / math.log(200)
-    members = _HAZARD if problem.task == "hazard" else _DENSITY
-    return [m._replace(variance_factor=1 + (m.variance_factor - 1) * price) for m in members]
+    return _CURVE if problem.is_regression else _HAZARD if problem.task == "hazard" else _DENSITY
 
 
 def _for_one_space(problem: Problem) -> list[Member]:
@@ -165,10 +159,9 @@ def _growth(members: list[Member], problem: Problem) -> float:
 
 
 def _sized(member: Member, growth: float) -> Member | None:
-    """A chain at its length, trusted less if that is short; or None if it is too short."""
+    """The member with its chain, if any, at this length; None if that is too short."""
     if not isinstance(member.search, RJMCMC):
         return member
     if (steps := round(member.search.iterations * growth)) < _FEWEST_STEPS:
         return None
-    search = replace(member.search, iterations=steps)
-    return member._replace(search=search, prior=member.prior * min(growth, 1))
+    return member._replace(search=replace(member.search, iterations=steps))

@@ -68,6 +68,6 @@ def describe(family: Family, space: Space, sample: Sample) -> Problem:
         has_normal_errors=getattr(family, "has_normal_errors", False),
         has_identity_link=getattr(family, "link", None) == "identity",
         class_counts=tuple(sample.counts[sample.x[:, -1] == k].sum() for k in classes),
-        is_proportional=task == "hazard regression" and getattr(family, "proportional", False),
-        has_trend=task == "hazard regression" and getattr(family, "trend", 0.0) > TREND,
+        is_proportional=getattr(family, "proportional", False),
+        has_trend=getattr(family, "trend", 0.0) > TREND,
     )

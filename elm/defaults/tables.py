@@ -42,7 +42,7 @@ def _anova(problem: Problem) -> Space:
 
 def stepwise(problem: Problem) -> Member:
     """In place of chains, where those would take too long."""
-    return Member(_WithoutFolds(), _anova(problem), "products, stepwise", prior=1.0)
+    return Member(_WithoutFolds(), _anova(problem), "products, stepwise")
 
 
 def products(problem: Problem) -> list[Member]:
@@ -55,10 +55,7 @@ def products(problem: Problem) -> list[Member]:
     many = replace(few, size_prior="poisson", mean_knots=min(_PRODUCTS, sample.n / 2))
     if not problem.has_normal_errors:  # its refits cost more
         many = replace(many, iterations=many.iterations // 2)
-    return [
-        Member(few, space, "few products", 1.3, prior=0.5),
-        Member(many, space, "many products", 1.3, prior=0.5),
-    ]
+    return [Member(few, space, "few products", 1.3), Member(many, space, "many products", 1.3)]
 
 
 def sums(problem: Problem) -> list[Member]:
@@ -68,7 +65,7 @@ def sums(problem: Problem) -> list[Member]:
     smooth = terms(sites, kept)
     first_order = {name: space or FIRST_ORDER for name, space in smooth.items()}
     members = [
-        Member(_penalty(smooth), Additive(smooth), "additive", prior=1.0),
+        Member(_penalty(smooth), Additive(smooth), "additive"),
         Member(GlobalPenalty(), Additive(first_order), "additive, towards a constant"),
     ]
     chosen, pairs = terms(sites, _wanted(sites, selection)), 0
@@ -79,7 +76,7 @@ def sums(problem: Problem) -> list[Member]:
             chosen = {key: space for key, space in chosen.items() if key not in keys}
             chosen[keys[0] + keys[1]], pairs = Tensor(), pairs + 1
     if chosen != smooth:
-        members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2, prior=0.5))
+        members.append(Member(_penalty(chosen), Additive(chosen), "selected terms", 1.2))
     return members
 
 

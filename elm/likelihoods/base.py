@@ -33,7 +33,6 @@ from elm.spaces._core.sites import Purpose
 EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
 ROUGH = 1e-3  # enough to compare models
 _CONTRADICTED = 12.0  # a rise in −2 log-likelihood that a true shape would hardly bring
-MOST_LEFT_OUT = 20.0  # the most that leaving a row out may lower a log-density or a log-hazard
 
 
 @dataclass(slots=True, eq=False)
@@ -196,10 +195,8 @@ class Likelihood(ABC):
 
     def constraint_adjusted(self, state: State) -> State:
         """The state with its objective raised by what meeting its inequalities would cost."""
-        if (
-            not math.isfinite(state.objective)
-            or (beta := projected(state, state.beta)) is state.beta
-        ):
+        beta = projected(state, state.beta) if math.isfinite(state.objective) else state.beta
+        if beta is state.beta:
             return state
         rise = state.factor.squared_norm(beta - state.beta)
         return replace(state, objective=state.objective + rise)
@@ -223,10 +220,8 @@ class Likelihood(ABC):
         basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))
-        cross, totals = (
-            np.zeros((basis.size, additions.functions)),
-            np.zeros((2, additions.functions)),
-        )
+        cross = np.zeros((basis.size, additions.functions))
+        totals = np.zeros((2, additions.functions))
         for part in blocks(len(points), basis.entries + additions.entries):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
             information += form.gram(rows, weights[part], basis.width)
@@ -322,9 +317,8 @@ class Likelihood(ABC):
             )
         if (beta := constrained_maximum(self, state)) is not state.beta:
             edf = self.edf(state)
-            rise = (self.deviance(state.basis, beta) - state.deviance) / self.scale(
-                state.deviance, edf
-            )
+            scale = self.scale(state.deviance, edf)
+            rise = (self.deviance(state.basis, beta) - state.deviance) / scale
             if not rise < _CONTRADICTED + 1.5 * edf:
                 warnings.append(
                     "the data contradict the shape that was asked for; compare a fit without it"

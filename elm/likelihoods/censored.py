@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT, State
+from elm.likelihoods.base import State
 from elm.likelihoods.density import DensityLikelihood
 from elm.likelihoods.exponential import Integrand
 from elm.likelihoods.iterative import NewtonLikelihood
@@ -130,8 +130,7 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
         predicted[wide] = np.maximum(high - low, 1e-16)
         if leave_out:
             variances = leave_out * _log_variances(estimate, cumulative, sample.y[wide])
-            fall = np.minimum(variances * sample.influence[wide], MOST_LEFT_OUT)
-            predicted[wide] *= np.exp(-fall)
+            predicted[wide] *= np.exp(-variances * sample.influence[wide])
         return predicted
 
 

@@ -30,11 +30,8 @@ _DEPENDENT = (
 def gaps(times: Array, groups: Array | None) -> tuple[Array, Array]:
     """Each row's predecessor in its group, and the time since, in median gaps; ∞ for the first."""
     groups = np.zeros(len(times)) if groups is None else groups
-    order, previous, since = (
-        np.lexsort((times, groups)),
-        np.arange(len(times)),
-        np.empty(len(times)),
-    )
+    order = np.lexsort((times, groups))
+    previous, since = np.arange(len(times)), np.empty(len(times))
     steps = np.where(np.diff(groups[order]) == 0, np.diff(times[order]), np.inf)
     usual = np.median(steps[steps < np.inf]) if (steps < np.inf).any() else 1.0
     previous[order[1:]], since[order] = order[:-1], np.r_[np.inf, steps / (usual or 1.0)]
@@ -86,10 +83,8 @@ class CorrelatedLeastSquares(LeastSquares):
 
     def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
         sums = self._whitened
-        old, new = (
-            sums.matrix(state.basis),
-            sums.whitening @ additions.rows(self.design.points).sparse(),
-        )
+        old = sums.matrix(state.basis)
+        new = sums.whitening @ additions.rows(self.design.points).sparse()
         scores = new.T @ (sums.values - old @ state.beta)
         return state.information, (old.T @ new).toarray(), scores, (new * new).sum(axis=0)
 

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, MOST_LEFT_OUT, State
+from elm.likelihoods.base import EXACT, State
 from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -92,15 +92,8 @@ class DensityLikelihood(ExponentialLikelihood):
 
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
         """Leaving out an observation lowers the log-density at it by its variance there."""
-
-        def log_density(curve: Curve) -> list[Array]:
-            logs, variances = curve.link_moments()
-            return [logs, leave_out * variances]
-
-        logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(log_density)
-        return np.asarray(
-            np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
-        )
+        logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(Curve.link_moments)
+        return np.asarray(np.exp(logs - leave_out * variances * self.sample.influence))
 
     def binned(self) -> Self:
         """Runs of neighbouring rows at their means, but for the tails."""

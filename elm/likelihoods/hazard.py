@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT
 from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -89,7 +88,7 @@ class HazardLikelihood(ExponentialLikelihood):
         totals = np.r_[0, np.cumsum(middles * np.diff(edges))]
         at_exit = np.interp(sample.x[:, 0], edges, totals)
         at_entry = np.interp(sample.y[:, 1], edges, totals)
-        fall = np.minimum(leave_out * variances * sample.influence, MOST_LEFT_OUT)
+        fall = leave_out * variances * sample.influence
         return np.column_stack([np.exp(logs - fall), at_exit - at_entry])
 
     def losses(self, predicted: Array) -> Array:

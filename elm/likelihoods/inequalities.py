@@ -38,9 +38,8 @@ def constrained_maximum(likelihood: Likelihood, state: State) -> Array:
 
     def objective(at: Array) -> float:
         step = at - centre
-        rough = state.factor.squared_norm(step) - step @ basis.matrix_form.product(
-            state.information, step
-        )
+        informed = step @ basis.matrix_form.product(state.information, step)
+        rough = state.factor.squared_norm(step) - informed
         return likelihood.deviance(basis, at) + float(2 * pull @ step + rough)
 
     value, scale = objective(beta), likelihood.scale(state.deviance, 0)

@@ -112,9 +112,8 @@ class MultinomialLikelihood(NewtonLikelihood):
             for k, column in zip(self._pairs[0], weights.T, strict=True)
         )
         cross, scores, diagonal = (np.array(s)[self._pair_of] for s in zip(*sums, strict=True))
-        factor = basis.matrix_form.factor(
-            basis.matrix_form.factorise(state.information, NO_PENALTY)[0]
-        )
+        form = basis.matrix_form
+        factor = form.factor(form.factorise(state.information, NO_PENALTY)[0])
         explained = factor.whiten(cross.transpose(2, 0, 3, 1).reshape(basis.size, -1))
         explained = explained.reshape(basis.size, -1, copies)
         diagonal = diagonal.transpose(2, 0, 1)
@@ -152,12 +151,8 @@ class MultinomialLikelihood(NewtonLikelihood):
             return curve.mean()
         eta, within, between = curve.link_spreads()
         probability, pull = expit(eta), self.sample.influence
-        stiffness = pull * probability * (1 - probability)
-        eta -= (
-            pull
-            * (1 - probability)
-            * left_out_variance(estimate, within, between, stiffness, leave_out)
-        )
+        information = pull * probability * (1 - probability)
+        eta -= pull * (1 - probability) * left_out_variance(within, between, information, leave_out)
         level = -np.log(self.design.copies)
         return expit(
             LINKS["logit"].bounded(level + (eta - level) * shrinkage_factor(within + between))

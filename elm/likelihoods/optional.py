@@ -16,7 +16,7 @@ class Binnable(Protocol):
 
 @runtime_checkable
 class HasExactL1Fit(Protocol):
-    def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
+    def minimise_l1(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
         """The β that minimises deviance + Σ weights |rows @ β|, where `fit` only approximates."""
 
 

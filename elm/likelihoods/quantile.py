@@ -24,7 +24,7 @@ class QuantileLikelihood(RowLikelihood):
     def warnings(self, state: State) -> list[str]:
         return super().warnings(state) + self._failures
 
-    def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
+    def minimise_l1(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
         """The dual programme, max yᵀa with Bᵀa = 0 and a in a box, whose multipliers are β."""
         from scipy.optimize import linprog
         from scipy.sparse import csr_array

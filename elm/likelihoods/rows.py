@@ -20,7 +20,8 @@ from elm.spaces._core.basis import Basis
 from elm.spaces._core.changes import Additions
 from elm.spaces._core.design import Design, Sums
 
-_SEPARATED = 9.0  # a variance of eta beyond which a fit is not believed
+_SEPARATED = 9.0  # a variance of eta, chosen by hand: ±2 sd span odds of 1:400 to 400:1
+_MOST_LEVERAGE = 1.5  # chosen by hand
 
 
 class AnyRowFamily(AnyFamily, Protocol):
@@ -59,22 +60,19 @@ def refreshed(family: FamilyT, sample: Sample, eta: Array, edf: float, rounds: i
     return family
 
 
-def left_out_variance(
-    estimate: Estimate, within: Array, between: Array, stiffness: Array, leave_out: float
-) -> Array:
+def left_out_variance(within: Array, between: Array, information: Array, leave_out: float) -> Array:
     """By how much eta moves, for each unit of its score, when a row of this information leaves.
 
-    Within one model the step is exact. An average may waver between models at a jump, so of the
-    rest only the first order holds.
+    The variance within models gives the usual v / (1 − leverage). That between models counts to
+    first order, and its leverage is capped, since at a jump it can be far above 1.
     """
-    least_kept = 1e-9 if len(estimate.weights) == 1 else 1e-3  # of 1 − leverage
-    exact = within / np.maximum(1 - within * stiffness, least_kept)
+    exact = within / np.maximum(1 - within * information, 1e-9)
     rest = leave_out * (within + between) - within
-    return np.asarray(exact + rest / np.maximum(rest * stiffness / 1.5, 1.0))
+    return np.asarray(exact + rest / np.maximum(rest * information / _MOST_LEVERAGE, 1.0))
 
 
 def shrinkage_factor(variance: Array) -> Array:
-    """How much of eta to believe. A separated fit has no score to show it; its variance does."""
+    """For a left-out eta. Under separation the score is zero, and only the variance shows it."""
     return np.asarray(1 / np.sqrt(1 + np.maximum(variance - _SEPARATED, 0) / _SEPARATED))
 
 
@@ -184,9 +182,7 @@ class RowLikelihood(NewtonLikelihood):
         score, information = self.family.derivatives(self.sample.y, eta)
         is_free = self.dispersion is None
         pull = self.sample.unit_mass / estimate.dispersion if is_free else self.sample.influence
-        eta = eta - pull * score * left_out_variance(
-            estimate, within, between, pull * information, leave_out
-        )
+        eta = eta - pull * score * left_out_variance(within, between, pull * information, leave_out)
         if self.link.limit < np.inf:
             level = np.average(self.family.start(self.sample.y), weights=self.sample.mass)
             eta = level + (eta - level) * shrinkage_factor(within + between)

@@ -89,9 +89,8 @@ class StreamedLikelihood(RowLikelihood):
             return 0.0
         y, eta = self._some.y, around.rows @ around.beta + self._some.offset
         step, (score, weights) = around.rows @ (beta - around.beta), self.family.derivatives(y, eta)
-        gain = self.family.unnormalised_loglik(y, eta + step) - self.family.unnormalised_loglik(
-            y, eta
-        )
+        loglik = self.family.unnormalised_loglik
+        gain = loglik(y, eta + step) - loglik(y, eta)
         misses = np.abs(gain - step * (score - weights * step / 2))
         return 2 * (self.family.dispersion or 1.0) * float(self._some.mass @ misses)
 

@@ -82,15 +82,8 @@ class Annealing(Search):
                 best = walk.point
             if iteration % every == 0:
                 edf = likelihood.edf(walk.point.state)
-                rows.append(
-                    (
-                        iteration,
-                        temperature,
-                        edf,
-                        -2 * walk.point.log_density,
-                        -2 * best.log_density,
-                    )
-                )
+                criteria = -2 * walk.point.log_density, -2 * best.log_density
+                rows.append((iteration, temperature, edf, *criteria))
                 advance(every / self.iterations)
         gain = greedy.score(likelihood, start) + 2 * best.log_density
         likelihood, state = fit_with_parameters(likelihood, best.state.basis, best.state)
@@ -99,10 +92,7 @@ class Annealing(Search):
         verdict = f"{criterion} is {gain:.2f} below the stepwise fit's"
         return Estimate.of(
             [likelihood.component(state)],
-            trace={
-                name: list(column)
-                for name, column in zip(names, zip(*rows, strict=True), strict=True)
-            },
+            trace={name: [row[k] for row in rows] for k, name in enumerate(names)},
             notes={"search": f"annealing, {self.iterations:,} steps; {verdict}"},
             warnings=tuple(likelihood.warnings(state)),
             diagnostics={

@@ -84,9 +84,8 @@ class Bagging(Search):
             count = groups.max() + 1
             drawn = counts * rng.multinomial(count, np.full(count, 1 / count))[groups]
         for column, codes in zip(likelihood.sample.columns, likelihood.sample.x.T, strict=True):
-            if (
-                column.levels and not column.is_group
-            ):  # a level that was not drawn would take another's value
+            # A level that was not drawn would take another's value.
+            if column.levels and not column.is_group:
                 drawn += counts * (np.bincount(codes.astype(int), drawn)[codes.astype(int)] == 0)
         advance(1.0)
         try:

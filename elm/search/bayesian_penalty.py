@@ -214,23 +214,18 @@ class Block:
             (level - LEVEL_MEAN) ** 2 for level in gamma[: log_penalty.constants].tolist()
         ) / (2 * LEVEL_SPREAD**2)
         for part in log_penalty.variations:
-            total -= (SHAPE + (part.stop - part.start) / 2) * math.log(
-                SCALE + gamma[part] @ gamma[part] / 2
-            )
-        return (
-            state,
-            penalty,
-            total + (_DOF + log_penalty.size) / 2 * math.log(_DOF + position @ position),
-        )
+            shape = SHAPE + (part.stop - part.start) / 2
+            total -= shape * math.log(SCALE + gamma[part] @ gamma[part] / 2)
+        total += (_DOF + log_penalty.size) / 2 * math.log(_DOF + position @ position)
+        return state, penalty, total
 
     def update(self, tuning: int) -> bool:
         """Propose γ and β, then β alone. While `tuning` counts up, adapt the stride."""
         rng, size, nullity = self.rng, self.log_penalty.size, self.log_penalty.roughness.nullity
         # An autoregressive step that leaves a Student distribution at Laplace's mode invariant.
         spread = math.sqrt((_DOF + self.position @ self.position) / rng.chisquare(_DOF + size))
-        position = math.sqrt(
-            1 - self.stride**2
-        ) * self.position + self.stride * spread * rng.standard_normal(size)
+        step = self.stride * spread * rng.standard_normal(size)
+        position = math.sqrt(1 - self.stride**2) * self.position + step
         state, penalty, log_density = self._fit(position)
         moved = False
         if log_density > -math.inf:
@@ -246,7 +241,6 @@ class Block:
             current = gaussian_draw(likelihood, self.state, self.penalty, nullity, rng)
         self.draw, self.correction = current
         if tuning:
-            self.stride = min(
-                max(self.stride * math.exp((moved - 0.3) / math.sqrt(tuning + 3)), 0.1), 1.0
-            )
+            stride = self.stride * math.exp((moved - 0.3) / math.sqrt(tuning + 3))
+            self.stride = min(max(stride, 0.1), 1.0)
         return moved

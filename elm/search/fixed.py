@@ -27,7 +27,7 @@ class Fixed(Search):
         basis = likelihood.design.basis(unpenalised_richness(likelihood.n))
         likelihood, state = fit_with_parameters(likelihood, basis)
         if isinstance(likelihood, HasExactL1Fit):
-            beta = likelihood.exact_l1_fit(basis, Rows.empty(basis.size), np.zeros(0))
+            beta = likelihood.minimise_l1(basis, Rows.empty(basis.size), np.zeros(0))
             state = state if beta is None else replace(state, beta=beta)
         component = likelihood.component(state)
         return Estimate.of(

@@ -154,10 +154,8 @@ class FreeKnots(Search):
             is_sound = state.converged >= start.converged and state.aliased <= start.aliased
             value = math.inf
             if basis is not None and is_sound:
-                value = (
-                    self._greedy.score(likelihood, likelihood.constraint_adjusted(state))
-                    + correction
-                )
+                adjusted = likelihood.constraint_adjusted(state)
+                value = self._greedy.score(likelihood, adjusted) + correction
                 value += self.repulsion * crowding
             if value < best.criterion:
                 best = _Polished(state, value)

@@ -113,9 +113,8 @@ class GlobalPenalty(PenalisedSearch):
         rng: np.random.Generator,
     ) -> Estimate:
         block, roughness = penalty_blocks(log_penalty.roughness)[0], log_penalty.roughness
-        gamma = (
-            math.log(min(max(lam, 1e-300), 1e300)) + 2 * math.log(block.unit) - log_penalty.base[:1]
-        )
+        level = math.log(min(max(lam, 1e-300), 1e300))
+        gamma = level + 2 * math.log(block.unit) - log_penalty.base[:1]
         wanted = log_penalty.base + gamma
         coarse = state.basis.coarsened()
         if (wanted > log_penalty.highest + 10).all() and coarse.size < state.basis.size:
@@ -157,12 +156,8 @@ class GlobalPenalty(PenalisedSearch):
 
     def _by_criterion(self, reml: Reml, start: Trial, tried: Tried) -> Array:
         """Search along one common level, then along each block's."""
-        likelihood, log_penalty, state, gamma = (
-            reml.likelihood,
-            reml.log_penalty,
-            start.state,
-            start.gamma,
-        )
+        likelihood, log_penalty = reml.likelihood, reml.log_penalty
+        state, gamma = start.state, start.gamma
 
         def score(trial: Array) -> float:
             fitted = likelihood.fit(state.basis, state, log_penalty.penalty(trial), 1e-8)

@@ -89,7 +89,7 @@ class L1Penalty(Search):
         path = self._path(likelihood, state, log_penalty, weights)
         scores = [self._score(likelihood, solution) for solution in path]
         lam, state, active, edf = path[int(np.argmin(scores))]
-        exact = likelihood.exact_l1_fit if isinstance(likelihood, HasExactL1Fit) else None
+        exact = likelihood.minimise_l1 if isinstance(likelihood, HasExactL1Fit) else None
         if exact and (beta := exact(basis, rows, lam * weights)) is not None:
             state, jumps = replace(state, beta=beta), np.abs(rows @ beta)
             active = jumps > 1e-9 * (np.abs(rows.values) * np.ptp(beta)).sum(axis=1)
@@ -195,11 +195,8 @@ def _interior_point(
         weights = np.minimum(1 / (up / below + down / above), ceiling)
         centre = aim * (1 / below - 1 / above)
         projection = quadratic.projection + rows.project(weights * centre - multiplier)
-        target = (
-            quadratic._replace(projection=projection)
-            .minimise(Penalty.unchecked(rows, weights))
-            .beta
-        )
+        shifted = quadratic._replace(projection=projection)
+        target = shifted.minimise(Penalty.unchecked(rows, weights)).beta
         pull = weights * (rows @ target - centre)
         d_up, d_down = (aim + up * pull) / below - up, (aim - down * pull) / above - down
         steepest = np.max([-d_up / up, -d_down / down, pull / below, -pull / above])

@@ -100,15 +100,11 @@ class LocalPenalty(Search):
         _, state, log_penalty, gamma, global_gamma, *_ = rungs[-1]
         component, root = likelihood.component(state), np.zeros((log_penalty.size, 0))
         quadratic = likelihood.quadratic(basis, state.beta)
-        if (
-            self.correction == "conservative"
-        ):  # the variances at the data add up to dispersion × edf
-            other = likelihood.component(
-                likelihood.fit(basis, state, log_penalty.penalty(global_gamma))
-            )
-            component.inflation = max(
-                other.dispersion * other.edf / (component.dispersion * component.edf), 1.0
-            )
+        if self.correction == "conservative":  # variances at the rows sum to dispersion × edf
+            plain = likelihood.fit(basis, state, log_penalty.penalty(global_gamma))
+            other = likelihood.component(plain)
+            ratio = other.dispersion * other.edf / (component.dispersion * component.edf)
+            component.inflation = max(ratio, 1.0)
         elif self.correction == "kass-steffey":
             root = _bootstrap_root(rungs[-1], quadratic, component.dispersion, rng)
             moved = [
@@ -144,11 +140,8 @@ class LocalPenalty(Search):
         columns, owners = [], []
         for k, block in enumerate(penalty_blocks(constant.roughness)):
             size = min(sub_knots * block.places.shape[1], len(block.places))
-            hats = (
-                partition(block.places, size, degree=1)[0]
-                if size > 1
-                else np.ones((len(block.places), 1))
-            )
+            places = block.places
+            hats = partition(places, size, degree=1)[0] if size > 1 else np.ones((len(places), 1))
             columns.append(np.zeros((constant.roughness.count, hats.shape[1])))
             columns[-1][block.rows] = hats
             owners += [k] * hats.shape[1]

@@ -26,7 +26,8 @@ from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
 
 _FOLDS = 5
-_HOPELESS = 30.0  # in −2 log-likelihood; more than a chain of one curve gains on its start
+# Chosen by hand, in −2 log-likelihood: more than a chain of one curve gains on its start.
+_HOPELESS = 30.0
 
 
 class Member(NamedTuple):
@@ -76,6 +77,7 @@ class Stack(Search):
     folds: int | None = None
 
     is_costly = True
+    _title = "a stack"
 
     def __post_init__(self) -> None:
         if self.folds is not None:
@@ -128,9 +130,9 @@ class Stack(Search):
             fold_of = rng.permutation(groups.max() + 1)[groups] % folds
             left_out = [counts * (fold_of == fold) for fold in range(folds)]
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
-        judge = (
-            likelihood.binned() if isinstance(likelihood, Binnable) and not folds else likelihood
-        )
+        judge = likelihood
+        if isinstance(likelihood, Binnable) and not left_out:
+            judge = likelihood.binned()
         results = _fit_members(partial(_fit_member, likelihood, judge, left_out), tasks, judge)
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
         failures = {k: result for k, result in enumerate(results) if isinstance(result, Exception)}
@@ -155,6 +157,8 @@ class Stack(Search):
             f"alone {round(excess[k] / 2, 1):.6g} nats behind the best"
             for k in sound
         ]
+        missing = (k for k in range(len(names)) if k not in sound)
+        lines += [f"{names[k]}: {'failed' if k in failures else 'given up'}" for k in missing]
         warnings = [warning for estimate in used for warning in estimate.warnings]
         warnings += [
             f"{names[k]} failed and was left out of the stack: {error}"
@@ -163,19 +167,10 @@ class Stack(Search):
         how = f"{folds} folds" if folds else "observations left out one at a time"
         how += "" if groups is None else " of whole groups"
         notes = {
-            "search": f"the default: an average of {len(used)} fits"
-            if isinstance(self, _Default)
-            else f"a stack of {len(used)} fits",
+            "search": f"{self._title} of {len(used)} fits",
             "weights": f"by the loss (−2 log-likelihood) of the average on {how}; members that "
             "err in different ways share them, so the best alone need not have the most",
-            "members": "\n".join(
-                lines
-                + [
-                    f"{names[k]}: {'failed' if k in failures else 'given up'}"
-                    for k in range(len(names))
-                    if k not in sound
-                ]
-            ),
+            "members": "\n".join(lines),
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
         figures = {}
@@ -190,7 +185,7 @@ class Stack(Search):
         if likelihood.design.support is None:
             stacked = with_span(stacked, likelihood.sample.x)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member
-        # that lost narrowly may yet be the right one.
+        # that lost narrowly may yet be the right one. The 4 and the 1.5 were chosen by hand.
         plausible = np.exp(-excess[list(sound)] / 4) * priors
         widening = np.average(edfs[list(sound)], weights=plausible) / max(stacked.edf, 1.0)
         return stacked.inflated(min(max(widening, 1.0), 1.5))
@@ -201,6 +196,7 @@ class _Default(Stack):
     pilot: tuple[Search, Space] | None = None
 
     reweights_uneven_noise = True
+    _title = "the default: an average"
 
 
 def _folds(counts: Array, folds: int, rng: np.random.Generator) -> list[Array]:

@@ -76,12 +76,10 @@ class Stepwise(Search):
     def score(self, likelihood: Likelihood, state: State) -> float:
         edf = likelihood.edf(state)
         if self.criterion == "gcv":
-            return likelihood.gcv(
-                state.deviance, 1 + (2.5 if self.penalty is None else self.penalty) * (edf - 1)
-            )
-        return likelihood.aic(
-            state.deviance, edf, math.log(likelihood.n) if self.penalty is None else self.penalty
-        )
+            cost = 2.5 if self.penalty is None else self.penalty
+            return likelihood.gcv(state.deviance, 1 + cost * (edf - 1))
+        cost = math.log(likelihood.n) if self.penalty is None else self.penalty
+        return likelihood.aic(state.deviance, edf, cost)
 
     def best(self, likelihood: Likelihood, states: list[State]) -> State:
         """The lowest score among sound models that are small enough; of equals, the smallest."""
@@ -110,9 +108,8 @@ class Stepwise(Search):
             )
         likelihood = paths[0].likelihood
         rows = [(k, step, state) for k, path in enumerate(paths) for step, state in path.steps]
-        if any(
-            path.likelihood.family != likelihood.family for path in paths
-        ):  # compare like with like
+        # Paths are compared at the same values of the family's parameters.
+        if any(path.likelihood.family != likelihood.family for path in paths):
             rows = [
                 (k, step, _refit(likelihood, s).without_cache() if k else s) for k, step, s in rows
             ]

@@ -18,11 +18,11 @@ from elm.numerics.points import distinct_rows
 
 _MOST_ROWS = 2000  # that are examined; among more, the gaps are small
 _GRID = 200  # points across a curve, which fall in every large gap
-_MOST_LOG_RISE = 2.0  # above all of the sites; a draw that rose further would swamp a mean of 40
+_MOST_LOG_RISE = 2.0  # chosen by hand: a draw e² times too high adds 16% to a mean of 40 draws
 
 
 def without_wild_draws(likelihood: Likelihood, estimate: Estimate) -> Estimate:
-    """An average less the models that leave their own range at the sites by half its length."""
+    """Drop models that leave their range at the sites by half its length, a margin set by hand."""
     if len(estimate.components) == 1 or not (columns := _open_columns(likelihood, estimate)):
         return estimate
     sites = distinct_rows(likelihood.sample.x[_taken(likelihood)])[0]
@@ -65,8 +65,6 @@ def between_points_penalty(likelihood: Likelihood, estimate: Estimate) -> float:
     """The deviance that new rows would add by falling between the sites and not on them.
 
     It is their information times the excess of the posterior variance there over that at the rows.
-    Where the rows leave next to no noise, that variance is small however wild the fit is, so a
-    curve's large bulges count too.
     """
     if not (columns := _open_columns(likelihood, estimate)):
         return 0.0
@@ -74,11 +72,9 @@ def between_points_penalty(likelihood: Likelihood, estimate: Estimate) -> float:
     sites, index = distinct_rows(sample.x[taken])
     if len(sites) < 2:
         return 0.0
-    eta, variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments
+    variances = Curve(estimate, np.vstack([sites, _probes(sites, columns)])).moments[1]
     at_rows = np.average(variances[index], weights=sample.mass[taken] + 1e-300)
     excess = max(float(variances[len(sites) :].mean() - at_rows), 0.0)
-    if sites.shape[1] == 1:
-        excess += _bulge(eta[: len(sites)], halfway=eta[len(sites) : -2])
     return excess * likelihood.typical_information() * len(taken) / len(sample.x)
 
 
@@ -91,12 +87,6 @@ def _open_columns(likelihood: Likelihood, estimate: Estimate) -> list[int]:
 def _taken(likelihood: Likelihood) -> Array:
     count = len(likelihood.sample.x)
     return np.linspace(0, count - 1, min(count, _MOST_ROWS)).astype(int)
-
-
-def _bulge(at_sites: Array, halfway: Array) -> float:
-    """The mean square by which a curve leaves its chords, beyond half of its own spread."""
-    departures = np.abs(halfway - (at_sites[1:] + at_sites[:-1]) / 2)
-    return float(np.mean(np.maximum(departures - at_sites.std() / 2, 0) ** 2))
 
 
 def _probes(sites: Array, columns: list[int]) -> Array:

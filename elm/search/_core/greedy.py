@@ -23,10 +23,8 @@ def with_best_addition(
     additions = design.additions(state.basis)
     if not additions.count:
         return None
-    gains, scale = (
-        likelihood.rao(state, additions),
-        likelihood.scale(state.deviance, len(state.beta)),
-    )
+    gains = likelihood.rao(state, additions)
+    scale = likelihood.scale(state.deviance, len(state.beta))
     # The larger the gain, the more the exact place of the knot matters.
     while gains.max() > _STRONG * scale:
         closer = additions.refined_near(int(np.argmax(gains)))
@@ -56,9 +54,8 @@ def _first_sound(
 ) -> State | None:
     """The fit of the cheapest change whose maximum exists and is determined."""
     for index in np.argsort(costs, kind="stable")[:_TRIES].tolist():
-        changed = likelihood.constraint_adjusted(
-            likelihood.fit(apply(index), state, tolerance=ROUGH)
-        )
+        changed = likelihood.fit(apply(index), state, tolerance=ROUGH)
+        changed = likelihood.constraint_adjusted(changed)
         is_no_worse = changed.converged >= state.converged and changed.aliased <= state.aliased
         if is_no_worse and math.isfinite(changed.objective):
             return changed

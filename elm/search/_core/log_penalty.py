@@ -35,11 +35,7 @@ class LogPenalty:
 
     @classmethod
     def constant(
-        cls,
-        roughness: Roughness,
-        information: Array,
-        shared: bool = False,
-        least: float = 0.0,
+        cls, roughness: Roughness, information: Array, shared: bool = False, least: float = 0.0
     ) -> LogPenalty:
         """One λ for each block, or one for all in the user's units.
 

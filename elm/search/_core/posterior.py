@@ -35,9 +35,8 @@ class ChainState:
 
 def laplace_evidence(likelihood: Likelihood, state: State, log_pdet: float, nullity: int) -> float:
     """The log marginal likelihood under a penalty's Gaussian prior; exact for least squares."""
-    return (
-        likelihood.loglik(state.objective, nullity) + (log_pdet - log_determinant(state.lower)) / 2
-    )
+    log_ratio = log_pdet - log_determinant(state.lower)
+    return likelihood.loglik(state.objective, nullity) + log_ratio / 2
 
 
 def unit_information_evidence(likelihood: Likelihood) -> Callable[[State], float]:
@@ -52,9 +51,8 @@ def draw_near(
     likelihood: Likelihood, state: State, nullity: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """β and the dispersion from Laplace's approximation."""
-    scale = likelihood.dispersion or state.objective / rng.chisquare(
-        max(likelihood.n - nullity, 0.5)
-    )
+    dof = max(likelihood.n - nullity, 0.5)
+    scale = likelihood.dispersion or state.objective / rng.chisquare(dof)
     noise = rng.standard_normal((len(state.beta), 1))
     return state.beta + math.sqrt(scale) * state.factor.colour(noise)[:, 0], scale
 
@@ -74,11 +72,8 @@ def log_correction(
     if likelihood.is_quadratic:
         return 0.0
     beta, scale = draw
-    rise = (
-        likelihood.deviance(state.basis, beta)
-        + newton.roughness(*penalty.arrays, beta)
-        - state.objective
-    )
+    rough = newton.roughness(*penalty.arrays, beta)
+    rise = likelihood.deviance(state.basis, beta) + rough - state.objective
     return (state.factor.squared_norm(beta - state.beta) - rise) / (2 * scale)
 
 
@@ -185,20 +180,16 @@ class Smoothing(Maximised):
         penalty, nullity = Penalty.unchecked(roughness.rows, lam), roughness.nullity
         log_pdet = self._log_normaliser(roughness, lam)
         if self._has_ridge and len(pivots := roughness.pivots[1:, None]):
-            rows = Rows.stacked(
-                [roughness.rows, Rows.of(pivots, np.ones(pivots.shape), basis.size)]
-            )
-            penalty, nullity = (
-                Penalty.unchecked(rows, np.r_[lam, np.full(len(pivots), self._ridge)]),
-                1,
-            )
+            ridge = Rows.of(pivots, np.ones(pivots.shape), basis.size)
+            rows = Rows.stacked([roughness.rows, ridge])
+            penalty = Penalty.unchecked(rows, np.r_[lam, np.full(len(pivots), self._ridge)])
+            nullity = 1
             log_pdet += 2 * roughness.log_volume + len(pivots) * math.log(self._ridge)
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        log_density = laplace_evidence(
-            likelihood, likelihood.constraint_adjusted(state), log_pdet, nullity
-        )
+        adjusted = likelihood.constraint_adjusted(state)
+        log_density = laplace_evidence(likelihood, adjusted, log_pdet, nullity)
         if not self.draws:
             return ChainState(state, log_density, log_lam)
         draw, correction = gaussian_draw(likelihood, state, penalty, nullity, rng)
@@ -215,11 +206,8 @@ class Smoothing(Maximised):
         log_prior = ((current.log_lam - self._centre) ** 2 - (log_lam - self._centre) ** 2) / (
             2 * _LAM_SPREAD**2
         )
-        return (
-            proposed
-            if accepts(proposed.log_density - current.log_density + log_prior, rng)
-            else current
-        )
+        log_ratio = proposed.log_density - current.log_density + log_prior
+        return proposed if accepts(log_ratio, rng) else current
 
     def component(self, point: ChainState) -> Component:
         if point.draw is None:

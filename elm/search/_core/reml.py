@@ -121,11 +121,8 @@ class Reml:
         return min(best, self.run_trial(vertex * direction, best.state), key=lambda t: t.criterion)
 
     def derivatives(self, trial: Trial) -> Derivatives:
-        log_penalty, rows, factor = (
-            self.log_penalty,
-            self.log_penalty.roughness.rows,
-            trial.state.factor,
-        )
+        log_penalty, factor = self.log_penalty, trial.state.factor
+        rows = log_penalty.roughness.rows
         scale = self.likelihood.scale(trial.state.objective, log_penalty.roughness.nullity)
         jumps = rows @ trial.state.beta
         unclipped, jacobian = log_penalty.linearised(trial.gamma)
@@ -157,9 +154,7 @@ class Reml:
         for step in range(steps + 1):
             gradient, information, sensitivity, levelling = self.derivatives(trial)
             curvature = information / 2
-            if (
-                last is not None and not log_penalty.variations
-            ):  # match the slope that the last step met
+            if last is not None and not log_penalty.variations:  # a secant correction
                 moved = trial.gamma - last[0]
                 seen = (gradient - last[1]) @ moved / max(moved @ information @ moved, 1e-300)
                 curvature *= min(max(seen, 0.2), 3.0)

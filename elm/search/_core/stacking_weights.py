@@ -9,11 +9,12 @@ import numpy as np
 from elm.likelihoods.base import Likelihood
 from elm.numerics import Array
 
-_NEGLIGIBLE = 0.02
-# A member that loses by this much for each observation would swamp the spread between the models.
-# It is dropped if the average loses under `_IDLE` without it: its weight is then the prior's.
+# All of these were chosen by hand.
+_NEGLIGIBLE = 0.02  # a weight that is set to zero
+# A member whose loss for each observation exceeds the best by `_OUTCLASSED` is dropped, if that
+# adds under `_IDLE` to the average's loss: its weight then came from the prior alone.
 _OUTCLASSED, _IDLE = 0.25, 2.0
-_HOPELESS = 1e3  # loss for each observation, beyond the best member's
+_HOPELESS = 1e3  # the same excess, at which a member would cost Newton's method its digits
 
 
 def stacking_weights(
@@ -27,8 +28,8 @@ def stacking_weights(
     The loss is −2 log-likelihood, less a constant. Newton's method runs on the simplex, with each
     row's derivatives by finite differences. Left-out scores are noisy, so the weights have a
     Dirichlet prior, Π weights^priors, under which members that cannot be told apart share them.
-    `penalties` are deviances that the left-out rows cannot show. They are variances of the members'
-    own, so each counts by the square of its weight.
+    `penalties` are deviances that the left-out rows cannot show. They are variances, so each
+    counts by the square of its member's weight.
     """
     shape = held_out[0].shape
     members = np.array([prediction.ravel() for prediction in held_out])
@@ -40,17 +41,16 @@ def stacking_weights(
 
     each = np.fmin([losses(member) for member in members], 1e100)
     alone = each @ mass
-    # One wild observation must not set the weights: that on which members differ most has no say.
-    wildest = np.argmax(np.ptp(each, axis=0))
-    mass[wildest] -= likelihood.sample.unit_mass[wildest * shape[0] // len(mass)]
+    # One outlier must not set the weights: the observation where members differ most is left out.
+    outlier = np.argmax(np.ptp(each, axis=0))
+    mass[outlier] -= likelihood.sample.unit_mass[outlier * shape[0] // len(mass)]
 
-    # A member whose predictions have run off would swamp the differences between the others.
     penalties = np.fmin(np.broadcast_to(penalties, alone.shape), 1e100)
     scale = likelihood.scale((alone + penalties).min(), 0)
     risk = (alone + penalties) / scale
     kept = risk - risk.min() < _HOPELESS * likelihood.n
     ridge = penalties[kept] / scale
-    members, pull = members if kept.all() else members[kept], 2 * np.array(priors)[kept]
+    members, powers = members if kept.all() else members[kept], 2 * np.array(priors)[kept]
     weights = np.full(len(members), 1 / len(members))
     even = members.mean(axis=0)
     members -= even
@@ -60,7 +60,7 @@ def stacking_weights(
     def objective(weights: Array) -> tuple[float, Array, Array]:
         prediction = even + spread * (weights @ members)
         values = losses(prediction)
-        rest = ridge @ weights**2 - pull @ np.log(weights)
+        rest = ridge @ weights**2 - powers @ np.log(weights)
         return float(mass @ values / scale + rest), prediction, values
 
     current, prediction, values = objective(weights)
@@ -72,7 +72,7 @@ def stacking_weights(
             slope, bend = (np.where(np.isfinite(bend), terms, 0.0) for terms in (slope, bend))
         gradient = members @ slope / (2 * step * scale) + 2 * ridge * weights
         hessian = (members * bend) @ members.T / (step**2 * scale) + np.diag(2 * ridge)
-        change = np.maximum(_quadratic_minimum(gradient, hessian, weights, pull), 1e-9) - weights
+        change = np.maximum(_quadratic_minimum(gradient, hessian, weights, powers), 1e-9) - weights
         for _ in range(20):
             trial = objective(weights + change)
             if trial[0] <= current:
@@ -93,12 +93,12 @@ def stacking_weights(
     return shares, alone / scale
 
 
-def _quadratic_minimum(gradient: Array, hessian: Array, centre: Array, pull: Array) -> Array:
-    """Minimise a quadratic around `centre`, less Σ pull · log weights, on the simplex."""
+def _quadratic_minimum(gradient: Array, hessian: Array, centre: Array, powers: Array) -> Array:
+    """Minimise a quadratic around `centre`, less Σ powers · log weights, on the simplex."""
     weights, ones = centre, np.ones(len(centre))
     for _ in range(60):
-        slope = gradient + hessian @ (weights - centre) - pull / weights
-        curvature = hessian + np.diag(pull / weights**2 + 1e-12 * np.trace(hessian))
+        slope = gradient + hessian @ (weights - centre) - powers / weights
+        curvature = hessian + np.diag(powers / weights**2 + 1e-12 * np.trace(hessian))
         along, across = np.linalg.solve(curvature, np.column_stack([slope, ones])).T
         change = across * along.sum() / across.sum() - along
         weights = weights + change / max(1.0, np.max(-change / weights) / 0.9)

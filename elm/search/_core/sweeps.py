@@ -145,6 +145,5 @@ class Sweeps(Walk):
             return point.state, 0.0
         near = self.expansion.minimise(self.design, point.state.basis, point.log_lam)
         log_pdet = (near.basis.size - self.nullity) * point.log_lam
-        return near, point.log_density - laplace_evidence(
-            self.likelihood, near, log_pdet, self.nullity
-        )
+        evidence = laplace_evidence(self.likelihood, near, log_pdet, self.nullity)
+        return near, point.log_density - evidence
