@@ -37,7 +37,7 @@ def test_poisson_posterior_is_the_integrated_one(bind, worst_z, monkeypatch, cor
     """Two steps with four rows each, and so few events that Laplace's approximation is poor."""
     if not corrected:
         for module in (posterior, bayesian_penalty):
-            monkeypatch.setattr(module, "log_correction", lambda *given: 0.0)
+            monkeypatch.setattr(module, "log_correction", lambda *args: 0.0)
     x, y = np.arange(8.0), np.array([0, 0, 0, 0, 1, 0, 2, 1.0])
     steps = 8000 if corrected else 3000
     search = BayesianPenalty(steps, 300, chains=1, adaptive=False, keep=3000)
@@ -64,11 +64,11 @@ def test_posterior_with_varying_noise_is_the_integrated_one(worst_z, monkeypatch
     """The mean and the log variance each have two steps, so a grid can hold the posterior."""
     blocks, block = [], bayesian_penalty.Block
     monkeypatch.setattr(
-        bayesian_penalty, "Block", lambda *given: blocks.append(block(*given)) or blocks[-1]
+        bayesian_penalty, "Block", lambda *args: blocks.append(block(*args)) or blocks[-1]
     )
     if not corrected:
         for module in (posterior, bayesian_penalty):
-            monkeypatch.setattr(module, "log_correction", lambda *given: 0.0)
+            monkeypatch.setattr(module, "log_correction", lambda *args: 0.0)
     x, sizes = np.r_[np.linspace(0, 0.4, 26), np.linspace(0.6, 1, 5)], np.array([26, 5])
     y = np.r_[np.random.default_rng(0).normal(0, 0.5, 26), -2, 0, 1, 2, 4]
     steps = BSpline(0, knots=[0.5], penalty_order=1)
@@ -78,8 +78,8 @@ def test_posterior_with_varying_noise_is_the_integrated_one(worst_z, monkeypatch
 
     gammas = stats.norm.ppf((np.arange(100) + 0.5) / 100, LEVEL_MEAN, LEVEL_SPREAD)
     mean_lam, variance_lam = (
-        np.exp([own.log_penalty.log_lam(np.array([gamma]))[0] for gamma in gammas])
-        for own in blocks
+        np.exp([each.log_penalty.log_lam(np.array([gamma]))[0] for gamma in gammas])
+        for each in blocks
     )
     # Axes: the first log variance; its rise, at quantiles of its prior; λ of the mean.
     rises = np.outer(np.sqrt(2 / variance_lam), stats.norm.ppf((np.arange(40) + 0.5) / 40)).ravel()
@@ -88,15 +88,15 @@ def test_posterior_with_varying_noise_is_the_integrated_one(worst_z, monkeypatch
     second, groups = first + rises, (y[:26], y[26:])
     logs = (
         -sum(
-            (len(own) - 1) * v + len(own) * own.var() * np.exp(-v)
-            for own, v in zip(groups, (first, second), strict=True)
+            (len(group) - 1) * v + len(group) * group.var() * np.exp(-v)
+            for group, v in zip(groups, (first, second), strict=True)
         )
         / 2
     )
     noise, gap = np.exp(first) / sizes[0] + np.exp(second) / sizes[1], y[26:].mean() - y[:26].mean()
     probabilities = np.exp(logs + stats.norm.logpdf(gap, 0, np.sqrt(noise + 1 / mean_lam)))
     features = np.broadcast_arrays(first, second, second**2, gap / (1 + noise * mean_lam))
-    expected = [np.average(own, weights=probabilities) for own in features]
+    expected = [np.average(feature, weights=probabilities) for feature in features]
 
     means, variances = (
         np.array([component.beta for component in estimate.components])

@@ -174,9 +174,9 @@ def test_reported_lam_gives_the_same_fit(curve, family, roughness):
     settings = {"family": replace(NAMED[family], tempered=False), "space": BSpline(segments=30)}
     chosen = elm.regression(x, y, search=GlobalPenalty(roughness=roughness), **settings)
     search = GlobalPenalty(chosen.diagnostics["lam"], roughness=roughness)
-    given = elm.regression(x, y, search=search, **settings)
-    np.testing.assert_allclose(given.predict(x), chosen.predict(x), rtol=1e-4, atol=1e-6)
-    assert np.all(chosen.se(x) >= given.se(x) * (1 - 1e-4))  # λ is uncertain
+    fixed_lam = elm.regression(x, y, search=search, **settings)
+    np.testing.assert_allclose(fixed_lam.predict(x), chosen.predict(x), rtol=1e-4, atol=1e-6)
+    assert np.all(chosen.se(x) >= fixed_lam.se(x) * (1 - 1e-4))  # λ is uncertain
 
 
 def test_one_lam_serves_every_term(curve):

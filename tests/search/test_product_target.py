@@ -21,9 +21,9 @@ LAM, LIMIT = 0.5, 4.5
 def log_prior(hinges, products):
     """By drawing from the urns one hinge at a time, in every sequence within each product."""
     axes, shapes, orders, total = [], [], [], 0.0
-    for k, own in enumerate(products):
+    for k, factors in enumerate(products):
         probability = 0.0
-        for sequence in permutations(own):
+        for sequence in permutations(factors):
             part, seen_axes, seen_shapes = 1.0, list(axes), list(shapes)
             for hinge in sequence:
                 axis, shape = hinges.axes[hinge], hinges.shapes[hinge]
@@ -34,13 +34,13 @@ def log_prior(hinges, products):
                     part *= (seen_shapes.count(shape) + 1) / (len(seen_shapes) + 4)
                     seen_shapes.append(shape)
             probability += part
-        total += np.log((k + 1) * probability * (orders.count(len(own)) + 1) / (k + 2))
-        axes, shapes, orders = seen_axes, seen_shapes, [*orders, len(own)]
+        total += np.log((k + 1) * probability * (orders.count(len(factors)) + 1) / (k + 2))
+        axes, shapes, orders = seen_axes, seen_shapes, [*orders, len(factors)]
     return total
 
 
 def features(hinges, products):
-    used = [hinge for own in products for hinge in own]
+    used = [hinge for factors in products for hinge in factors]
     sizes = len(products), len(used)
     return [*(np.arange(3) == sizes[0]), sizes[1], *np.bincount(used, minlength=len(hinges.axes))]
 
@@ -57,8 +57,8 @@ def test_posterior_is_the_enumerated_one(bind, worst_z, log_evidence, monkeypatc
     search = RJMCMC(10**6, 400, max_knots=2, coefficients="drawn" if is_counts else "integrated")
     likelihood = bind(family, x, y, ANOVA(), search.purpose)
     design, sample = likelihood.design, likelihood.sample
-    hinges, own = design.hinges, [range(*design.hinges.starts[k : k + 2]) for k in range(2)]
-    every = [*((h,) for h in range(len(hinges.axes))), *product(own[1], own[0])]
+    hinges, ranges = design.hinges, [range(*design.hinges.starts[k : k + 2]) for k in range(2)]
+    every = [*((h,) for h in range(len(hinges.axes))), *product(ranges[1], ranges[0])]
     sets = [chosen for count in range(3) for chosen in combinations(every, count)]
 
     def evidence(products):

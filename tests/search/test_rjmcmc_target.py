@@ -22,7 +22,7 @@ def chain(likelihood, steps, ratio=True, **settings):
     """The knots of evenly thinned draws."""
     if not ratio:
         propose = likelihood.design.propose
-        likelihood.design.propose = lambda *given: propose(*given)._replace(log_ratio=0.0)
+        likelihood.design.propose = lambda *arguments: propose(*arguments)._replace(log_ratio=0.0)
     search = RJMCMC(iterations=steps, burn_in=500, chains=1, keep=1500, **settings)
     estimate = search.run(likelihood, np.random.default_rng(1))
     return [component.basis.knots for component in estimate.components]
@@ -74,9 +74,9 @@ class Candidates:
         return softmax(log_weights) @ np.array([self.features(ranks) for ranks in self.sets])
 
     def draws(self, steps, ratio, **settings):
-        found = chain(self.likelihood, steps, ratio, placement="data", **settings)
-        ranks = [np.searchsorted(self.sites, free(knots, self.name) - 1e-9) for knots in found]
-        return [self.features(own) for own in ranks]
+        visited = chain(self.likelihood, steps, ratio, placement="data", **settings)
+        ranks = [np.searchsorted(self.sites, free(knots, self.name) - 1e-9) for knots in visited]
+        return [self.features(rank) for rank in ranks]
 
     def curved(self, ranks, z, derivative=0):
         """Truncated powers of standardised x that complete 1 and x to a basis."""
@@ -144,8 +144,8 @@ def test_continuous_knots_follow_their_prior(bind, worst_z, name, ratio):
     x, y = np.sort(np.random.default_rng(0).beta(2, 3, (2, 3000)))
     likelihood = bind(SILENT, x, y, SPACES[name], RJMCMC().purpose)
     settings = {"size_prior": "poisson", "coefficients": "ml", "placement": "continuous"}
-    found = chain(likelihood, 20_000 if ratio else 12_000, ratio, **settings)
-    draws = [continuous_features(free(knots, name), x) for knots in found]
+    visited = chain(likelihood, 20_000 if ratio else 12_000, ratio, **settings)
+    draws = [continuous_features(free(knots, name), x) for knots in visited]
     assert (worst_z(draws, continuous_expectations(name)) < LIMIT) == ratio
 
 
@@ -260,11 +260,13 @@ def test_thin_plate_knots_follow_their_prior(bind, worst_z, ratio):
 def test_each_margin_of_a_tensor_follows_its_prior(bind, worst_z, ratio):
     x = np.random.default_rng(0).beta(2, 3, (400, 3))
     likelihood = bind(SILENT, x[:, :2], x[:, 2], Tensor(BSpline(1), BSpline(1)), RJMCMC().purpose)
-    found = chain(likelihood, 9000, ratio, coefficients="ml", max_knots=2)
+    visited = chain(likelihood, 9000, ratio, coefficients="ml", max_knots=2)
     draws = []
-    for knots in found:
-        shares = [(x[:, k, None] < own[1:-1]).mean(axis=0) for k, own in enumerate(knots.values())]
-        close = [len(own) == 2 and np.ptp(own) < 0.1 for own in shares]
+    for knots in visited:
+        shares = [
+            (x[:, k, None] < term[1:-1]).mean(axis=0) for k, term in enumerate(knots.values())
+        ]
+        close = [len(share) == 2 and np.ptp(share) < 0.1 for share in shares]
         draws.append([*map(len, shares), *map(np.sum, shares), *close])
     assert (worst_z(draws, np.repeat([1, 0.5, 0.19 / 3], 2)) < LIMIT) == ratio
 
@@ -274,8 +276,8 @@ def test_the_number_of_knots_is_a_truncated_poisson(bind, worst_z, mean, fewest,
     x, y = np.random.default_rng(0).random((2, 3000))
     likelihood = bind(SILENT, x, y, BSpline(1), RJMCMC().purpose)
     settings = {"mean_knots": mean, "min_knots": fewest, "max_knots": most}
-    found = chain(likelihood, 8000, size_prior="poisson", coefficients="ml", **settings)
-    counts = np.array([len(knots) - 2 for knots in found])
+    visited = chain(likelihood, 8000, size_prior="poisson", coefficients="ml", **settings)
+    counts = np.array([len(knots) - 2 for knots in visited])
     assert fewest <= counts.min() and counts.max() <= most
     expected = stats.poisson(mean).expect(lb=fewest, ub=most, conditional=True)
     assert worst_z(counts[:, None], expected) < LIMIT
@@ -296,5 +298,5 @@ def test_every_term_keeps_within_the_limits_wherever_stepwise_ends(bind, space):
     search = RJMCMC(1500, min_knots=4, max_knots=5)
     likelihood = bind("gaussian", x, y, space, search.purpose)
     estimate = search.run(likelihood, np.random.default_rng(0))
-    counts = [likelihood.design.knot_counts(own.basis) for own in estimate.components]
+    counts = [likelihood.design.knot_counts(model.basis) for model in estimate.components]
     assert set(np.ravel(counts)) <= {4, 5}

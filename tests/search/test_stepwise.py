@@ -97,8 +97,10 @@ def test_restarts_never_hurt(curve):
 @pytest.mark.parametrize("family", ["poisson", "density"])
 def test_rao_is_the_score_statistic_of_the_larger_model(bind, curve, family, name):
     x, y = curve(500)
-    given = ("poisson", x, np.round(np.exp(y))) if family == "poisson" else (LogDensity(), y, None)
-    likelihood = bind(*given, SPACES[name], Stepwise().purpose)
+    problem = (
+        ("poisson", x, np.round(np.exp(y))) if family == "poisson" else (LogDensity(), y, None)
+    )
+    likelihood = bind(*problem, SPACES[name], Stepwise().purpose)
     state, points = likelihood.fit(likelihood.design.start()), likelihood.design.points
     additions, values = (
         likelihood.design.additions(state.basis),

@@ -59,15 +59,15 @@ def meshes_of_one_vertex(design):
     places, areas = cubature(corners[bare.triangles], 16)
     inner = [(a, b, 3), (b, c, 3), (c, a, 3)]
     masses = (1 - BOUNDARY_SHARE) * areas / areas.sum()
-    found = [(place, inner, mass) for place, mass in zip(places, masses, strict=True)]
+    candidates = [(place, inner, mass) for place, mass in zip(places, masses, strict=True)]
     perimeter = shapely.Polygon(corners).length
     for start, end, apex in [(a, b, c), (b, c, a), (c, a, b)]:
         side = corners[end] - corners[start]
         mass = BOUNDARY_SHARE * np.hypot(*side) / perimeter / 30
         halves = [(start, 3, apex), (3, end, apex)]
-        found += [(corners[start] + (k + 0.5) / 30 * side, halves, mass) for k in range(30)]
+        candidates += [(corners[start] + (k + 0.5) / 30 * side, halves, mass) for k in range(30)]
     yield bare, 1.0
-    for place, triangles, mass in found:
+    for place, triangles, mass in candidates:
         mesh = np.vstack([corners, place]), np.array(triangles)
         if are_well_shaped(*mesh, design.limits):
             yield TentBasis(bare.frame, *mesh, bare.domain), mass * np.exp(VERTEX_BONUS)
@@ -128,8 +128,8 @@ def test_posterior_of_one_vertex_is_the_integrated_one(
             return sweeps.Expansion(points, values / 4, weights / 4, constant)
 
         monkeypatch.setattr(sweeps.Expansion, "around", weakened)
-    found = swept(likelihood, 3000, max_knots=1, coefficients="drawn")
-    z = worst_z(list(map(one_vertex, found)), probabilities @ list(map(one_vertex, meshes)))
+    visited = swept(likelihood, 3000, max_knots=1, coefficients="drawn")
+    z = worst_z(list(map(one_vertex, visited)), probabilities @ list(map(one_vertex, meshes)))
     assert (z < LIMIT) == (fault is None)
 
 
@@ -162,6 +162,6 @@ def test_larger_meshes_agree_with_a_chain_that_refits_densely(bind, min_points, 
             if np.log(rng.random()) < log_moved - log_density + log_ratio:
                 basis, log_density = moved, log_moved
         theirs.append(shape(basis))
-    ours, theirs = (np.reshape(own, (20, -1, 6)).mean(axis=1) for own in (ours, theirs))
+    ours, theirs = (np.reshape(draws, (20, -1, 6)).mean(axis=1) for draws in (ours, theirs))
     z = (ours - theirs).mean(axis=0) / (ours - theirs).std(axis=0, ddof=1) * np.sqrt(20)
     assert (np.abs(z).max() < LIMIT) == is_right

@@ -94,13 +94,13 @@ def test_failed_proposals_are_counted_and_never_kept(bind, curve, search):
     fit, failures, proposed = likelihood.fit, [], []
     propose = likelihood.design.propose
 
-    def noting(*given):
-        move = propose(*given)
+    def noting(*arguments):
+        move = propose(*arguments)
         proposed.append(move.basis)
         return move
 
-    def failing(basis, *given, **named):
-        state = fit(basis, *given, **named)
+    def failing(basis, *arguments, **named):
+        state = fit(basis, *arguments, **named)
         if len(proposed) % 3 == 0 and proposed and basis is proposed[-1]:
             state.converged = False
             failures.append(basis)

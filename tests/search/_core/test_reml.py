@@ -81,11 +81,11 @@ def test_gradient_and_drift_are_finite_differences(reml, state, is_skewed):
 
 def test_optimiser_reaches_the_minimum(problem, state):
     flat = Reml(*problem[:2])
-    found = flat.maximise(flat.scan(state), 1e-4).trial
+    optimum = flat.maximise(flat.scan(state), 1e-4).trial
     best = optimize.minimize(
-        lambda g: flat.run_trial(g, state).criterion, found.gamma, method="Nelder-Mead"
+        lambda g: flat.run_trial(g, state).criterion, optimum.gamma, method="Nelder-Mead"
     )
-    assert found.criterion < best.fun + 0.01
+    assert optimum.criterion < best.fun + 0.01
 
 
 def test_adaptive_penalty_is_lowest_at_a_spike_and_beats_a_global_one():
