@@ -4,6 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Sequence
+from math import log
 from operator import attrgetter
 
 from elm import api, spaces
@@ -154,3 +155,21 @@ for _name in _HOOKS.split():
     setattr(Basis, _name, _as_method(getattr(hooks, _name).__wrapped__))
 Basis.depth = 1  # type: ignore[attr-defined]
 Basis.knot_count = property(lambda self: knot_count(self.knots))  # type: ignore[attr-defined]
+
+# Hooks of every likelihood that are now optional protocols: old name, today's, and old default.
+_OPTIONAL: list[tuple[str, str, object]] = [
+    ("exact_l1_fit", "minimise_l1", lambda self, basis, rows, weights: None),
+    ("for_scoring", "binned", lambda self: self),
+    ("held_out_figures", "held_out_diagnostics", lambda self, predicted: {}),
+    ("least_stiffness", "least_penalty", 0.0),
+    ("normalisers", "_normalisers", 0),
+    (
+        "unit_information_evidence",
+        "g_prior_evidence",
+        lambda self, state: self.loglik(state.objective) - log(self.n) * len(state.beta) / 2,
+    ),
+]
+_keep_names(Likelihood, {old: new for old, new, _ in _OPTIONAL})
+for _name, _, _default in _OPTIONAL:
+    setattr(Likelihood, _name, _default)
+_keep_names(Likelihood, {"exact": "exact_l1_fit"})  # again, now that the second exists

@@ -26,6 +26,7 @@ from elm.fits.equations import LANGUAGES, written
 from elm.fits.facts import fact
 from elm.fits.findings import feature_places, goodness
 from elm.fits.predictive import FitWithFamily
+from elm.fits.simplest_sum import SimplestSum
 from elm.inputs.columns import Table, sources_of
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -34,7 +35,6 @@ from elm.model.modes import peaks, search_grid
 from elm.model.posterior import joint_draws
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LOG
-from elm.search._core.simplest_sum import SimplestSum
 from elm.spaces._core import hooks
 from elm.spaces.interaction import InteractionBasis
 

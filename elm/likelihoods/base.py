@@ -7,11 +7,12 @@ a penalised fit minimises deviance + Σ λ (D β)².
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self, cast
+from typing import Any, NamedTuple, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
@@ -32,7 +33,6 @@ from elm.spaces._core.sites import Purpose
 EXACT = 1e-12  # a tolerance on the deviance, over the dispersion
 ROUGH = 1e-3  # enough to compare models
 _CONTRADICTED = 12.0  # a rise in −2 log-likelihood that a true shape would hardly bring
-MOST_LEFT_OUT = 20.0  # the most that leaving a row out may lower a log-density or a log-hazard
 
 
 @dataclass(slots=True, eq=False)
@@ -138,20 +138,18 @@ class AnyFamily(Protocol):
 
 
 class Likelihood(ABC):
-    """What a search may ask of the data."""
+    """What a search may ask of the data. `optional.py` has what only some likelihoods offer."""
 
     is_quadratic = False  # whether `quadratic` is exact
-    normalisers = 0  # coefficients that a constraint fixes, which do not count as edf
-    least_stiffness = 0.0  # the least λ |D|² of a row at which the likelihood can be trusted
     constant = 0.0  # the log-likelihood less what the deviance gives
+    space: Space | None = None  # what `design` came from
+    _normalisers = 0  # coefficients that a constraint fixes, which do not count as edf
 
     def __init__(self, family: AnyFamily, design: Design, sample: Sample) -> None:
         self.family, self.design, self.sample = family, design, sample
         self.n = sample.n
         # None if it is estimated with the fit; the sample's smaller n then does the tempering.
         self.dispersion = family.dispersion and family.dispersion * sample.overdispersion
-        self.space: Space | None = None  # what `design` came from
-        self.first_choice: tuple[Likelihood, State] | None = None  # stepwise's, once it is known
 
     @cached_property
     def _total(self) -> float:
@@ -191,24 +189,14 @@ class Likelihood(ABC):
     def losses(self, predicted: Array) -> Array:
         """The deviance of one observation of each row, element by element."""
 
-    def held_out_figures(self, predicted: Array) -> dict[str, float]:
-        """What a user would want to know of these left-out predictions."""
-        return {}
-
-    def for_scoring(self) -> Self:
-        """The likelihood on which to compare models: itself, unless fewer rows say as much."""
-        return self
-
     def typical_information(self) -> float:
         """Roughly, the information about a constant g. It sets the scale of a first λ."""
         return self._total
 
     def constraint_adjusted(self, state: State) -> State:
         """The state with its objective raised by what meeting its inequalities would cost."""
-        if (
-            not math.isfinite(state.objective)
-            or (beta := projected(state, state.beta)) is state.beta
-        ):
+        beta = projected(state, state.beta) if math.isfinite(state.objective) else state.beta
+        if beta is state.beta:
             return state
         rise = state.factor.squared_norm(beta - state.beta)
         return replace(state, objective=state.objective + rise)
@@ -219,23 +207,21 @@ class Likelihood(ABC):
         For one of several functions, the mean of what each would bring alone.
         """
         form = state.basis.matrix_form
-        information, cross, scores, own = self._candidate_sums(state, additions)
+        information, cross, scores, diagonal = self._candidate_sums(state, additions)
         lower = form.factorise(information, NO_PENALTY)[0]
         explained = form.factor(lower).whiten(cross)
-        left = own - np.einsum("ij,ij->j", explained, explained)
+        left = diagonal - np.einsum("ij,ij->j", explained, explained)
         # A candidate that the basis already spans has no information left, and gains nothing.
-        gains = scores**2 / np.where(left > 1e-10 * np.abs(own), left, np.inf)
+        gains = scores**2 / np.where(left > 1e-10 * np.abs(diagonal), left, np.inf)
         return group_means(gains, additions.sizes)
 
     def _candidate_sums(self, state: State, additions: Additions) -> tuple[Array, ...]:
-        """The information of the basis and between it and the candidates; their scores and own."""
+        """Information and cross-information; then each candidate's score and information."""
         basis, form = state.basis, state.basis.matrix_form
         points, score, weights = self.working(state, additions)
         information = np.zeros((basis.size, basis.width))
-        cross, totals = (
-            np.zeros((basis.size, additions.functions)),
-            np.zeros((2, additions.functions)),
-        )
+        cross = np.zeros((basis.size, additions.functions))
+        totals = np.zeros((2, additions.functions))
         for part in blocks(len(points), basis.entries + additions.entries):
             rows, new = basis.rows(points[part]), additions.rows(points[part])
             information += form.gram(rows, weights[part], basis.width)
@@ -266,8 +252,8 @@ class Likelihood(ABC):
 
     def edf(self, state: State) -> float:
         if state.is_penalised:
-            return float(state.edf_shares().sum()) - self.normalisers
-        return len(state.beta) - state.aliased - self.normalisers
+            return float(state.edf_shares().sum()) - self._normalisers
+        return len(state.beta) - state.aliased - self._normalisers
 
     def aic(self, deviance: float, edf: float, cost: float = 2.0) -> float:
         if self.dispersion is None and edf > self.n - 1.5:  # an interpolant has no residuals
@@ -283,10 +269,6 @@ class Likelihood(ABC):
         mean_deviance = min(-2 * self.loglik(deviance) / self.n, 600)  # exp must not overflow
         return math.exp(mean_deviance) * (self.n / (self.n - edf)) ** 2
 
-    def unit_information_evidence(self, state: State) -> float:
-        """The log marginal likelihood under a prior worth one observation: by default, BIC's."""
-        return self.loglik(state.objective) - math.log(self.n) * len(state.beta) / 2
-
     def refresh(self, state: State) -> Self:
         """The likelihood with whatever is not β estimated again; itself if nothing changes."""
         return self
@@ -294,10 +276,6 @@ class Likelihood(ABC):
     def settled_at(self, estimate: Estimate) -> Self:
         """The likelihood with whatever is not β estimated about a finished estimate."""
         return self
-
-    def exact_l1_fit(self, basis: Basis, rows: Rows, weights: Array) -> Array | None:
-        """Where `fit` only approximates: the β that minimises deviance + Σ weights |rows @ β|."""
-        return None
 
     def reweighted(self, counts: Array) -> Likelihood:
         """The likelihood of a bootstrap sample or a fold, in the same frame and domain."""
@@ -307,9 +285,7 @@ class Likelihood(ABC):
         return self.bound_to(self.family, sample, design)
 
     def bound_to(self, family: AnyFamily, sample: Sample, design: Design | None = None) -> Self:
-        likelihood = family.bind(design or self.design, sample)
-        likelihood.space = self.space
-        return cast(Self, likelihood)
+        return cast(Self, in_space(family.bind(design or self.design, sample), self.space))
 
     def final_beta(self, basis: Basis, beta: Array) -> Array:
         """β as a fit reports it."""
@@ -322,11 +298,11 @@ class Likelihood(ABC):
         return Component(
             state.basis,
             self.final_beta(state.basis, beta),
-            spent - self.normalisers,
+            spent - self._normalisers,
             self.scale(deviance, spent),
             state.factor,
             edf_shares=shares if state.is_penalised else None,
-            normaliser_variance=self.normalisers and self.sample.overdispersion / self._total,
+            normaliser_variance=self._normalisers and self.sample.overdispersion / self._total,
         )
 
     def warnings(self, state: State) -> list[str]:
@@ -341,11 +317,27 @@ class Likelihood(ABC):
             )
         if (beta := constrained_maximum(self, state)) is not state.beta:
             edf = self.edf(state)
-            rise = (self.deviance(state.basis, beta) - state.deviance) / self.scale(
-                state.deviance, edf
-            )
+            scale = self.scale(state.deviance, edf)
+            rise = (self.deviance(state.basis, beta) - state.deviance) / scale
             if not rise < _CONTRADICTED + 1.5 * edf:
                 warnings.append(
                     "the data contradict the shape that was asked for; compare a fit without it"
                 )
         return warnings
+
+
+LikelihoodT = TypeVar("LikelihoodT", bound=Likelihood)
+
+
+def in_space(likelihood: LikelihoodT, space: Space | None) -> LikelihoodT:
+    """A copy that knows the space which its design came from."""
+    twin = copy.copy(likelihood)
+    twin.space = space
+    return twin
+
+
+def with_free_dispersion(likelihood: LikelihoodT) -> LikelihoodT:
+    """A copy that estimates the dispersion, whatever the family says: a quasi-likelihood."""
+    twin = copy.copy(likelihood)
+    twin.dispersion = None
+    return twin

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT, State
+from elm.likelihoods.base import State
 from elm.likelihoods.density import DensityLikelihood
 from elm.likelihoods.exponential import Integrand
 from elm.likelihoods.iterative import NewtonLikelihood
@@ -60,8 +60,8 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
         return self.sample.mass * self._intervals.is_exact
 
     def _integrand(self, basis: Basis, cuts: Array | None = None) -> Integrand:
-        own = self._intervals.cuts
-        return super()._integrand(basis, own if cuts is None else np.concatenate((own, cuts)))
+        limits = self._intervals.cuts
+        return super()._integrand(basis, limits if cuts is None else np.concatenate((limits, cuts)))
 
     def _shares(self, integrand: Integrand, masses: Array) -> tuple[Array, Array, Array]:
         """The nodes' order, their range in each interval, and its share of the integral."""
@@ -130,8 +130,7 @@ class CensoredLikelihood(NewtonLikelihood, DensityLikelihood):
         predicted[wide] = np.maximum(high - low, 1e-16)
         if leave_out:
             variances = leave_out * _log_variances(estimate, cumulative, sample.y[wide])
-            fall = np.minimum(variances * sample.influence[wide], MOST_LEFT_OUT)
-            predicted[wide] *= np.exp(-fall)
+            predicted[wide] *= np.exp(-variances * sample.influence[wide])
         return predicted
 
 

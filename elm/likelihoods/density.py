@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from elm.likelihoods.base import EXACT, MOST_LEFT_OUT, State
+from elm.likelihoods.base import EXACT, State
 from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -28,7 +28,7 @@ _TOO_STEEP = (
 
 
 class DensityLikelihood(ExponentialLikelihood):
-    normalisers = 1
+    _normalisers = 1
 
     @cached_property
     def constant(self) -> float:  # type: ignore[override]
@@ -92,17 +92,10 @@ class DensityLikelihood(ExponentialLikelihood):
 
     def predicted(self, estimate: Estimate, leave_out: float = 0.0) -> Array:
         """Leaving out an observation lowers the log-density at it by its variance there."""
+        logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(Curve.link_moments)
+        return np.asarray(np.exp(logs - leave_out * variances * self.sample.influence))
 
-        def log_density(curve: Curve) -> list[Array]:
-            logs, variances = curve.link_moments()
-            return [logs, leave_out * variances]
-
-        logs, variances = Curve(estimate, self.sample.x, LOG).at_rows(log_density)
-        return np.asarray(
-            np.exp(logs - np.minimum(variances * self.sample.influence, MOST_LEFT_OUT))
-        )
-
-    def for_scoring(self) -> Self:
+    def binned(self) -> Self:
         """Runs of neighbouring rows at their means, but for the tails."""
         sample, run = self.sample, len(self.sample.x) // _MOST_SCORED
         if run < 2 or sample.x.shape[1] > 1 or sample.y is not None:
@@ -110,8 +103,8 @@ class DensityLikelihood(ExponentialLikelihood):
         tail, count = _MOST_SCORED // 20, len(sample.x)
         starts = np.r_[:tail, tail : count - tail : run, count - tail : count]
         counts, mass, sums = (
-            np.add.reduceat(own, starts)
-            for own in (sample.counts, sample.mass, sample.mass * sample.x[:, 0])
+            np.add.reduceat(column, starts)
+            for column in (sample.counts, sample.mass, sample.mass * sample.x[:, 0])
         )
         x = np.clip(sums / mass, sample.x[starts, 0], sample.x[np.r_[starts[1:], count] - 1, 0])
         return self.bound_to(self.family, replace(sample, x=x[:, None], counts=counts, mass=mass))

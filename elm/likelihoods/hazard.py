@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from elm.likelihoods.base import MOST_LEFT_OUT
 from elm.likelihoods.exponential import ExponentialLikelihood, Integrand
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
@@ -72,7 +71,7 @@ class HazardLikelihood(ExponentialLikelihood):
         if basis.size < _EVEN_CELLS // 2:  # one rule serves every step of a knot search
             return Integrand(basis, self._rule)
         evenly = self.design.frame.axes[0].inverse(np.linspace(0, 1, basis.size))
-        knots = np.sort(np.ravel(own if isinstance(own := basis.knots, np.ndarray) else evenly))
+        knots = np.sort(np.ravel(basis.knots if isinstance(basis.knots, np.ndarray) else evenly))
         halves = np.r_[knots, (knots[1:] + knots[:-1]) / 2]
         edges = np.union1d(self._edges, np.clip(halves, self._edges[0], self._edges[-1]))
         return Integrand(basis, self._rule_on(edges))
@@ -89,7 +88,7 @@ class HazardLikelihood(ExponentialLikelihood):
         totals = np.r_[0, np.cumsum(middles * np.diff(edges))]
         at_exit = np.interp(sample.x[:, 0], edges, totals)
         at_entry = np.interp(sample.y[:, 1], edges, totals)
-        fall = np.minimum(leave_out * variances * sample.influence, MOST_LEFT_OUT)
+        fall = leave_out * variances * sample.influence
         return np.column_stack([np.exp(logs - fall), at_exit - at_entry])
 
     def losses(self, predicted: Array) -> Array:

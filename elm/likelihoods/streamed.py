@@ -14,7 +14,7 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 
 from elm.inputs import Sample
-from elm.likelihoods.base import EXACT, ROUGH, AnyFamily, Quadratic, State
+from elm.likelihoods.base import EXACT, ROUGH, AnyFamily, Quadratic, State, in_space
 from elm.likelihoods.rows import AnyRowFamily, RowLikelihood, refreshed
 from elm.numerics import Array
 from elm.numerics.forms import NO_PENALTY, Penalty
@@ -89,9 +89,8 @@ class StreamedLikelihood(RowLikelihood):
             return 0.0
         y, eta = self._some.y, around.rows @ around.beta + self._some.offset
         step, (score, weights) = around.rows @ (beta - around.beta), self.family.derivatives(y, eta)
-        gain = self.family.unnormalised_loglik(y, eta + step) - self.family.unnormalised_loglik(
-            y, eta
-        )
+        loglik = self.family.unnormalised_loglik
+        gain = loglik(y, eta + step) - loglik(y, eta)
         misses = np.abs(gain - step * (score - weights * step / 2))
         return 2 * (self.family.dispersion or 1.0) * float(self._some.mass @ misses)
 
@@ -127,14 +126,14 @@ class StreamedLikelihood(RowLikelihood):
     def _towards(self, around: _Expansion, beta: Array, penalty: Penalty) -> _Expansion | None:
         """Newton's step, halved until it gains."""
 
-        def objective(own: _Expansion) -> float:
-            return own.deviance + float(penalty.lam @ (penalty.rows @ own.beta) ** 2)
+        def objective(expansion: _Expansion) -> float:
+            return expansion.deviance + float(penalty.lam @ (penalty.rows @ expansion.beta) ** 2)
 
         step, slack = beta - around.beta, _SETTLED * self.scale(around.deviance, 0)
         if self.link.limit < np.inf:
             step = step / max(np.abs(around.rows @ step).max() / _LONGEST_STEP, 1.0)
         trials = (self._expand(around.quadratic.basis, around.beta + step / 2**k) for k in range(8))
-        return next((own for own in trials if objective(own) < objective(around) + slack), None)
+        return next((each for each in trials if objective(each) < objective(around) + slack), None)
 
     def deviance(self, basis: Basis, beta: Array) -> float:
         if self.sample.whole is None:
@@ -163,11 +162,8 @@ class StreamedLikelihood(RowLikelihood):
         return self.bound_to(family, self.sample) if abs(gain) > 1 else self
 
     def bound_to(self, family: AnyFamily, sample: Sample, design: Design | None = None) -> Self:
-        own = type(self)(
-            cast(AnyRowFamily, family), design or self.design, sample, self.is_quadratic
-        )
-        own.space = self.space
-        return own
+        family, design = cast(AnyRowFamily, family), design or self.design
+        return in_space(type(self)(family, design, sample, self.is_quadratic), self.space)
 
 
 def _sums(family: AnyRowFamily, basis: Basis, beta: Array, block: Sample) -> tuple[Array, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from elm.families._core.rows import RowFamily
 from elm.families.gamma import FixedGamma
 from elm.inputs import Sample
+from elm.likelihoods.base import with_free_dispersion
 from elm.likelihoods.rows import refreshed
 from elm.model.curve import Curve
 from elm.model.estimate import MOST_DENSE, Component, Estimate
@@ -27,7 +28,7 @@ _MOST_ROWS = 10_000  # that are examined
 _FEWEST_ROWS = 30
 _LEAST_VARIANCE = 0.02  # relative to the mean, so that no few rows outweigh all of the others
 _BINS = 6  # of each column, between which the noise is compared
-_PROBABILITY = 0.02  # that even noise is taken for uneven
+_TEST_LEVEL = 0.02  # the level of the test for uneven noise
 
 
 def weighted_by_inverse_sd(
@@ -92,10 +93,9 @@ def with_sandwich(family: RowFamily, sample: Sample, estimate: Estimate) -> Esti
 def _noise_pattern(
     family: RowFamily, sample: Sample, estimate: Estimate
 ) -> Callable[[Sample], Array] | None:
-    """The relative variance at any rows, by a tame fit; None if chance explains the residuals."""
-    is_grouped = any(
-        column.is_group for column in sample.columns
-    )  # its residuals are shrunk unevenly
+    """The relative variance at any rows, by a first-order penalty; None if the noise looks even."""
+    # The residuals of random effects are shrunk unevenly.
+    is_grouped = any(column.is_group for column in sample.columns)
     if is_grouped or len(sample.x) < max(_FEWEST_ROWS, 2 * estimate.edf):
         return None
     sizes, power = family.noise_sizes(sample, estimate) or (np.zeros(1), 1.0)
@@ -110,8 +110,8 @@ def _noise_pattern(
     space = FIRST_ORDER if len(sample.columns) == 1 and terms[0] is FIRST_ORDER else Additive(terms)
     counts, search = sample.counts, GlobalPenalty()
     residuals = Sample(sample.columns, sample.x, sizes, 0.0, counts, counts, float(counts.sum()))
-    likelihood = FixedGamma().likelihood(space, residuals, search.purpose)
-    likelihood.dispersion = None  # heavy tails must not be taken for a pattern
+    # With a fixed dispersion, heavy tails would be taken for a pattern.
+    likelihood = with_free_dispersion(FixedGamma().likelihood(space, residuals, search.purpose))
     log_size = search.fit(likelihood, likelihood.design.basis(0.5), np.random.default_rng(0))
 
     logs = Curve(log_size, sample.x).eta_at_rows()
@@ -132,7 +132,7 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
     ranks = np.searchsorted(edges, x) + np.searchsorted(edges, x, "right")  # a tie is its own bin
     bins, counts = np.unique(ranks, return_inverse=True)[1], sample.counts
     ordered = [np.sort(residuals[bins == k]) for k in range(bins.max() + 1)]
-    medians = np.array([(own[len(own) // 2] + own[~(len(own) // 2)]) / 2 for own in ordered])
+    medians = np.array([(part[len(part) // 2] + part[~(len(part) // 2)]) / 2 for part in ordered])
     sizes = np.abs(residuals - medians[bins]) ** (1 / power)
     means = (np.bincount(bins, counts * sizes) / np.bincount(bins, counts))[bins]
     between = counts @ (means - np.average(sizes, weights=counts)) ** 2
@@ -142,4 +142,4 @@ def _varies(x: Array, residuals: Array, power: float, sample: Sample) -> bool:
         return False
     from scipy.special import fdtrc
 
-    return bool(fdtrc(spent, left, ratio) < _PROBABILITY / sample.x.shape[1])
+    return bool(fdtrc(spent, left, ratio) < _TEST_LEVEL / sample.x.shape[1])

@@ -37,7 +37,7 @@ from elm.spaces._core.sites import Purpose
 
 Functions = Sequence[tuple[Array, Array] | None]
 Conditional = Callable[[int, Functions], tuple[Family, Sample]]
-# Each group's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
+# Each block's level of log λ is a priori normal, and spans the range that the arithmetic can bear.
 LEVEL_MEAN, LEVEL_SPREAD = (LOWEST + HIGHEST) / 2 + 4, 7.0
 _DOF = 6  # of the Student distribution that proposals leave invariant
 
@@ -124,7 +124,7 @@ class BayesianPenalty(Search):
         estimates = []
         for index, start in enumerate(starts):
             chains, gammas = zip(*(result[index] for result in results), strict=True)
-            draws = np.array([start.log_penalty.log_lam(gamma) for own in gammas for gamma in own])
+            draws = np.array([start.log_penalty.log_lam(gamma) for run in gammas for gamma in run])
             mean = draws.mean(axis=0)
             profiles = start.log_penalty.profiles(mean, draws - mean, sampled=True)
             estimate = pool(chains, start.likelihood.sample.x, search, penalties=profiles)
@@ -213,24 +213,19 @@ class Block:
         total -= sum(
             (level - LEVEL_MEAN) ** 2 for level in gamma[: log_penalty.constants].tolist()
         ) / (2 * LEVEL_SPREAD**2)
-        for own in log_penalty.variations:
-            total -= (SHAPE + (own.stop - own.start) / 2) * math.log(
-                SCALE + gamma[own] @ gamma[own] / 2
-            )
-        return (
-            state,
-            penalty,
-            total + (_DOF + log_penalty.size) / 2 * math.log(_DOF + position @ position),
-        )
+        for part in log_penalty.variations:
+            shape = SHAPE + (part.stop - part.start) / 2
+            total -= shape * math.log(SCALE + gamma[part] @ gamma[part] / 2)
+        total += (_DOF + log_penalty.size) / 2 * math.log(_DOF + position @ position)
+        return state, penalty, total
 
     def update(self, tuning: int) -> bool:
         """Propose γ and β, then β alone. While `tuning` counts up, adapt the stride."""
         rng, size, nullity = self.rng, self.log_penalty.size, self.log_penalty.roughness.nullity
         # An autoregressive step that leaves a Student distribution at Laplace's mode invariant.
         spread = math.sqrt((_DOF + self.position @ self.position) / rng.chisquare(_DOF + size))
-        position = math.sqrt(
-            1 - self.stride**2
-        ) * self.position + self.stride * spread * rng.standard_normal(size)
+        step = self.stride * spread * rng.standard_normal(size)
+        position = math.sqrt(1 - self.stride**2) * self.position + step
         state, penalty, log_density = self._fit(position)
         moved = False
         if log_density > -math.inf:
@@ -246,7 +241,6 @@ class Block:
             current = gaussian_draw(likelihood, self.state, self.penalty, nullity, rng)
         self.draw, self.correction = current
         if tuning:
-            self.stride = min(
-                max(self.stride * math.exp((moved - 0.3) / math.sqrt(tuning + 3)), 0.1), 1.0
-            )
+            stride = self.stride * math.exp((moved - 0.3) / math.sqrt(tuning + 3))
+            self.stride = min(max(stride, 0.1), 1.0)
         return moved

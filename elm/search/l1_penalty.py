@@ -10,10 +10,11 @@ import numpy as np
 
 from elm.errors import require_choice
 from elm.likelihoods.base import Likelihood, Quadratic, State
+from elm.likelihoods.optional import HasExactL1Fit
 from elm.model.estimate import Estimate
 from elm.numerics import Array
 from elm.numerics.forms import Penalty
-from elm.search._core.log_penalty import HIGHEST, LogPenalty, groups_of
+from elm.search._core.log_penalty import HIGHEST, LogPenalty, penalty_blocks
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search
 from elm.search.fixed import Fixed
@@ -82,14 +83,15 @@ class L1Penalty(Search):
         reml = Reml(likelihood, log_penalty)
         ridge = reml.maximise(reml.scan(state), 0.1)
         likelihood, state = reml.settled(ridge)
-        rows, groups = log_penalty.roughness.rows, groups_of(log_penalty.roughness)
-        weights = np.concatenate([np.full(len(group.places), group.unit) for group in groups])
-        if self.lam is None and len(groups) > 1:  # weigh each group by how smooth it looks
+        rows, blocks = log_penalty.roughness.rows, penalty_blocks(log_penalty.roughness)
+        weights = np.concatenate([np.full(len(block.places), block.unit) for block in blocks])
+        if self.lam is None and len(blocks) > 1:  # weigh each block by how smooth it looks
             weights = np.sqrt(ridge.trial.lam)
         path = self._path(likelihood, state, log_penalty, weights)
         scores = [self._score(likelihood, solution) for solution in path]
         lam, state, active, edf = path[int(np.argmin(scores))]
-        if (beta := likelihood.exact_l1_fit(basis, rows, lam * weights)) is not None:
+        exact = likelihood.minimise_l1 if isinstance(likelihood, HasExactL1Fit) else None
+        if exact and (beta := exact(basis, rows, lam * weights)) is not None:
             state, jumps = replace(state, beta=beta), np.abs(rows @ beta)
             active = jumps > 1e-9 * (np.abs(rows.values) * np.ptp(beta)).sum(axis=1)
         lam = float(lam if self.lam is None else self.lam)
@@ -194,11 +196,8 @@ def _interior_point(
         weights = np.minimum(1 / (up / below + down / above), ceiling)
         centre = aim * (1 / below - 1 / above)
         projection = quadratic.projection + rows.project(weights * centre - multiplier)
-        target = (
-            quadratic._replace(projection=projection)
-            .minimise(Penalty.unchecked(rows, weights))
-            .beta
-        )
+        shifted = quadratic._replace(projection=projection)
+        target = shifted.minimise(Penalty.unchecked(rows, weights)).beta
         pull = weights * (rows @ target - centre)
         d_up, d_down = (aim + up * pull) / below - up, (aim - down * pull) / above - down
         steepest = np.max([-d_up / up, -d_down / down, pull / below, -pull / above])

@@ -13,7 +13,7 @@ from elm.errors import require_between, require_choice, require_integer
 from elm.likelihoods.base import Likelihood, Quadratic, State
 from elm.model.estimate import Estimate
 from elm.numerics import Array
-from elm.search._core.log_penalty import LogPenalty, groups_of, partition
+from elm.search._core.log_penalty import LogPenalty, partition, penalty_blocks
 from elm.search._core.penalised import require_roughness
 from elm.search._core.reml import Reml, pilot
 from elm.search._core.search import Search, fit_with_parameters
@@ -100,15 +100,11 @@ class LocalPenalty(Search):
         _, state, log_penalty, gamma, global_gamma, *_ = rungs[-1]
         component, root = likelihood.component(state), np.zeros((log_penalty.size, 0))
         quadratic = likelihood.quadratic(basis, state.beta)
-        if (
-            self.correction == "conservative"
-        ):  # the variances at the data add up to dispersion × edf
-            other = likelihood.component(
-                likelihood.fit(basis, state, log_penalty.penalty(global_gamma))
-            )
-            component.inflation = max(
-                other.dispersion * other.edf / (component.dispersion * component.edf), 1.0
-            )
+        if self.correction == "conservative":  # variances at the rows sum to dispersion × edf
+            plain = likelihood.fit(basis, state, log_penalty.penalty(global_gamma))
+            other = likelihood.component(plain)
+            ratio = other.dispersion * other.edf / (component.dispersion * component.edf)
+            component.inflation = max(ratio, 1.0)
         elif self.correction == "kass-steffey":
             root = _bootstrap_root(rungs[-1], quadratic, component.dispersion, rng)
             moved = [
@@ -141,18 +137,15 @@ class LocalPenalty(Search):
         if not likelihood.is_quadratic:  # λ is chosen for the expansion around a good fit
             reml = Reml(likelihood, constant)
             likelihood, state = reml.settled(reml.maximise(reml.scan(state), 0.1))
-        blocks, owners = [], []
-        for k, group in enumerate(groups_of(constant.roughness)):
-            size = min(sub_knots * group.places.shape[1], len(group.places))
-            hats = (
-                partition(group.places, size, degree=1)[0]
-                if size > 1
-                else np.ones((len(group.places), 1))
-            )
-            blocks.append(np.zeros((constant.roughness.count, hats.shape[1])))
-            blocks[-1][group.rows] = hats
+        columns, owners = [], []
+        for k, block in enumerate(penalty_blocks(constant.roughness)):
+            size = min(sub_knots * block.places.shape[1], len(block.places))
+            places = block.places
+            hats = partition(places, size, degree=1)[0] if size > 1 else np.ones((len(places), 1))
+            columns.append(np.zeros((constant.roughness.count, hats.shape[1])))
+            columns[-1][block.rows] = hats
             owners += [k] * hats.shape[1]
-        log_penalty = replace(constant, matrix=np.hstack(blocks), constants=len(owners))
+        log_penalty = replace(constant, matrix=np.hstack(columns), constants=len(owners))
         quadratic, ones = likelihood.quadratic(basis, state.beta), np.ones(constant.size)
         common = _sweep(gcv, quadratic, constant, 0 * ones, [ones], np.arange(-10.0, 25.0, 2.0))
         if constant.size > 1:

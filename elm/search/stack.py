@@ -11,6 +11,7 @@ import numpy as np
 
 from elm.errors import InputError, require_integer
 from elm.likelihoods.base import Likelihood
+from elm.likelihoods.optional import Binnable, HasHeldOutDiagnostics
 from elm.model.beyond import with_span
 from elm.model.estimate import Estimate
 from elm.numerics import Array
@@ -19,12 +20,14 @@ from elm.parallel import Advance, parallel_map
 from elm.search._core.between_points import between_points_penalty, without_wild_draws
 from elm.search._core.search import Defaults, Search, as_search, seeds
 from elm.search._core.stacking_weights import stacking_weights
-from elm.search.stepwise import first_choice
+from elm.search.rjmcmc import RJMCMC
+from elm.search.stepwise import Stepwise
 from elm.spaces._core.design import Space
 from elm.spaces._core.sites import Purpose
 
 _FOLDS = 5
-_HOPELESS = 30.0  # in −2 log-likelihood; more than a chain of one curve gains on its start
+# Chosen by hand, in −2 log-likelihood: more than a chain of one curve gains on its start.
+_HOPELESS = 30.0
 
 
 class Member(NamedTuple):
@@ -41,7 +44,7 @@ class Member(NamedTuple):
 class Outcome(NamedTuple):
     estimate: Estimate
     held_out: Array
-    penalty_between: float  # for its swings between the rows
+    penalty_between: float  # see `between_points_penalty`
 
 
 Task = tuple[Member, int]  # with a seed
@@ -74,6 +77,7 @@ class Stack(Search):
     folds: int | None = None
 
     is_costly = True
+    _title = "a stack"
 
     def __post_init__(self) -> None:
         if self.folds is not None:
@@ -83,13 +87,13 @@ class Stack(Search):
         if not isinstance(self.members, list | tuple) or not self.members:
             raise InputError(f"members must be a list of at least one search, not {self.members!r}")
         members = []
-        for given in self.members:
-            member = Member(*given) if isinstance(given, tuple) else Member(given)
+        for entry in self.members:
+            member = Member(*entry) if isinstance(entry, tuple) else Member(entry)
             search, space, name = member[:3]
             if not isinstance(space, Space | None):
                 raise InputError(
                     f"members: a pair must be a search and a space object, such as "
-                    f"('penalty', NaturalSpline()), not {given!r}"
+                    f"('penalty', NaturalSpline()), not {entry!r}"
                 )
             name = name or (search if isinstance(search, str) else type(search).__name__)
             members.append(member._replace(search=as_search(search), name=name))
@@ -109,10 +113,10 @@ class Stack(Search):
             if len(members) == 1 and isinstance(members[0], Search):
                 return members[0]
             return _Default(members, self.folds, pilot)
-        given = [
+        completed = [
             m._replace(search=m.search.with_default_members(default_members)) for m in self.members
         ]
-        return replace(self, members=given)
+        return replace(self, members=completed)
 
     def run(self, likelihood: Likelihood, rng: np.random.Generator) -> Estimate:
         members: Sequence[Member] = self.members or ()
@@ -126,7 +130,9 @@ class Stack(Search):
             fold_of = rng.permutation(groups.max() + 1)[groups] % folds
             left_out = [counts * (fold_of == fold) for fold in range(folds)]
         tasks = list(zip(members, seeds(rng, len(members)), strict=True))
-        judge = likelihood if left_out else likelihood.for_scoring()
+        judge = likelihood
+        if isinstance(likelihood, Binnable) and not left_out:
+            judge = likelihood.binned()
         results = _fit_members(partial(_fit_member, likelihood, judge, left_out), tasks, judge)
         sound = {k: result for k, result in enumerate(results) if isinstance(result, Outcome)}
         failures = {k: result for k, result in enumerate(results) if isinstance(result, Exception)}
@@ -151,6 +157,8 @@ class Stack(Search):
             f"alone {round(excess[k] / 2, 1):.6g} nats behind the best"
             for k in sound
         ]
+        missing = (k for k in range(len(names)) if k not in sound)
+        lines += [f"{names[k]}: {'failed' if k in failures else 'given up'}" for k in missing]
         warnings = [warning for estimate in used for warning in estimate.warnings]
         warnings += [
             f"{names[k]} failed and was left out of the stack: {error}"
@@ -159,22 +167,15 @@ class Stack(Search):
         how = f"{folds} folds" if folds else "observations left out one at a time"
         how += "" if groups is None else " of whole groups"
         notes = {
-            "search": f"the default: an average of {len(used)} fits"
-            if isinstance(self, _Default)
-            else f"a stack of {len(used)} fits",
+            "search": f"{self._title} of {len(used)} fits",
             "weights": f"by the loss (−2 log-likelihood) of the average on {how}; members that "
             "err in different ways share them, so the best alone need not have the most",
-            "members": "\n".join(
-                lines
-                + [
-                    f"{names[k]}: {'failed' if k in failures else 'given up'}"
-                    for k in range(len(names))
-                    if k not in sound
-                ]
-            ),
+            "members": "\n".join(lines),
         }
         trace = {"member": names, "weight": weights, "loss": losses, "edf": edfs}
-        figures = judge.held_out_figures(np.tensordot(weights[list(sound)], held_out, 1))
+        figures = {}
+        if isinstance(judge, HasHeldOutDiagnostics):
+            figures = judge.held_out_diagnostics(np.tensordot(weights[list(sound)], held_out, 1))
         stacked = Estimate.mixture(used, weights[weights > 0], trace=trace, diagnostics=figures)
         stacked = stacked.annotated(notes, warnings)
         first = sound[0].estimate if 0 in sound else None
@@ -184,7 +185,7 @@ class Stack(Search):
         if likelihood.design.support is None:
             stacked = with_span(stacked, likelihood.sample.x)
         # Bands allow for the choice of weights: variance goes like edf, and a more flexible member
-        # that lost narrowly may yet be the right one.
+        # that lost narrowly may yet be the right one. The 4 and the 1.5 were chosen by hand.
         plausible = np.exp(-excess[list(sound)] / 4) * priors
         widening = np.average(edfs[list(sound)], weights=plausible) / max(stacked.edf, 1.0)
         return stacked.inflated(min(max(widening, 1.0), 1.5))
@@ -195,6 +196,7 @@ class _Default(Stack):
     pilot: tuple[Search, Space] | None = None
 
     reweights_uneven_noise = True
+    _title = "the default: an average"
 
 
 def _folds(counts: Array, folds: int, rng: np.random.Generator) -> list[Array]:
@@ -218,13 +220,13 @@ def _fit_members(
     """Those that may be given up come last, when the loss that they must come near is known."""
     results: dict[int, Result] = {}
     for is_screened in (False, True):
-        own = [k for k, (member, _) in enumerate(tasks) if member.is_screened == is_screened]
+        batch = [k for k, (member, _) in enumerate(tasks) if member.is_screened == is_screened]
         done = (_loss(judge, r.held_out) for r in results.values() if isinstance(r, Outcome))
-        if own:
-            found = parallel_map(
-                partial(fit, min(done, default=np.inf)), [tasks[k] for k in own], "stacking"
+        if batch:
+            outcomes = parallel_map(
+                partial(fit, min(done, default=np.inf)), [tasks[k] for k in batch], "stacking"
             )
-            results |= zip(own, found, strict=True)
+            results |= zip(batch, outcomes, strict=True)
     return [results[k] for k in range(len(tasks))]
 
 
@@ -251,12 +253,15 @@ def _fit_member(
 
     try:
         likelihood = parent.family.likelihood(space, parent.sample, search.purpose)
+        run = partial(search.run, likelihood)
         if member.is_screened and not left_out:
-            fitted, state = first_choice(likelihood)
+            fitted, state = Stepwise().choose(likelihood)
             first = left_out_singly(Estimate.of([fitted.component(state)]), 1.0)
             if _loss(judge, first) > least_loss + _HOPELESS:
                 return None
-        estimate = search.run(likelihood, rng).annotated(warnings=likelihood.design.warnings)
+            if isinstance(search, RJMCMC):
+                run = partial(search.run_from, fitted, state)
+        estimate = run(rng).annotated(warnings=likelihood.design.warnings)
         estimate = without_wild_draws(likelihood, estimate)
         plain = estimate.with_components(inflation=1.0)  # wider bands add no influence
         if left_out:

@@ -10,6 +10,7 @@ import numpy as np
 
 from elm.likelihoods.base import Likelihood, State
 from elm.likelihoods.inequalities import projected
+from elm.likelihoods.optional import HasGPrior
 from elm.model.estimate import Component
 from elm.numerics import Array, newton
 from elm.numerics.banded import log_determinant
@@ -34,18 +35,24 @@ class ChainState:
 
 def laplace_evidence(likelihood: Likelihood, state: State, log_pdet: float, nullity: int) -> float:
     """The log marginal likelihood under a penalty's Gaussian prior; exact for least squares."""
-    return (
-        likelihood.loglik(state.objective, nullity) + (log_pdet - log_determinant(state.lower)) / 2
-    )
+    log_ratio = log_pdet - log_determinant(state.lower)
+    return likelihood.loglik(state.objective, nullity) + log_ratio / 2
+
+
+def unit_information_evidence(likelihood: Likelihood) -> Callable[[State], float]:
+    """The log marginal likelihood under a prior worth one observation: exact, or else BIC's."""
+    if isinstance(likelihood, HasGPrior):
+        return likelihood.g_prior_evidence
+    log_n = math.log(likelihood.n)
+    return lambda state: likelihood.loglik(state.objective) - log_n * len(state.beta) / 2
 
 
 def draw_near(
     likelihood: Likelihood, state: State, nullity: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """β and the dispersion from Laplace's approximation."""
-    scale = likelihood.dispersion or state.objective / rng.chisquare(
-        max(likelihood.n - nullity, 0.5)
-    )
+    dof = max(likelihood.n - nullity, 0.5)
+    scale = likelihood.dispersion or state.objective / rng.chisquare(dof)
     noise = rng.standard_normal((len(state.beta), 1))
     return state.beta + math.sqrt(scale) * state.factor.colour(noise)[:, 0], scale
 
@@ -65,11 +72,8 @@ def log_correction(
     if likelihood.is_quadratic:
         return 0.0
     beta, scale = draw
-    rise = (
-        likelihood.deviance(state.basis, beta)
-        + newton.roughness(*penalty.arrays, beta)
-        - state.objective
-    )
+    rough = newton.roughness(*penalty.arrays, beta)
+    rise = likelihood.deviance(state.basis, beta) + rough - state.objective
     return (state.factor.squared_norm(beta - state.beta) - rise) / (2 * scale)
 
 
@@ -143,8 +147,8 @@ class Smoothing(Maximised):
         self._has_ridge = likelihood.design.selects_terms
         self._ridge = likelihood.typical_information() / likelihood.n / 12 + 1e-300
         self._units = [
-            float(np.cov(group.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** group.power
-            for group in (roughness.groups if lam is not None else ())
+            float(np.cov(block.frame(sample.x)[:, 0], aweights=sample.mass, ddof=0)) ** block.power
+            for block in (roughness.groups if lam is not None else ())
         ]
         if lam is None:  # the prior of log λ is centred on what the pilot fit suggests
             jumps = roughness.rows @ pilot.beta
@@ -171,25 +175,21 @@ class Smoothing(Maximised):
         lam = np.empty(roughness.count)
         lam.fill(math.exp(log_lam))
         if self.lam is not None:
-            for group, unit in zip(roughness.groups, self._units, strict=True):
-                lam[group.rows] *= unit
+            for block, unit in zip(roughness.groups, self._units, strict=True):
+                lam[block.rows] *= unit
         penalty, nullity = Penalty.unchecked(roughness.rows, lam), roughness.nullity
         log_pdet = self._log_normaliser(roughness, lam)
         if self._has_ridge and len(pivots := roughness.pivots[1:, None]):
-            rows = Rows.stacked(
-                [roughness.rows, Rows.of(pivots, np.ones(pivots.shape), basis.size)]
-            )
-            penalty, nullity = (
-                Penalty.unchecked(rows, np.r_[lam, np.full(len(pivots), self._ridge)]),
-                1,
-            )
+            ridge = Rows.of(pivots, np.ones(pivots.shape), basis.size)
+            rows = Rows.stacked([roughness.rows, ridge])
+            penalty = Penalty.unchecked(rows, np.r_[lam, np.full(len(pivots), self._ridge)])
+            nullity = 1
             log_pdet += 2 * roughness.log_volume + len(pivots) * math.log(self._ridge)
         state = likelihood.fit(basis, start, penalty, _TOLERANCE)
         if not state.converged:
             return ChainState(state, -math.inf)
-        log_density = laplace_evidence(
-            likelihood, likelihood.constraint_adjusted(state), log_pdet, nullity
-        )
+        adjusted = likelihood.constraint_adjusted(state)
+        log_density = laplace_evidence(likelihood, adjusted, log_pdet, nullity)
         if not self.draws:
             return ChainState(state, log_density, log_lam)
         draw, correction = gaussian_draw(likelihood, state, penalty, nullity, rng)
@@ -206,11 +206,8 @@ class Smoothing(Maximised):
         log_prior = ((current.log_lam - self._centre) ** 2 - (log_lam - self._centre) ** 2) / (
             2 * _LAM_SPREAD**2
         )
-        return (
-            proposed
-            if accepts(proposed.log_density - current.log_density + log_prior, rng)
-            else current
-        )
+        log_ratio = proposed.log_density - current.log_density + log_prior
+        return proposed if accepts(log_ratio, rng) else current
 
     def component(self, point: ChainState) -> Component:
         if point.draw is None:

@@ -22,8 +22,8 @@ from elm.spaces._core.changes import NO_ADDITIONS
 from elm.spaces._core.design import Design, SweepingDesign
 from elm.spaces._core.roughness import Roughness
 
-_STRIDE, _SHORT_STRIDE = 32, 8  # steps for each run; runs on a stand-in are refused if long
-_ACCEPTED = 0.4  # the share of runs on a stand-in that their length is tuned to
+_STRIDE, _SHORT_STRIDE = 32, 8  # steps in a run; long runs on an approximation are refused
+_ACCEPTED = 0.4  # the share of accepted runs that their length is tuned to, on an approximation
 
 
 class SweptSmoothing(Smoothing):
@@ -145,6 +145,5 @@ class Sweeps(Walk):
             return point.state, 0.0
         near = self.expansion.minimise(self.design, point.state.basis, point.log_lam)
         log_pdet = (near.basis.size - self.nullity) * point.log_lam
-        return near, point.log_density - laplace_evidence(
-            self.likelihood, near, log_pdet, self.nullity
-        )
+        evidence = laplace_evidence(self.likelihood, near, log_pdet, self.nullity)
+        return near, point.log_density - evidence
