@@ -127,14 +127,14 @@ def guide():
 
 @pytest.mark.filterwarnings("ignore::elm.FitWarning")  # short chains do not converge
 @pytest.mark.parametrize("name", sorted(SEARCHES.keys() - TOO_STIFF))
-def test_the_guides_tobit_runs_under_every_search(name, tmp_path):
-    tobit, latent = guide()["Tobit"], 30 * (0.6 + np.sin(7 * X))
-    y = np.maximum(np.random.default_rng(1).normal(latent, 12), 0)
-    fit = elm.fit(tobit(), X, y, search=SEARCHES[name])
-    assert fit.family.sigma == pytest.approx(12, abs=3 * 12 / np.sqrt(2 * np.count_nonzero(y)))
-    assert np.median(np.abs(fit.predict(X) - latent)) < 3
+def test_the_guides_family_runs_under_every_search(name, tmp_path):
+    weibull, scale = guide()["Weibull"], np.exp(np.sin(7 * X))
+    y = scale * np.random.default_rng(1).weibull(3, len(X))
+    fit = elm.fit(weibull(), X, y, search=SEARCHES[name])
+    assert fit.constants["shape"] == pytest.approx(3, abs=3 * 3 * 0.78 / np.sqrt(len(y)))
+    assert np.median(np.abs(np.log(fit.predict(X) / scale))) < 0.1
     fit.save(tmp_path / "fit.json")
-    loaded = elm.load(tmp_path / "fit.json", classes=[tobit])
+    loaded = elm.load(tmp_path / "fit.json", classes=[weibull])
     np.testing.assert_array_equal(loaded.band(X), fit.band(X))
 
 

@@ -255,7 +255,9 @@ def _regression(
         eta = np.zeros(len(table))
         filled = table[:, cells.MASS] > 0
         eta[filled] = Curve(fit._estimate, cells.places(table[filled])[0], fit._link).eta_at_rows()
-        return fit, float(stream.total(partial(_loglik_by_cell, fit._family, grids, eta))[0])
+        return fit, float(
+            stream.total(partial(_loglik_by_cell, _at_maximum(fit, data), grids, eta))[0]
+        )
     if not family.is_summed:
         raise refusal(f"family: {family!r}")
     if not takes_sums:
@@ -265,11 +267,15 @@ def _regression(
     prepared = family.prepare(data)
     sample = replace(prepared.sample, whole=stream)
     fit = cast(RegressionFit, run.solve_prepared(prepared._replace(sample=sample), space, warnings))
-    loglik = float(stream.total(partial(_loglik, fit._family, fit._estimate))[0])
+    loglik = float(stream.total(partial(_loglik, _at_maximum(fit, data), fit._estimate))[0])
     if family.has_normal_errors and family.dispersion is None:  # at the best variance
         squares = -2 * loglik - n * np.log(2 * np.pi)
         loglik = -n / 2 * (np.log(2 * np.pi * max(squares, 1e-300) / n) + 1)
     return fit, loglik
+
+
+def _at_maximum(fit: RegressionFit, surveyed: Data) -> RowFamily:
+    return replace(fit, _data=surveyed)._at_maximum(0.0)
 
 
 def _pairs(family: RowFamily, data: Data, table: Array, seen: Array) -> Data:

@@ -143,7 +143,9 @@ def _trials_warnings(
     return (
         "the weights are whole numbers, but were taken as relative, so each row is one trial; if "
         "they count the trials, pass them as counts=, and if not, pass counts=1 too",
-    ) * bool(amounts.max(initial=0) > 1 and not (amounts % 1).any())
+    ) * bool(
+        amounts.max(initial=0) > max(amounts.min(initial=np.inf), 1) and not (amounts % 1).any()
+    )
 
 
 def _category_warnings(y: ArrayLike | None, family: str) -> tuple[str, ...]:

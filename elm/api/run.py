@@ -189,6 +189,8 @@ def family_of(family: Family | Distributional | str) -> Family:
         family = families.NAMED[family]
     if isinstance(family, Distributional):
         return as_family(family)
+    if type(family).__module__.startswith("scipy."):
+        raise InputError("family: wrap a distribution of SciPy's, as in families.Scipy(stats.t)")
     return named("family", family, Family, {})
 
 

@@ -48,7 +48,7 @@ class Heteroscedastic(Temperable, VectorFamily):
     most_sweeps = 2  # the two are orthogonal
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "link", as_link(self.link, Gaussian.links))
+        as_link(self.link, Gaussian.links)
         if not isinstance(self.space, Space | None):
             raise InputError(f"space must be a space such as BSpline(), not {self.space!r}")
 

@@ -14,6 +14,7 @@ from elm.errors import InputError, require_choice
 from elm.families.distributional import Distributional
 from elm.inputs.columns import is_ordered
 from elm.inputs.labels import Label, read_labels
+from elm.inputs.values import text_of
 from elm.numerics import Array
 from elm.numerics.links import LINKS
 
@@ -58,14 +59,14 @@ class Ordinal(Distributional):
 
     @property
     def constants(self) -> Mapping[str, str]:
-        return {f"{lower}|{upper}": "identity" for lower, upper in pairwise(self.classes[1:])}
+        return {"|".join(map(text_of, pair)): "identity" for pair in pairwise(self.classes[1:])}
 
     def with_response(self, y: ArrayLike | None) -> tuple[Self, Array]:
         classes, codes = read_labels(y)
         has_words = any(isinstance(label, str) for label in classes)
         if has_words and not is_ordered(getattr(y, "dtype", None)):
             raise InputError(
-                "y holds words with no order; give that, as in "
+                "y holds words with no order; number them, or give their order as in "
                 "pandas.Categorical(y, ['low', 'mid', 'high'], ordered=True)"
             )
         if not 2 <= len(classes) <= MAX_CLASSES:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from elm.errors import InputError
+from elm.families._core.laws import Counts
 from elm.families._core.rows import require_vector
 from elm.families.distributional import Distributional
 from elm.model.mixture import Law
@@ -174,6 +175,11 @@ class Scipy(Distributional):
 
         if type(self._scipy)._cdf is stats.rv_continuous._cdf:
             return None
+        if self.distribution == "nbinom" and self._known == {
+            "loc": 0
+        }:  # SciPy's aborts at a huge n
+            n, p = parameters["n"], parameters["p"]
+            return Counts(n * (1 - p) / p, n)
         return cast(Law, self._scipy(**parameters, **self._known))
 
     def mean(self, **parameters: Array) -> Array:

@@ -29,6 +29,7 @@ from elm.fits.predictive import FitWithFamily
 from elm.fits.simplest_sum import SimplestSum
 from elm.inputs.columns import Table, sources_of
 from elm.model.curve import Curve
+from elm.model.distribution import independent_generator
 from elm.model.estimate import Estimate
 from elm.model.means import MeanCurve
 from elm.model.modes import peaks, search_grid
@@ -264,7 +265,7 @@ class RegressionFit(FitWithFamily):
         from elm.plots.marks import shown_rows
 
         self._require_rows("check")
-        data, generator = self._data, np.random.default_rng(0 if rng is None else rng)
+        data, generator = self._data, independent_generator(0 if rng is None else rng)
         family, eta = self._predicting_family or self._family, self._eta_at_data
         residuals = family.quantile_residuals(data, eta, self._estimate.dispersion, generator)
         if self._family.has_normal_errors:  # the fit took this share of their variance

@@ -193,7 +193,8 @@ def _unexpected(token: str) -> InputError:
     if token == "|":
         return InputError(
             "formula: '|' is not supported; write a random intercept as re(id), a random slope as "
-            "re(id, by=x), and nested groups as re(school/room)"
+            "re(id, by=x), and nested groups as re(school/room). For the zeros of a count, give "
+            "a list of formulas, such as ['y ~ x', 'zero ~ z']"
         )
     if not token:
         return InputError("formula: it does not parse: a term or a bracket is missing at its end")

@@ -15,6 +15,7 @@ import numpy as np
 
 from elm.errors import InputError
 from elm.inputs.dask_collections import UNALIGNED, partitions_of
+from elm.inputs.data import order_warnings
 from elm.inputs.values import values_of
 from elm.numerics import Array
 
@@ -78,6 +79,11 @@ class Partitions:
 
 
 def _as_frames(pieces: Mapping[str, object]) -> Part:
+    others = {name: piece for name, piece in pieces.items() if name != "x"}
+    if mismatches := order_warnings(pieces["x"], **others):
+        raise InputError(
+            f"in a partition, {mismatches[0].partition(',')[0]}; take both from one frame"
+        )
     part = {name: as_frame(name, piece) for name, piece in pieces.items()}
     if len({len(frame) for frame in part.values()}) > 1:
         raise InputError(UNALIGNED)

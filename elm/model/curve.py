@@ -265,8 +265,8 @@ class Curve:
         draws = np.empty((count, len(self.x)))
         if like is not None:
             gradient = self.gradient(like[0])
-            errors = np.sqrt(sum(like[0].variances(gradient)) + 1e-300)
-            scores = deviations(like[0], self.x, gradient, like[1], rng) / errors
+            joint = np.sqrt(sum(like[0].variances(gradient)) + 1e-300)
+            scores = deviations(like[0], self.x, gradient, like[1], rng) / joint
         for k, (component, value, rows, slope) in enumerate(self._linearised()):
             drawn = np.flatnonzero(owners == k)
             if like is None:
@@ -274,6 +274,7 @@ class Curve:
                 draws[drawn] = value + slope * deviations(component, self.x, rows, noise, rng)
             else:
                 errors = np.abs(slope) * np.sqrt(sum(component.variances(rows)))
+                errors = np.minimum(errors, joint) if self.estimate.is_skewed else errors
                 draws[drawn] = value + errors * scores[drawn]
         return draws
 

@@ -20,7 +20,7 @@ _WIDEST = 6.0  # such quantile, beyond which lies 1e-9 of the probability
 _PIECES, _POINTS = 8, 10  # of an integral over y, and Gauss's points in each
 
 
-def _generator(rng: Seed) -> np.random.Generator:
+def independent_generator(rng: Seed) -> np.random.Generator:
     """Not the seed's own stream, from which the user may have simulated the data."""
     return np.random.default_rng(np.random.default_rng(rng).integers(2**63))
 
@@ -42,9 +42,9 @@ class Distribution(ABC):
     >>> import elm
     >>> x = np.linspace(0, 1, 2000)
     >>> y = np.random.default_rng(0).poisson(np.exp(2 * x))
-    >>> counts = elm.regression(x, y, family="poisson", search="penalty").distribution([0, 1])
-    >>> counts.ppf(0.5), counts.pmf(0).round(1)
-    (array([1., 7.]), array([0.4, 0. ]))
+    >>> counts = elm.regression(x, y, family="poisson", search="penalty").distribution(0.5)
+    >>> float(counts.ppf(0.5)), round(float(counts.pmf(0)), 1)
+    (3.0, 0.1)
     """
 
     shape: tuple[int, ...]
@@ -183,7 +183,7 @@ class Distribution(ABC):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, rng: Seed = None) -> Floats:
         """Values of y, of shape (size, rows). Each is drawn independently of the others."""
-        generator = _generator(rng)
+        generator = independent_generator(rng)
         try:
             shape = np.empty(() if size is None else size).shape + self.shape
         except (TypeError, ValueError):
@@ -211,7 +211,7 @@ class Distribution(ABC):
         from scipy.special import ndtri
 
         def scores(values: Array, rows: Array) -> Array:
-            share = 0.5 if rng is None else _generator(rng).random(len(values))
+            share = 0.5 if rng is None else independent_generator(rng).random(len(values))
             atom = np.exp(self._logpmf(values, rows))
             below = np.maximum(self._cdf(values, rows) - atom, 0) + share * atom
             above = self._sf(values, rows) + (1 - share) * atom

@@ -139,6 +139,7 @@ class Estimate:
     reference: Estimate | None = None  # for a stack, the one sum of terms that tests are made in
     # A model whose `spread` takes the same white noise as those of the family's other predictors.
     coupling: Component | None = None
+    is_skewed: bool = False  # whether draws keep to that spread, which the likelihood has narrowed
     adjustments: tuple[tuple[str, str], ...] = ()  # each a cause, and what was done about it
 
     @classmethod

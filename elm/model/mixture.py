@@ -15,6 +15,7 @@ from elm.numerics.rows import blocks
 
 _FEWEST_NODES, _MOST_NODES = 11, 401  # along one predictor
 _NODES = 128  # for several
+_SMOOTH = 0.7  # a sharpness below which so few of Gauss and Hermite's nodes give five digits
 _PRECISION = 1e-9  # of a quantile, as a share of the range that holds it
 CERTAIN = np.zeros((1, 1)), np.ones(1)  # the rule for a predictor that is known
 
@@ -32,16 +33,25 @@ class Law(Protocol):
 def normal_rule(dimension: int, sharpness: float) -> tuple[Array, Array]:
     """Nodes, of shape (count, dimension), and weights for a mean under the standard normal.
 
-    `sharpness` is how many times narrower than that normal the integrand may be.
+    `sharpness` is how many times narrower the integrand may be, along the first axis.
     """
-    if dimension > 1:
+    if dimension > 1 and sharpness < _SMOOTH:
         return _quasi_random_rule(dimension)
-    if sharpness < 0.7:  # Gauss and Hermite's rule then has five digits
+    if dimension > 1:  # finely along the first axis, and with the right covariance along the others
+        (first, weights), others = normal_rule(1, sharpness), symmetric_points(dimension - 1)
+        nodes = np.hstack([first.repeat(len(others), axis=0), np.tile(others, (len(first), 1))])
+        return nodes, weights.repeat(len(others)) / len(others)
+    if sharpness < _SMOOTH:
         nodes, weights = np.polynomial.hermite_e.hermegauss(_FEWEST_NODES)
     else:  # and the trapezoidal one, with a spacing of about the integrand's width
         nodes = np.linspace(-6, 6, int(min(15 * np.hypot(1, sharpness), _MOST_NODES)) | 1)
         weights = np.exp(-(nodes**2) / 2)
     return nodes[:, None], weights / weights.sum()
+
+
+def symmetric_points(dimension: int) -> Array:
+    """Two on each axis, which with equal weights have the standard normal's mean and covariance."""
+    return np.asarray(np.sqrt(dimension) * np.vstack([np.eye(dimension), -np.eye(dimension)]))
 
 
 @cache
@@ -117,12 +127,14 @@ class Mixture(Distribution):
 
     def _bracket(self, q: Array, rows: Array) -> tuple[Array, Array]:
         """Limits of the quantiles: the least and greatest at any node, or Cantelli's."""
-        if hasattr(self._example, "ppf"):
+        has_moments = hasattr(self._example, "var")
+        # At extreme parameters, the quantiles of SciPy's counts can abort the process.
+        if hasattr(self._example, "ppf") and not (self._is_discrete and has_moments):
             least, most = (
                 self._reduced(partial(end, axis=1), "ppf", rows, q) for end in (np.min, np.max)
             )
             return least, most
-        if not hasattr(self._example, "var"):
+        if not has_moments:
             return np.full(len(q), -np.inf), np.full(len(q), np.inf)
         mean, variance = self._moments(rows)
         return mean - np.sqrt(variance * (1 - q) / q), mean + np.sqrt(variance * q / (1 - q))

@@ -6,9 +6,9 @@ each one's variance, and couples their draws.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from elm.model.estimate import MOST_DENSE, Component, Estimate
 from elm.numerics import Array
 
 _LEAST_SHARE = 1e-6  # of a coefficient's information that the other predictors may leave to it
+_REACH = 3.0  # standard errors, at which the normal approximation is put to the test
+_TESTED = 12  # of its directions, the widest first
+_MOST_SHRINKS, _SHRINK = 100, 0.75
 
 
 class Information(NamedTuple):
@@ -61,7 +64,7 @@ def coupled(estimates: Sequence[Estimate], information: Information) -> list[Est
 
     results = [each.mapped(lambda model: widened(k, model)) for k, each in enumerate(estimates)]  # noqa: B023
     ends = np.cumsum([model.basis.size for model in models.values()])
-    roots = np.split(_inverse_root(precision(list(models))), ends[:-1])
+    roots = np.split(_inverse_root(precision(list(models)), _LEAST_SHARE), ends[:-1])
     for (k, model), root in zip(models.items(), roots, strict=True):
         assert model.factor is not None
         root = model.factor.colour(np.ascontiguousarray(root)) * np.sqrt(model.dispersion)
@@ -92,10 +95,47 @@ def _block(j: int, first: Component, k: int, second: Component, information: Inf
     return np.asarray(block + np.eye(len(block)) if j == k else block)
 
 
-def _inverse_root(precision: Array) -> Array:
-    """Of the pseudo-inverse: what the data leave open says nothing about the rest."""
+def _inverse_root(precision: Array, otherwise: float = np.inf) -> Array:
+    """A direction that the data leave open gets this precision; by default it is left out."""
     sizes, directions = np.linalg.eigh(precision)
-    return np.asarray(directions / np.sqrt(np.where(sizes > _LEAST_SHARE, sizes, np.inf)))
+    return np.asarray(directions / np.sqrt(np.where(sizes > _LEAST_SHARE, sizes, otherwise)))
+
+
+def within_likelihood(
+    estimates: Sequence[Estimate], x: Array, fall: Callable[[Array], float]
+) -> tuple[list[Estimate], Array]:
+    """The estimates with no direction of their joint posterior wider than the likelihood allows.
+
+    Near the end of a parameter's range, as where a probability is nearly 0, the likelihood is flat
+    on one side and steep on the other, and a normal approximation reaches far up the steep side.
+    `fall` gives how far the log-likelihood lies below its tangent after a change of eta.
+    The second result says by what factor each predictor's standard error was too wide.
+    """
+    couplings = {k: each.coupling for k, each in enumerate(estimates) if each.coupling}
+    if not couplings:
+        return list(estimates), np.ones(len(estimates))
+    rows = {k: model.basis.at(x) for k, model in couplings.items()}
+    roots = {k: cast(Array, model.spread) for k, model in couplings.items()}
+    some = slice(None, None, 1 + len(x) // 2000)
+    moves = {k: rows[k].take(some) @ roots[k] for k in roots}
+    rotation = np.linalg.svd(np.vstack(list(moves.values())), full_matrices=False)[2][:_TESTED]
+    factors = np.ones(len(rotation))
+    for j, direction in enumerate(rotation):
+        change = np.zeros((len(x), len(estimates)))
+        for k in roots:
+            change[:, k] = _REACH * (rows[k] @ (roots[k] @ direction))
+        for shrinks in range(_MOST_SHRINKS):
+            allowed = _REACH**2 / 2 * (1 if shrinks else 3)  # some skewness is usual
+            if all(fall(sign * factors[j] * change) <= allowed for sign in (1, -1)):
+                break
+            factors[j] *= _SHRINK
+    results, excess = list(estimates), np.ones(len(estimates))
+    for k in roots if factors.min() < 1 else ():
+        root = roots[k] - (roots[k] @ rotation.T * (1 - factors)) @ rotation
+        excess[k] = np.linalg.norm(moves[k]) / (np.linalg.norm(rows[k].take(some) @ root) + 1e-300)
+        coupling = replace(couplings[k], spread=root)
+        results[k] = replace(results[k], coupling=coupling, is_skewed=bool(excess[k] > 1.05))
+    return results, excess
 
 
 def joint_draws(curve: Curve, index: int, count: int, seed: int) -> Array:
@@ -108,22 +148,34 @@ def joint_draws(curve: Curve, index: int, count: int, seed: int) -> Array:
     return curve.draws(count, rng, like=(coupling, coupling.spread @ white))
 
 
+def _link_moments(curve: Curve) -> tuple[Array, Array]:
+    is_one_model = len(curve.estimate.components) == 1  # whose eta may be beyond its link's limit
+    return curve.on_link.moments if is_one_model else curve.link_moments()
+
+
 def moments_at(curves: Sequence[Curve]) -> tuple[Array, Array]:
     """On the link scales: the means, (points, K), and a root of the covariance, (points, K, K)."""
-    means, variances = np.transpose([curve.link_moments() for curve in curves], (1, 2, 0))
+    means, variances = np.transpose([_link_moments(curve) for curve in curves], (1, 2, 0))
     correlations = np.tile(np.eye(len(curves)), (len(means), 1, 1))
-    directions = dict(_directions(curves))
+    directions = {}
+    for k, rows in _responses(curves):
+        errors = np.linalg.norm(rows, axis=1)
+        directions[k] = rows / np.maximum(errors, 1e-300)[:, None]
+        if curves[k].estimate.is_skewed:
+            variances[:, k] = np.minimum(variances[:, k], errors**2)
     for j in directions:
         for k in directions.keys() - {j}:
             correlations[:, j, k] = np.einsum("ij,ij->i", directions[j], directions[k])
     sizes, vectors = np.linalg.eigh(np.nan_to_num(correlations))
     roots = (vectors * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]) @ vectors.transpose(0, 2, 1)
-    return means, np.sqrt(variances)[:, :, None] * roots
+    lower = np.asarray(
+        np.linalg.qr(roots, "r")
+    ).mT  # so that the first predictor takes only the first noise
+    return means, np.sqrt(variances)[:, :, None] * lower
 
 
-def _directions(curves: Sequence[Curve]) -> Iterator[tuple[int, Array]]:
-    """How each coupled predictor depends on the shared white noise, as rows of length 1."""
+def _responses(curves: Sequence[Curve]) -> Iterator[tuple[int, Array]]:
+    """How each coupled predictor depends on the shared white noise, of shape (points, noises)."""
     for k, curve in enumerate(curves):
         if (coupling := curve.estimate.coupling) is not None and coupling.spread is not None:
-            rows = curve.on_link.gradient(coupling) @ coupling.spread
-            yield k, rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+            yield k, curve.on_link.gradient(coupling) @ coupling.spread

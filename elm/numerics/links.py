@@ -17,7 +17,7 @@ class Link(ABC):
     """The base class of a link of one's own. Write `eta`, and its inverse `mean`.
 
     Wherever a link is asked for, it may also be named: "identity", "log", "logit", "probit",
-    "cloglog", "sqrt" or "inverse". Those equal their names, so `family.link == "log"` holds.
+    "cloglog", "sqrt" or "inverse".
 
     Attributes
     ----------

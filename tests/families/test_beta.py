@@ -43,7 +43,7 @@ def test_a_few_rows_at_the_ends_do_not_dominate(tmp_path):
     assert elm.load(tmp_path / "fit.json").loglik == fit.loglik
 
 
-def test_many_rows_at_the_ends_are_warninged():
+def test_many_rows_at_the_ends_are_warned_of():
     with pytest.warns(elm.FitWarning, match="exactly 0 or 1 in 20%"):
         elm.regression(A, np.r_[np.zeros(30), Y[30:]], family="beta", space=Linear())
 

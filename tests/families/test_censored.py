@@ -126,7 +126,7 @@ def test_rows_open_at_both_ends_say_nothing():
 
 
 @pytest.mark.parametrize(
-    ("terms", "y", "doubt"),
+    ("terms", "y", "warning"),
     [
         ("a + g", np.where(np.c_[B > 0.8], [-INF, 1], Y), "where g is high, every row"),
         ("g * h", np.where(np.c_[(A > 0.5) & (B > 0.8)], [-INF, 1], Y), "in places every row"),
@@ -134,7 +134,7 @@ def test_rows_open_at_both_ends_say_nothing():
         ("a", np.where(np.c_[B > 0.5], np.c_[B, B + INF], np.c_[B - INF, B]), "next to nothing"),
     ],
 )
-def test_a_diverging_estimate_is_finite_and_warninged(terms, y, warning):
+def test_a_diverging_estimate_is_finite_and_warned_of(terms, y, warning):
     table = {
         "a": A,
         "g": np.where(B > 0.8, "high", "low"),

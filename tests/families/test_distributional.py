@@ -107,6 +107,21 @@ def test_ordered_classes_are_those_of_r(link, estimates, errors, cutpoints, logl
     assert_allclose(fit.draws(POINTS, 4000, rng=0).std(axis=0), fit.se(POINTS), rtol=0.06)
 
 
+def test_a_parameter_at_the_end_of_its_range_leaves_the_distribution_sound():
+    data = DATA.assign(n=np.random.default_rng(4).binomial(4, 0.2 + 0.2 * DATA.x))
+    with pytest.warns(elm.FitWarning) as caught:
+        fit = elm.regression(["n ~ x"], data=data, family=ZeroInflated())
+    assert any("bound 'zero' on one side only" in str(warning.message) for warning in caught)
+    wanted = elm.regression("n ~ x", data=data, family="poisson")
+    assert_allclose(fit.distribution(POINTS).pmf(0), wanted.distribution(POINTS).pmf(0), atol=0.01)
+    assert np.quantile(fit.draws(POINTS, 1000, predictor="zero", rng=0), 0.95) < 0.01
+
+
+def test_counts_that_vary_too_much_for_their_family_warn():
+    with pytest.warns(elm.FitWarning, match="times as much as this family allows"):
+        elm.regression("floor(9 * amount) ~ x", data=DATA, family=Hurdle("poisson"))
+
+
 def test_words_need_an_order():
     words = np.array(["low", "mid", "high", "top"])
     data = DATA.assign(grade=words[DATA.grade - 1])
@@ -196,7 +211,6 @@ def test_a_link_of_ones_own(tmp_path):
     )
     assert_allclose(fit.coefficients, wanted.coefficients, rtol=1e-5)
     assert wanted.family.link == "logit"
-    assert isinstance(wanted.family.link, Link)
     fit.save(tmp_path / "fit.json")
     assert_allclose(elm.load(tmp_path / "fit.json", classes=[Logit]).band(0.5), fit.band(0.5))
     with pytest.raises(elm.InputError, match="no spelling for the link Logit"):

@@ -39,7 +39,8 @@ def test_the_functions_agree(name, request):
     pdf, atom = fit.pdf(grid, **at), fit.atoms(**at).get(0.0, 0.0)
     totals = pdf.cumsum(axis=0) * 0.002 + atom * (grid > 0)
     np.testing.assert_allclose(totals[::100], fit.cdf(grid[::100] + 1e-3, **at), atol=3e-4)
-    np.testing.assert_allclose(fit.mean(**at), (grid * pdf).sum(axis=0) * 0.002, atol=5e-3)
+    # The mean is a sum over quantiles, which jump between the modes of a fork.
+    np.testing.assert_allclose(fit.mean(**at), (grid * pdf).sum(axis=0) * 0.002, atol=0.02)
     shares = np.array([[0.6], [0.9], [1 - 1e-7]])
     np.testing.assert_allclose(fit.cdf(fit.ppf(shares, **at), **at), np.tile(shares, 2))
     draws = fit.rvs((4000, 2), 0, **at)

@@ -166,3 +166,11 @@ def test_each_new_group_has_its_own_effect(search):
 def test_bisection_finds_jumps_and_roots_of_any_size():
     roots = np.array([0.0, -3.0, 1e-200, 7e150, np.nan])
     assert_allclose(first_reaching(lambda y, k: np.sign(y - roots[k]), 5), roots, rtol=0)
+
+
+def test_the_tail_of_a_new_groups_count_with_extra_zeros_is_that_of_its_draws():
+    rng, group = np.random.default_rng(1), np.arange(400) % 40
+    counts = rng.poisson(8 * np.exp(rng.normal(size=40))[group]) * (NOISE > -0.5)
+    data, family = {"g": group, "n": counts}, ZeroInflated()
+    at = elm.regression(["n ~ re(g)"], data=data, family=family, search="penalty").distribution(99)
+    assert at.sf(100) == pytest.approx(np.mean(at.rvs(100_000, rng=0) > 100), rel=0.2)

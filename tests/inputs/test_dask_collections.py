@@ -138,3 +138,9 @@ def test_columns_that_were_sorted_apart_are_paired_only_by_an_index_without_ties
 def test_columns_of_a_categorized_frame():
     frame = dd.from_pandas(DATA.assign(g=list("abc") * 1000), npartitions=3).categorize(["g"])
     assert fitted(frame.x, frame.y).n == fitted(frame[["x", "g"]], frame.y).n == 3000
+
+
+def test_a_column_with_the_rows_in_another_order_is_refused():
+    frame = dd.from_pandas(DATA, npartitions=3)
+    with pytest.raises(elm.InputError, match="row labels of x in another order"):
+        fitted(frame.x.sample(frac=1, random_state=0), frame.y)

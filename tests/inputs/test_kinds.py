@@ -32,7 +32,7 @@ def test_a_row_is_matched_by_its_labels():
         fit.predict(frame.iloc[7].rename({"b": "c"}))
 
 
-def test_a_y_whose_labels_are_in_another_order_is_warninged():
+def test_a_y_whose_labels_are_in_another_order_is_warned_of():
     with pytest.warns(elm.FitWarning, match="another order"):
         fitted(pd.Series(K), pd.Series(Y).sample(frac=1, random_state=0))
 
@@ -103,7 +103,7 @@ def test_doubtful_text_is_refused_with_the_remedy(text, message):
         fitted(text)
 
 
-def test_codes_stay_a_factor_and_many_whole_numbers_are_warninged():
+def test_codes_stay_a_factor_and_many_whole_numbers_are_warned_of():
     assert len(fitted((K % 4).astype(str)).columns[0].levels) == 4
     assert len(fitted([f"{k % 40:05}" for k in K]).columns[0].levels) == 40
     assert len(fitted(pd.Categorical((K % 40).astype(str))).columns[0].levels) == 40

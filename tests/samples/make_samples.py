@@ -81,7 +81,7 @@ def fits():
             x, np.digitize(y, [-0.3, 0.3]), family="ordinal", space=spaces.Linear()
         ),
         "scipy": elm.regression(x, y, family=families.Scipy("logistic"), space=spaces.Linear()),
-        "polynomial": elm.regression("y ~ poly(age, 2) + site", data=grouped).simplify(),
+        "polynomial": elm.regression("y ~ poly(age, 2) + site", data=grouped),
         "triogram": elm.regression(xy, z, space=notched, search="stepwise"),
         "tensor": elm.regression(xy, z, space=spaces.Tensor([coarse, coarse]), search="penalty"),
         "thin-plate": elm.regression(xy, z, space=spaces.ThinPlate(8), search="penalty"),

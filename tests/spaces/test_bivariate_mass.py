@@ -39,6 +39,6 @@ def test_no_draw_hides_mass_between_the_nodes():
     assert fit.loglik / fit.n < 3.5  # the truth has about 3
 
 
-def test_a_density_on_a_curve_is_warninged():
+def test_a_density_on_a_curve_is_warned_of():
     with pytest.warns(elm.FitWarning, match="too steep"):
         elm.density(near_a_curve(0), space=Tensor(), search="adaptive")

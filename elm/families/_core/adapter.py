@@ -28,10 +28,11 @@ from elm.numerics.shapes import checked_floats
 from elm.spaces._core.frame import Axis, Frame
 from elm.spaces.dropped import ConstantBasis
 
+_FEWEST_COUNTS = 30  # from which their variance is judged, as for the Poisson family
 _START_ROWS = 1000  # on which the constants are first sought
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Adapter(VectorFamily):
     """Its eta has a column for each predictor, and then for each constant."""
 
@@ -196,12 +197,31 @@ class Adapter(VectorFamily):
     def warnings(self, y: Array, eta: Array) -> list[str]:
         score, information = self.derivatives(y, eta)
         is_straight = (information.diagonal(axis1=1, axis2=2) == 0) & (score != 0)
-        return [
+        return self._overdispersion_warnings(y, eta) + [
             f"the log-likelihood is straight in {name} at most rows, so the fit and its bands "
             "cannot be trusted; round off its kink, or use a Quantile family"
             for name, share in zip(self.predictors, is_straight.mean(axis=0), strict=True)
             if share > 0.5
         ]
+
+    def _overdispersion_warnings(self, y: Array, eta: Array) -> list[str]:
+        """For counts whose variance has no parameter of its own."""
+        law = self.law(eta) if self.model.is_discrete and not self.model.constants else None
+        if not (hasattr(law, "var") and hasattr(law, "mean")) or len(y) < _FEWEST_COUNTS:
+            return []
+        with np.errstate(all="ignore"):
+            ratio = np.nanmean((y - law.mean()) ** 2 / law.var())  # type: ignore[union-attr]
+        return [
+            f"y varies {ratio:.3g} times as much as this family allows, so the errors are too "
+            "small and prediction bands too narrow; try the negative binomial"
+        ] * bool(ratio > 2)
+
+    def _bounding_rows(self, y: Array) -> dict[str, Array]:
+        """Only under a log link is the first predictor sure to fall with y."""
+        return super()._bounding_rows(y) if self.link == "log" else {}
+
+    def __repr__(self) -> str:
+        return repr(self.model)
 
     def law(self, eta: Array, dispersion: float = 1.0) -> Law | None:
         model, parameters = self.model, self.parameters(eta)

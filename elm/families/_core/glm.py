@@ -18,7 +18,7 @@ class GLMFamily(Temperable, RowFamily):
     has_saturated_model = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "link", as_link(self.link, self.links))
+        as_link(self.link, self.links)
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from elm.model.distribution import Distribution
-from elm.model.mixture import Law, Mixture, normal_rule
+from elm.model.mixture import Law, Mixture, normal_rule, symmetric_points
 from elm.model.tabulated import Atoms, Histogram, Simulated
 from elm.numerics import Array
 from elm.numerics.rows import blocks
@@ -16,6 +16,7 @@ from elm.numerics.rows import blocks
 _SIMULATIONS = 4000
 _BINS = 2000  # of a density that is known only by its formula
 _MOST_COUNTS = 20_000  # over which such probabilities are summed
+_JUDGED = 10  # rows of the widest errors, and as many others, at which the sharpness is found
 _MISSED = 0.01  # how far from 1 that sum may be
 
 
@@ -59,9 +60,11 @@ class Predictive(NamedTuple):
 
     def _sharpness(self) -> float:
         """By how many of its own standard deviations y moves with one of eta, at the most."""
-        steps = self.roots[:, :, 0]
-        laws = [self._law(self._means + sign * steps) for sign in (-1, 1, -3, 3)]
-        if len(steps.T) > 1 or not hasattr(laws[0], "var"):
+        widest = np.argsort(-np.nan_to_num(np.abs(self.roots[:, 0, 0])))[:_JUDGED]
+        some = np.union1d(widest, np.arange(0, len(self.roots), 1 + len(self.roots) // _JUDGED))
+        steps = self.roots[some, :, 0] * np.eye(1, self.roots.shape[1])
+        laws = [self._law(self._means[some] + sign * steps) for sign in (-1, 1, -3, 3)]
+        if not hasattr(laws[0], "var"):
             return 2.0
         (low, high, *_), spreads = [law.mean() for law in laws], [law.var() for law in laws]  # type: ignore[union-attr]
         moves = np.abs(high - low) / 2 / np.sqrt(np.min(spreads, axis=0))
@@ -89,7 +92,7 @@ class Predictive(NamedTuple):
         if (
             len(nodes) > 1 < (size := nodes.shape[1])
         ):  # few will do, which have the right covariance
-            nodes = np.sqrt(size) * np.vstack([np.eye(size), -np.eye(size)])
+            nodes = symmetric_points(size)
             weights = np.full(len(nodes), 1 / len(nodes))
         masses = np.zeros((len(self.roots), len(values)))
         for part in blocks(len(masses), 8 * len(values)):

@@ -16,11 +16,13 @@ from elm.inputs import Data, Sample
 from elm.likelihoods.base import Likelihood
 from elm.model.curve import Curve
 from elm.model.estimate import Estimate
-from elm.model.posterior import Information, coupled
+from elm.model.posterior import Information, coupled, within_likelihood
 from elm.numerics import Array, differences
 from elm.numerics.links import Link, as_link
 from elm.spaces._core.design import Design, Space
 from elm.spaces.per_predictor import further_spaces
+
+_UNBOUNDED = 5.0  # times wider than the likelihood allows, for a standard error to be warned of
 
 Function = tuple[Array, Array]  # a predictor's mean and variance at the rows
 
@@ -114,13 +116,27 @@ class VectorFamily(RowFamily):
         eta = np.column_stack([Curve(estimate, sample.x).mean() for estimate in estimates])
         eta[:, 0] += sample.offset
         score, information = self.derivatives(sample.y, eta)
+        warnings = self.warnings(sample.y, eta)
         if information.ndim == 3:
             joint = sample.mass[:, None, None] * information
             alone = differences.positive(score, information.diagonal(axis1=1, axis2=2))
             estimates = coupled(
                 estimates, Information(sample.x, joint, sample.mass[:, None] * alone)
             )
-        warnings = self.warnings(sample.y, eta)
+            centre, mass = self.loglik(sample.y, eta), sample.mass / estimates[0].overdispersion
+
+            def fall(change: Array) -> float:
+                with np.errstate(all="ignore"):
+                    tangent = centre + np.sum(score * change, axis=1)
+                    return float(mass @ (tangent - self.loglik(sample.y, eta + change)))
+
+            estimates, excess = within_likelihood(estimates, sample.x, fall)
+            warnings += [
+                f"the data bound {name!r} on one side only, in some rows or in all, so its "
+                "standard errors mean little; a simpler family or fewer terms may fit as well"
+                for name, factor in zip(self.predictors, excess, strict=True)
+                if factor > _UNBOUNDED
+            ]
         for name, estimate in zip(list(self.predictors)[1:], estimates[1:], strict=True):
             warnings += [f"for the {name}, {warning}" for warning in estimate.warnings]
         return self, [estimates[0].annotated(warnings=warnings), *estimates[1:]]
