@@ -41,10 +41,10 @@ class Distribution(ABC):
     --------
     >>> import elm
     >>> x = np.linspace(0, 1, 2000)
-    >>> y = np.random.default_rng(0).poisson(np.exp(2 * x))
+    >>> y = np.random.default_rng(0).poisson(np.exp(2.4 * x))
     >>> counts = elm.regression(x, y, family="poisson", search="penalty").distribution(0.5)
     >>> float(counts.ppf(0.5)), round(float(counts.pmf(0)), 1)
-    (3.0, 0.1)
+    (3.0, 0.0)
     """
 
     shape: tuple[int, ...]

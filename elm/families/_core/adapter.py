@@ -123,7 +123,14 @@ class Adapter(VectorFamily):
             )
         # The constants wait for the predictors, since the shape of y is not yet that of the noise.
         eta = best_constants(self, sample.y, guess[None], sample.mass, [0])[0]
-        return VectorFamily.prepare(replace(self, level=tuple(eta.mean(axis=0).tolist())), data)
+        prepared = VectorFamily.prepare(replace(self, level=tuple(eta.mean(axis=0).tolist())), data)
+        if data.offset is None or self.link in ("log", "identity"):
+            return prepared
+        warning = (
+            f"the offset is added to the {as_link(self.link).name} of the first predictor, "
+            "so it is no exposure; for that, use a family whose first predictor is a mean"
+        )
+        return prepared._replace(warnings=(*prepared.warnings, warning))
 
     def _guess(self, y: Array) -> Array:
         """The model's start; else y's mean for the first, and its spread for a positive one."""
