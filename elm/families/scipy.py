@@ -155,7 +155,7 @@ class Scipy(Distributional):
         return {name: self._link(name) for name in others}
 
     def describe(self) -> str:
-        return str(self.distribution)
+        return f"scipy.stats.{self.distribution}"
 
     def check(self, y: Array) -> None:
         require_vector(y, self.describe())

@@ -30,6 +30,7 @@ class _WithZeros(Distributional):
     family: str | Poisson | NegativeBinomial | Gamma = "poisson"
 
     _takes: ClassVar[tuple[type, ...]]
+    _title: ClassVar[str]
 
     def __post_init__(self) -> None:
         if not isinstance(self._base, self._takes):
@@ -57,7 +58,7 @@ class _WithZeros(Distributional):
         return {} if isinstance(self._base, Poisson) else {"shape": "log"}
 
     def describe(self) -> str:
-        return f"{type(self).__name__} {self._base.describe().lower()}"
+        return f"{self._title} {self._base.describe()}"
 
     def check(self, y: Array) -> None:
         require_vector(y, self.describe())
@@ -110,7 +111,7 @@ class ZeroInflated(_WithZeros):
     0.3
     """
 
-    _takes = Poisson, NegativeBinomial
+    _takes, _title = (Poisson, NegativeBinomial), "Zero-inflated"
 
     def _parts(self, zero: Array, log_at_zero: Array) -> tuple[Array, Array]:
         return np.logaddexp(np.log(zero), np.log1p(-zero) + log_at_zero), np.log1p(-zero)
@@ -129,7 +130,7 @@ class Hurdle(_WithZeros):
     family : {"poisson", "negative-binomial", "gamma"}, or one of those families
     """
 
-    _takes = Poisson, NegativeBinomial, Gamma
+    _takes, _title = (Poisson, NegativeBinomial, Gamma), "Hurdle"
 
     def _parts(self, zero: Array, log_at_zero: Array) -> tuple[Array, Array]:
         return np.log(zero), np.log1p(-zero) - np.log(-np.expm1(log_at_zero))

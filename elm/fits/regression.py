@@ -274,7 +274,8 @@ class RegressionFit(FitWithFamily):
         for name in (name for name, share in used.items() if share > FULL):
             warning = f"{name} uses {used[name]:.0%} of its basis; give it more knots"
             warn(warning, FitWarning, stacklevel=2)
-        page = check_page(residuals[rows], self._at_data.mean()[rows], used, FULL)
+        fitted = self._fitted if self._fitted.ndim == 1 else self._at_data.mean()
+        page = check_page(residuals[rows], fitted[rows], used, FULL)
         return with_fonts(page.draw(self._title, []))
 
     def _whole_curve(self, wanted: str) -> Curve:

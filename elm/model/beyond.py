@@ -34,13 +34,20 @@ def with_span(estimate: Estimate, x: Array) -> Estimate:
 
 
 def extrapolated(
-    basis: Basis, beta: Array, span: Array, x: Array, derivative: int = 0, column: int = 0
+    basis: Basis,
+    beta: Array,
+    span: Array,
+    x: Array,
+    derivative: int = 0,
+    column: int = 0,
+    floor: float = -np.inf,
 ) -> Array:
     """g or a derivative, extrapolated beyond the span no more steeply than the data support.
 
     The slope at the very end rests on a row or two. So a step beyond the end rises by the least
     of what that slope gives and what g rose over the same length before the end, and by nothing
-    if those disagree in sign. A straight line stays straight.
+    if those disagree in sign. A straight line stays straight. No rise is counted from below the
+    `floor`, where the data cannot tell one value of g from another.
     """
     edge = np.clip(x, *span)
     is_inside = x[:, column] == edge[:, column]
@@ -62,6 +69,9 @@ def extrapolated(
         is_near = np.abs(step) < length  # or else the chord is that of the whole range
         ahead, ahead_wanted = at(j, x[:, j], 1.0)
         behind, behind_wanted = at(j, edge[:, j] - np.clip(step, -length, length), -1.0 * is_near)
+        if (is_unresolved := behind < np.minimum(floor, level)).any():
+            behind = np.where(is_unresolved, np.minimum(floor, level), behind)
+            behind_wanted = np.where(is_unresolved, 0.0, behind_wanted) if derivative else behind
         stretch = np.maximum(np.abs(step) / length, 1.0)
         tangent, chord = ahead - level, (level - behind) * stretch
         along_chord = (wanted - behind_wanted) * stretch

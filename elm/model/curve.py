@@ -104,7 +104,9 @@ class Curve:
                     span = component.span
                     beyond = np.flatnonzero(((x < span[0]) | (x > span[1])).any(axis=1))
                 if len(beyond):
-                    values[beyond] = extrapolated(basis, component.beta, span, x[beyond])
+                    values[beyond] = extrapolated(
+                        basis, component.beta, span, x[beyond], floor=component.floor
+                    )
             yield component, values + shift, rows
 
     def _linearised(self) -> Iterator[tuple[Component, Array, Rows, Array]]:
@@ -133,7 +135,9 @@ class Curve:
         for column, order, factor in self.chain or [(self.column, self.derivative, 1.0 + 0 * rate)]:
             rows = basis.at(x, order, column)
             slope = (
-                rows @ beta if span is None else extrapolated(basis, beta, span, x, order, column)
+                rows @ beta
+                if span is None
+                else extrapolated(basis, beta, span, x, order, column, component.floor)
             )
             with np.errstate(invalid="ignore"):  # NaN where a computed column has no derivative
                 rate += factor * slope

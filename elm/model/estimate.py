@@ -40,6 +40,7 @@ class Component:
     normaliser_variance: float = 0.0
     excess: Array | None = None
     span: Array | None = None  # the least and greatest x, if the slope of g is limited beyond them
+    floor: float = -np.inf  # the least g from which a rise beyond them is counted
 
     @property
     def is_density(self) -> bool:

@@ -72,7 +72,9 @@ def _is_discrete(section: Section, k: int) -> bool:
 
 def _levels(section: Section) -> Array:
     """The values of a factor; none for a column of measurements."""
-    if section.columns[0].levels or hasattr(section.bases[0], "codes"):
+    if section.columns[0].levels or isinstance(
+        getattr(section.bases[0], "codes", None), np.ndarray
+    ):
         return np.unique(section.values)
     return np.zeros(0)
 

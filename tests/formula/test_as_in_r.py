@@ -240,6 +240,12 @@ def test_a_polynomial_in_a_hazard_is_orthonormal_over_the_subjects():
     assert_allclose(fit.coefficients.estimate[-2:], [-7.80108, 0.966925], rtol=1e-3)
 
 
+def test_a_polynomial_is_drawn_as_a_curve():
+    panel = fitted("y ~ poly(w, 2) + g").plot().axes[0]
+    (curve,) = (line for line in panel.lines if line.get_gid() == "fit")
+    assert len(curve.get_xdata()) > 5 * DATA.w.nunique()
+
+
 def test_plain_powers_of_a_year_keep_their_digits():
     years = DATA.assign(x=DATA.x + 2000)
     fit, wanted = fitted("y ~ poly(x, 3, raw=TRUE)", years), np.polyfit(DATA.x, DATA.y, 3)

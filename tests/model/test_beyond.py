@@ -90,3 +90,15 @@ def test_a_periodic_curve_goes_round_without_a_warning():
     y = np.sin(2 * np.pi * X) + RNG.normal(0, 0.1, 200)
     fit = elm.regression(X, y, space=BSpline(periodic=True, domain=(0, 1)))
     assert fit.predict(X + 7) == pytest.approx(fit.fitted)
+
+
+@pytest.mark.filterwarnings("ignore::elm.FitWarning")
+@pytest.mark.parametrize("seed", [0, 2, 7])
+def test_counts_do_not_overflow_beyond_a_run_of_zeros_that_ends_in_one(seed):
+    rng = np.random.default_rng(seed)
+    x = np.sort(rng.random(40))
+    counts = np.r_[rng.poisson(np.exp(2 - 6 * x))[:24], np.zeros(15), 1]
+    fit, beyond = elm.regression(x, counts, family="poisson"), x[-1] + np.array([0.01, 0.05, 0.2])
+    assert (fit.predict(beyond) < 2 * counts.max()).all()
+    difference = (fit.predict(beyond + 1e-7) - fit.predict(beyond - 1e-7)) / 2e-7
+    assert fit.predict(beyond, derivative=1) == pytest.approx(difference, rel=1e-3, abs=1e-5)

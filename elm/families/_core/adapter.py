@@ -195,7 +195,8 @@ class Adapter(VectorFamily):
         curves = (Curve(estimate, sample.x) for estimate in estimates)
         eta = self.given_functions(sample, [curve.at_rows(lambda c: c.moments) for curve in curves])  # type: ignore[misc]
         score, information = self.derivatives(sample.y, eta)
-        every = list(estimates)
+        every = [estimates[0].annotated(warnings=self._overdispersion_warnings(sample, eta))]
+        every += estimates[1:]
         for k in range(self.varying, eta.shape[1]):
             total = float(sample.mass @ positive(score[:, k], information[:, k, k]))
             every.append(_constant(eta[0, k], total, estimates[0]))
@@ -204,20 +205,21 @@ class Adapter(VectorFamily):
     def warnings(self, y: Array, eta: Array) -> list[str]:
         score, information = self.derivatives(y, eta)
         is_straight = (information.diagonal(axis1=1, axis2=2) == 0) & (score != 0)
-        return self._overdispersion_warnings(y, eta) + [
+        return [
             f"the log-likelihood is straight in {name} at most rows, so the fit and its bands "
             "cannot be trusted; round off its kink, or use a Quantile family"
             for name, share in zip(self.predictors, is_straight.mean(axis=0), strict=True)
             if share > 0.5
         ]
 
-    def _overdispersion_warnings(self, y: Array, eta: Array) -> list[str]:
+    def _overdispersion_warnings(self, sample: Sample, eta: Array) -> list[str]:
         """For counts whose variance has no parameter of its own."""
         law = self.law(eta) if self.model.is_discrete and not self.model.constants else None
-        if not (hasattr(law, "var") and hasattr(law, "mean")) or len(y) < _FEWEST_COUNTS:
+        if not (hasattr(law, "var") and hasattr(law, "mean")) or sample.n < _FEWEST_COUNTS:
             return []
         with np.errstate(all="ignore"):
-            ratio = np.nanmean((y - law.mean()) ** 2 / law.var())  # type: ignore[union-attr]
+            squares = (sample.y - law.mean()) ** 2 / law.var()  # type: ignore[union-attr]
+        ratio = np.average(np.nan_to_num(squares), weights=sample.mass)
         return [
             f"y varies {ratio:.3g} times as much as this family allows, so the errors are too "
             "small and prediction bands too narrow; try the negative binomial"

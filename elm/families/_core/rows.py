@@ -258,6 +258,10 @@ class RowFamily(Family):
                 "its bands mean nothing; use fewer terms, or more rows"
             )
             estimate = estimate.annotated(warnings=[warning])
+        if self.link == "log" and len(estimate.components) > 1 and len(data.columns) == 1:
+            # One draw that climbs out of a run of zeros would rule the mean beyond the data.
+            floor = family.distinguishable_range(data, estimate.edf)[0]
+            estimate = estimate.with_components(floor=float(floor))
         return family, [estimate, *estimates[1:]]
 
     def undetermined_terms(self, estimate: Estimate, sample: Sample) -> list[str]:
