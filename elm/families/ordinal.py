@@ -73,6 +73,8 @@ class Ordinal(Distributional):
             raise InputError(
                 f"y has {len(classes):,} values, and the ordinal family takes 2 to {MAX_CLASSES}"
             )
+        if all(isinstance(label, float) and label.is_integer() for label in classes):
+            classes = tuple(map(int, classes))
         return replace(self, classes=classes), codes
 
     def check(self, y: Array) -> None:

@@ -37,7 +37,7 @@ class Adapter(VectorFamily):
     """Its eta has a column for each predictor, and then for each constant."""
 
     model: Distributional
-    level: tuple[float, ...] = ()  # the best eta that is the same in every row
+    level: tuple[float, ...] = ()  # the eta from which every row starts
 
     @property
     def task(self) -> str:  # type: ignore[override]
