@@ -110,9 +110,9 @@ def regression(
 
 
 def _are_formulas(x: object) -> bool:
-    return isinstance(x, list | tuple) and all(
-        isinstance(text, str) and "~" in text for text in x or [0]
-    )
+    if not isinstance(x, list | tuple) or not x:
+        return False
+    return all(isinstance(text, str) and "~" in text for text in x)
 
 
 def _family(
@@ -140,11 +140,12 @@ def _trials_warnings(
     ):
         return ()
     amounts = np.nan_to_num(numbers("weights", weights))
+    are_whole, are_equal = not (amounts % 1).any(), len(np.unique(amounts)) <= 1
+    if not are_whole or are_equal or amounts.max() <= 1:
+        return ()
     return (
         "the weights are whole numbers, but were taken as relative, so each row is one trial; if "
         "they count the trials, pass them as counts=, and if not, pass counts=1 too",
-    ) * bool(
-        amounts.max(initial=0) > max(amounts.min(initial=np.inf), 1) and not (amounts % 1).any()
     )
 
 

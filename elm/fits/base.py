@@ -24,13 +24,14 @@ from elm.errors import (
     require_integer,
 )
 from elm.fits.facts import fact, facts_of
+from elm.fits.local_penalty import profile_table
 from elm.fits.simplest import simplest_curve
 from elm.fits.summary import Cells, Summary, summarise
 from elm.inputs import Data, encode
 from elm.inputs.columns import Column, Table
 from elm.inputs.data import KEYWORDS
 from elm.inputs.surrogate import surrogate
-from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
+from elm.model.curve import Curve
 from elm.model.estimate import Component, Estimate, PenaltyProfile
 from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import LOG
@@ -332,25 +333,10 @@ class Fit(ABC):
         DataFrame
             The columns `term`, those of the place, `log_lam`, `lower` and `upper`.
         """
-        from pandas import DataFrame, concat
+        from pandas import concat
 
         require_choice("kind", kind, ("pointwise", "simultaneous"))
-        tables = []
-        for profile in self._profiles():
-            reach = multiplier(level)
-            if kind == "simultaneous":
-                draws = profile.draws(DRAWS, np.random.default_rng(0))
-                reach = simultaneous_multiplier(draws, level)
-            variances = (profile.deviations**2).sum(axis=0)
-            if profile.sampled:
-                variances = variances / len(profile.deviations)
-            half = reach * np.sqrt(variances)
-            table: dict[str, object] = {"term": profile.name}
-            for k, column in enumerate(profile.columns):
-                table[self.columns[column].name] = profile.places[:, k]
-            table["log_lam"] = profile.log_lam
-            table["lower"], table["upper"] = profile.log_lam - half, profile.log_lam + half
-            tables.append(DataFrame(table))
+        tables = [profile_table(profile, self.columns, level, kind) for profile in self._profiles()]
         return concat(tables, ignore_index=True)
 
     def local_penalty_draws(self, size: int = 100, rng: Seed = None) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,9 +36,6 @@ from elm.numerics import Array, Floats, Seed
 from elm.numerics.links import IDENTITY, LOG, Link, as_link
 from elm.numerics.rows import blocks
 
-if TYPE_CHECKING:
-    pass
-
 _BAND_ROWS = 4000  # entries for each row of a prediction band, which may be a table or a simulation
 _ONE_SD = 0.6827  # the level of a band of one standard error
 
@@ -49,7 +46,8 @@ class FitWithFamily(FitWithTerms):
 
     family: RowFamily | Distributional
     _further: tuple[Estimate, ...] = ()  # the family's other predictors
-    # From a file of that format, whose likelihood and prediction bands use the family as it is.
+    # Whether it was loaded from a file of format 1 or 2. Its likelihood then uses the family's own
+    # constants, and its prediction bands are simulated, so that it gives what it gave when saved.
     _keeps_format_2: bool = False
 
     @cached_property

@@ -18,7 +18,7 @@ from elm.numerics.links import IDENTITY, LINKS, Link
 from elm.numerics.rows import Rows, blocks
 
 DRAWS = 4000  # behind a simultaneous band
-_GRID = 1500  # and the most points over which they are compared
+MOST_COMPARED = 1500  # and the most points over which they are compared
 _GRID_ROWS = 4000  # of a long sample, between which `at_rows` interpolates
 _DIVERGED = 20.0  # how far beyond what the data resolve, on the link scale
 
@@ -286,7 +286,7 @@ class Curve:
         require_choice("kind", kind, ("pointwise", "simultaneous"))
         if kind == "pointwise":
             return multiplier(level, dof)
-        thinned = self.part(slice(None, None, 1 + len(self.x) // _GRID))
+        thinned = self.part(slice(None, None, 1 + len(self.x) // MOST_COMPARED))
         draws = thinned.draws(DRAWS, np.random.default_rng(0), linearised=True)
         return simultaneous_multiplier(draws, level, dof)
 

@@ -9,13 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from elm.errors import require_choice
-from elm.model.curve import DRAWS, Curve, multiplier, simultaneous_multiplier
+from elm.model.curve import DRAWS, MOST_COMPARED, Curve, multiplier, simultaneous_multiplier
 from elm.model.posterior import joint_draws, moments_at
 from elm.numerics import Array
 from elm.numerics.links import Link
 
 _STEP = 1e-3  # standard errors, in a finite difference
-_MOST_POINTS = 1500  # over which draws are compared, for a simultaneous band
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class MeanCurve:
         with np.errstate(all="ignore"):
             centre = self.link.bounded(self.link.eta(mean))
             if kind == "simultaneous":
-                some = slice(None, None, 1 + len(mean) // _MOST_POINTS)
+                some = slice(None, None, 1 + len(mean) // MOST_COMPARED)
                 draws = self._draws([curve.part(some) for curve in self.predictors], DRAWS, 0)
                 reach = simultaneous_multiplier(self.link.bounded(self.link.eta(draws)), level)
             half = reach * np.sqrt(variance) / np.abs(self.link.slope(centre))

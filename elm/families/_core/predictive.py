@@ -17,11 +17,10 @@ _SIMULATIONS = 4000
 _BINS = 2000  # of a density that is known only by its formula
 _MOST_COUNTS = 20_000  # over which such probabilities are summed
 _JUDGED = 10  # rows of the widest errors, and as many others, at which the sharpness is found
-_MISSED = 0.01  # how far from 1 that sum may be
+_MISSED = 0.01  # how far from 1 the tabulated probabilities may add up to
 
 
 class Generative(Protocol):
-    def describe(self) -> str: ...
     def loglik(self, y: Array, eta: Array) -> Array: ...
     def law(self, eta: Array, dispersion: float) -> Law | None: ...
     def draw(self, eta: Array, dispersion: float, rng: np.random.Generator) -> Array: ...
@@ -89,10 +88,8 @@ class Predictive(NamedTuple):
     def _masses(self, values: Array, widths: Array | float) -> Array | None:
         """Of shape (rows, values); None unless they add up to 1, as on the whole support."""
         nodes, weights = self.rule()
-        if (
-            len(nodes) > 1 < (size := nodes.shape[1])
-        ):  # few will do, which have the right covariance
-            nodes = symmetric_points(size)
+        if len(nodes) > 1 and nodes.shape[1] > 1:  # each node costs a whole table, so take few
+            nodes = symmetric_points(nodes.shape[1])
             weights = np.full(len(nodes), 1 / len(nodes))
         masses = np.zeros((len(self.roots), len(values)))
         for part in blocks(len(masses), 8 * len(values)):
